@@ -1,0 +1,14 @@
+"""The largest input that is accepted. Each lies above real use; docs/data.md lists them."""
+
+EVENTS = 200_000_000
+GRID_SIDE = 1024
+DETECTORS = 8192
+TOF_BINS = 16_383
+DELAY_NS = 1e6
+RAYS = 9
+YAML_BYTES = 1_000_000
+YAML_NODES = 50_000
+YAML_DEPTH = 32
+SPECTRUM_CHANNELS = 1_000_000
+SWEEP_JOBS = 2000
+RECONSTRUCTIONS = 200_000
