@@ -1,0 +1,1 @@
+"""What is imaged and measured: grid, scanner, phantom, events and lifetime distributions."""

@@ -1,0 +1,51 @@
+"""The truth of a simulation, as images."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pli_experiments.arrays import Floats, Integers, Mask
+from pli_experiments.errors import InputError
+from pli_experiments.model.grid import Grid
+from pli_experiments.model.scanner import Scanner
+
+BACKGROUND = "background"
+
+
+@dataclass(frozen=True, eq=False)
+class Phantom:
+    """Pixels with `labels == i + 1` form the region `region_names[i]`; 0 is no region."""
+
+    grid: Grid
+    activity: Floats
+    rate_per_ns: Floats
+    labels: Integers
+    region_names: tuple[str, ...]
+
+    def __post_init__(self) -> None:
+        if not self.support.any():
+            raise InputError("phantom: no pixel has any activity")
+        if not (self.rate_per_ns[self.support] > 0).all():
+            raise InputError("phantom: rate_per_ns should be above 0 wherever there is activity")
+        for name, region in self.regions.items():
+            if not region.any():
+                raise InputError(f"phantom: the region '{name}' has no pixel with activity")
+
+    @property
+    def support(self) -> Mask:
+        return self.activity > 0
+
+    @property
+    def regions(self) -> dict[str, Mask]:
+        """The pixels of each region that have activity, and so a lifetime."""
+        names = enumerate(self.region_names, start=1)
+        return {name: (self.labels == label) & self.support for label, name in names}
+
+    def check_inside(self, scanner: Scanner) -> None:
+        x_mm, y_mm = (np.abs(c[self.support]) for c in self.grid.centres_mm())
+        reach_mm = np.hypot(x_mm + self.grid.pixel_mm / 2, y_mm + self.grid.pixel_mm / 2).max()
+        if reach_mm >= scanner.radius_mm:
+            raise InputError(
+                f"phantom: it reaches {reach_mm:.0f} mm from the centre, outside the ring of "
+                f"scanner.diameter_mm={scanner.diameter_mm:g}"
+            )

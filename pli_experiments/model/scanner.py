@@ -1,0 +1,107 @@
+"""A 2D ring of detectors with time of flight."""
+
+import math
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from pli_experiments import limits
+from pli_experiments.arrays import Floats, Integers
+from pli_experiments.validation import Count, Positive, settings
+
+LIGHT_MM_PER_NS = 299.792458
+FWHM_PER_SIGMA = 2 * math.sqrt(2 * math.log(2))
+
+# How τ is corrected for the photons' travel: from the true position, the measured one, or not.
+TravelTime = Literal["exact", "measured", "none"]
+
+
+@settings
+class Scanner:
+    """Detector i covers the angles [i, i + 1)·2π/N from +x toward +y. The default is the paper's.
+
+    TOF is t1 − t2, so it is positive nearer detector 2. Bin 0 is centred on zero, unless
+    `tof_bins` is even: then it starts at zero. No event is cut off for its TOF.
+    """
+
+    detectors: Annotated[Count, Field(ge=4, le=limits.DETECTORS)] = 364
+    diameter_mm: Positive = 572.0
+    crt_ps: Positive = 400.0
+    tof_bin_ps: Positive | None = None
+    tof_bins: Annotated[Count, Field(le=limits.TOF_BINS)] | None = None
+
+    def __post_init__(self) -> None:
+        if self.diameter_mm > limits.TOF_BINS * self.bin_mm:
+            raise ValueError(
+                f"TOF bins of {self.bin_ns * 1e3:g} ps cut the ring into more than "
+                f"{limits.TOF_BINS} bins; crt_ps and tof_bin_ps are in picoseconds"
+            )
+
+    @property
+    def radius_mm(self) -> float:
+        return self.diameter_mm / 2
+
+    @property
+    def bin_ns(self) -> float:
+        """The width of a TOF bin: half the CRT unless it is given."""
+        return (self.tof_bin_ps or self.crt_ps / 2) * 1e-3
+
+    @property
+    def bin_mm(self) -> float:
+        """The length of a TOF bin on the line: a decay lies c·Δt/2 from the middle."""
+        return LIGHT_MM_PER_NS * self.bin_ns / 2
+
+    @property
+    def bin_count(self) -> int:
+        """`tof_bins`, or else the odd number of bins that comes nearest to spanning the ring."""
+        return self.tof_bins or 2 * int(self.diameter_mm / self.bin_mm / 2) + 1
+
+    @property
+    def bin_shift(self) -> float:
+        """The centre of bin 0, in bins."""
+        return 0.0 if self.bin_count % 2 else 0.5
+
+    @property
+    def detection_sigma_ns(self) -> float:
+        """The blur of one detection time; the CRT is the FWHM of a difference of two."""
+        return self.crt_ps * 1e-3 / FWHM_PER_SIGMA / math.sqrt(2)
+
+    @property
+    def tof_sigma_mm(self) -> float:
+        return LIGHT_MM_PER_NS * math.sqrt(2) * self.detection_sigma_ns / 2
+
+    def tau_sigma_ns(self, travel_time: TravelTime) -> float:
+        """The blur of τ = (t1 + t2)/2 − tγ, plus that of a travel time taken from the TOF."""
+        variance_ns2 = 1.5 * self.detection_sigma_ns**2
+        if travel_time == "measured":
+            # The position errs along the line; the prompt gamma sees that at a random angle.
+            position_mm2 = self.tof_sigma_mm**2 + self.bin_mm**2 / 12
+            variance_ns2 += position_mm2 / 2 / LIGHT_MM_PER_NS**2
+        return math.sqrt(variance_ns2)
+
+    def positions_mm(self, detector: Integers) -> tuple[Floats, Floats]:
+        """The x and the y of the detectors' centres."""
+        angle = (np.arange(self.detectors) + 0.5) * (2 * np.pi / self.detectors)
+        return (self.radius_mm * np.cos(angle))[detector], (self.radius_mm * np.sin(angle))[
+            detector
+        ]
+
+    def detector_at(self, angle_rad: Floats) -> Integers:
+        index = np.floor(angle_rad * (self.detectors / (2 * np.pi))).astype(np.int32)
+        return index % np.int32(self.detectors)
+
+    def bin_of(self, tof_ns: Floats) -> Integers:
+        """The bin of each TOF. One on an edge goes outward, so that a sign flip mirrors it."""
+        # The nudge keeps an edge an edge after a change of units.
+        outward = np.floor(np.abs(tof_ns) / self.bin_ns + (0.5 - self.bin_shift + 1e-9))
+        size = outward.astype(np.int32)
+        return np.where(tof_ns < 0, self.mirrored(size), size)
+
+    def mirrored(self, tof_bin: Integers) -> Integers:
+        """The bin of the same event with its two detectors swapped."""
+        return -tof_bin - np.int32(2 * self.bin_shift)
+
+    def bin_centre_mm(self, tof_bin: Integers) -> Floats:
+        """The distance from the middle of the line toward detector 2."""
+        return (tof_bin + self.bin_shift) * self.bin_mm

@@ -1,0 +1,86 @@
+"""Phantoms drawn from shapes. A pixel belongs to a shape if its centre does."""
+
+from collections.abc import Sequence
+from typing import Annotated, Literal
+
+import numpy as np
+
+from pli_experiments.arrays import Mask
+from pli_experiments.errors import InputError
+from pli_experiments.model.grid import Grid
+from pli_experiments.model.phantom import Phantom
+from pli_experiments.validation import ANY_CASE, NonNegative, Positive, Real, settings
+
+_ON_EDGE = 1e-9  # a centre exactly on the outline is inside, however it rounds
+
+
+@settings
+class Shape:
+    """Paints what it states over earlier shapes, and leaves what it omits as it was.
+
+    A disc has `radius_mm`; an ellipse or a rectangle has `semi_axes_mm` along x and y.
+    The rate changes by `rate_slope_per_ns_mm` for each mm from the centre along x and y.
+    """
+
+    kind: Annotated[Literal["disc", "ellipse", "rectangle"], ANY_CASE]
+    centre_mm: tuple[Real, Real] = (0.0, 0.0)
+    radius_mm: Positive | None = None
+    semi_axes_mm: tuple[Positive, Positive] | None = None
+    region: str | None = None
+    activity: NonNegative | None = None
+    rate_per_ns: Positive | None = None
+    rate_slope_per_ns_mm: tuple[Real, Real] = (0.0, 0.0)
+
+    def __post_init__(self) -> None:
+        is_disc = self.kind == "disc"
+        if (self.radius_mm is not None, self.semi_axes_mm is None) != (is_disc, is_disc):
+            size = "radius_mm" if is_disc else "semi_axes_mm"
+            raise ValueError(f"the size of a {self.kind} is given by {size} alone")
+        if any(self.rate_slope_per_ns_mm) and self.rate_per_ns is None:
+            raise ValueError("rate_slope_per_ns_mm needs rate_per_ns")
+
+    @property
+    def reach_mm(self) -> tuple[float, float]:
+        return self.semi_axes_mm or (self.radius_mm or 0.0, self.radius_mm or 0.0)
+
+    def mask(self, grid: Grid) -> Mask:
+        u, v = (
+            np.abs(position - centre) / reach
+            for position, centre, reach in zip(
+                grid.centres_mm(), self.centre_mm, self.reach_mm, strict=True
+            )
+        )
+        distance = np.maximum(u, v) if self.kind == "rectangle" else np.hypot(u, v)
+        return distance <= 1 + _ON_EDGE
+
+
+def draw(shapes: Sequence[Shape], grid: Grid) -> Phantom:
+    activity, rate_per_ns = np.zeros(grid.shape), np.zeros(grid.shape)
+    labels = np.zeros(grid.shape, np.int32)
+    names = tuple(dict.fromkeys(shape.region for shape in shapes if shape.region))
+    x_mm, y_mm = grid.centres_mm()
+    for index, shape in enumerate(shapes):
+        inside = _pixels_of(shape, grid, key=f"phantom.shapes.{index}")
+        if shape.activity is not None:
+            activity[inside] = shape.activity
+        if shape.rate_per_ns is not None:
+            (x0, y0), (slope_x, slope_y) = shape.centre_mm, shape.rate_slope_per_ns_mm
+            ramp = slope_x * (x_mm - x0) + slope_y * (y_mm - y0)
+            rate_per_ns[inside] = shape.rate_per_ns + ramp[inside]
+        if shape.region:
+            labels[inside] = names.index(shape.region) + 1
+    return Phantom(grid, activity, np.where(activity > 0, rate_per_ns, 0), labels, names)
+
+
+def _pixels_of(shape: Shape, grid: Grid, key: str) -> Mask:
+    reach_mm = np.abs(shape.centre_mm) + shape.reach_mm
+    if (reach_mm >= np.add(grid.half_size_mm, grid.pixel_mm / 2)).any():
+        width_mm, height_mm = (2 * half for half in grid.half_size_mm)
+        raise InputError(
+            f"{key}: it lies outside the grid of {width_mm:g} × {height_mm:g} mm; move it, "
+            "or enlarge grid.shape or grid.pixel_mm"
+        )
+    inside = shape.mask(grid)
+    if not inside.any():
+        raise InputError(f"{key}: it covers no pixel's centre; enlarge it or lower grid.pixel_mm")
+    return inside

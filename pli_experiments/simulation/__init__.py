@@ -1,0 +1,1 @@
+"""From decays to list-mode events."""

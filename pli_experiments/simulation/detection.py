@@ -1,0 +1,73 @@
+"""What the ring records of a decay."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pli_experiments.arrays import Floats
+from pli_experiments.model.acquisition import Acquisition
+from pli_experiments.model.events import Events, measured_travel_ns
+from pli_experiments.model.phantom import Phantom
+from pli_experiments.model.scanner import LIGHT_MM_PER_NS, Scanner
+from pli_experiments.simulation.decays import Decays, draw_decays
+
+_BATCH = 1 << 15  # decays at a time: their temporaries stay in the processor's cache
+
+
+class Hit(NamedTuple):
+    """Where on the ring a photon lands, and how far it flew."""
+
+    angle_rad: Floats
+    distance_mm: Floats
+
+
+def trace_to_ring(decays: Decays, direction_rad: Floats, radius_mm: float) -> tuple[Hit, Hit]:
+    """The hits of a photon that flies along the direction and of one that flies against it."""
+    cos, sin = np.cos(direction_rad), np.sin(direction_rad)
+    along_mm = decays.x_mm * cos + decays.y_mm * sin
+    across_mm = decays.y_mm * cos - decays.x_mm * sin
+    half_chord_mm = np.sqrt(radius_mm**2 - across_mm**2)
+    tilt_rad = np.arcsin(across_mm / radius_mm)
+    return (
+        Hit(direction_rad + tilt_rad, half_chord_mm - along_mm),
+        Hit(direction_rad + np.pi - tilt_rad, half_chord_mm + along_mm),
+    )
+
+
+def detect(
+    decays: Decays, scanner: Scanner, acquisition: Acquisition, rng: np.random.Generator
+) -> Events:
+    count = len(decays.lifetime_ns)
+    first, second = trace_to_ring(decays, decays.pair_angle_rad, scanner.radius_mm)
+    prompt, _ = trace_to_ring(decays, decays.prompt_angle_rad, scanner.radius_mm)
+    hits = (first, second, prompt)
+    detector1, detector2, prompt_detector = (scanner.detector_at(hit.angle_rad) for hit in hits)
+    flight_ns = np.array([hit.distance_mm for hit in hits]) / LIGHT_MM_PER_NS
+
+    # Each time counts from that photon's emission; the pair is emitted a lifetime later.
+    t1, t2, t_prompt = flight_ns + scanner.detection_sigma_ns * rng.standard_normal((3, count))
+    tof_bin = scanner.bin_of(t1 - t2)
+    delay_ns = decays.lifetime_ns + (t1 + t2) / 2 - t_prompt + acquisition.offset_ns
+    if acquisition.randoms_fraction:
+        is_random = rng.random(count) < acquisition.randoms_fraction
+        delay_ns[is_random] = rng.uniform(*acquisition.randoms_range_ns, is_random.sum())
+
+    if acquisition.travel_time == "exact":
+        travel_ns = (flight_ns[0] + flight_ns[1]) / 2 - flight_ns[2]
+    elif acquisition.travel_time == "measured":
+        travel_ns = measured_travel_ns(scanner, detector1, detector2, tof_bin, prompt_detector)
+    else:
+        travel_ns = 0.0
+    return Events(detector1, detector2, tof_bin, delay_ns - travel_ns, prompt_detector, delay_ns)
+
+
+def simulate(
+    phantom: Phantom, scanner: Scanner, acquisition: Acquisition, seed: int, replicate: int = 0
+) -> Events:
+    """One scan. A Poisson total shared out by activity makes each pixel's count Poisson."""
+    phantom.check_inside(scanner)
+    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(replicate,)))
+    total = int(rng.poisson(acquisition.events))
+    counts = [_BATCH] * (total // _BATCH) + [total % _BATCH]
+    batches = (draw_decays(phantom, acquisition.populations, count, rng) for count in counts)
+    return Events.concatenate([detect(decays, scanner, acquisition, rng) for decays in batches])
