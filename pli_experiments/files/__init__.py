@@ -1,0 +1,1 @@
+"""Events, images and spectra in the formats that users have."""

@@ -1,0 +1,28 @@
+"""Versioned `.npz` archives: named arrays and one JSON header, never a pickle."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pli_experiments.files.atomic import replacing
+from pli_experiments.files.versions import stamped, upgraded
+
+HEADER = "header"
+
+
+def write_archive(
+    path: Path, kind: str, header: Mapping[str, Any], arrays: Mapping[str, Any]
+) -> None:
+    text = np.array(json.dumps(stamped(kind, header)))
+    with replacing(path) as partial, partial.open("wb") as file:
+        np.savez(file, allow_pickle=False, **{HEADER: text, **arrays})
+
+
+def read_archive(path: Path, kind: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """Reads every array to its end, which checks the archive's checksums."""
+    with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+        header = upgraded(kind, json.loads(archive[HEADER].item()), path)
+        return header, {name: archive[name] for name in archive if name != HEADER}

@@ -1,0 +1,1 @@
+"""One module an event format. Each offers `header`, `chunks` and `write`; see `contract`."""

@@ -1,0 +1,167 @@
+"""CSV and TSV, with the delimiter, the header's row and the decimal mark found in the file."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any, TextIO
+
+import numpy as np
+import pandas as pd
+
+from pli_experiments import limits
+from pli_experiments.errors import InputError
+from pli_experiments.files.event_formats.contract import CHUNK_ROWS, Chunk, Request
+from pli_experiments.files.numbers import decimal_mark, is_comment, parse_number, why_not_a_number
+from pli_experiments.files.text import open_text
+from pli_experiments.model.events import Events
+from pli_experiments.model.grid import Grid
+from pli_experiments.model.scanner import Scanner
+
+_DELIMITERS = ",;\t| "
+_TITLE_ROWS = 200
+_LONGEST_ROW = 1 << 16
+_EMPTY = ' \t\n,;|"\x1a'
+_ROWS_FOR_MARK = 5000
+
+
+@dataclass(frozen=True)
+class _Layout:
+    line: str
+    number: int
+    delimiter: str
+
+    def split(self, line: str) -> list[str]:
+        line = " ".join(line.split()) if self.delimiter == " " else line
+        return next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True), [])
+
+    @property
+    def names(self) -> list[str]:
+        return [name.strip() for name in self.split(self.line.lstrip("#% "))]
+
+
+def header(path: Path) -> dict[str, Any]:
+    return {}
+
+
+def has_header(request: Request) -> bool:
+    """Whether the file names event columns, as a spectrum does not."""
+    with open_text(request.path) as file:
+        return "detector1" in request.matches(_find_layout(file, request).names)
+
+
+def chunks(request: Request) -> Iterator[Chunk]:
+    with open_text(request.path) as file:
+        layout = _find_layout(file, request)
+        places = request.choose(layout.names)
+        _refuse_too_many(request)
+        file.seek(0)
+        rows, mark = _data_rows(file, layout), None
+        while batch := list(islice(rows, CHUNK_ROWS)):
+            sample = (layout.split(line) for _, line in batch[:_ROWS_FOR_MARK])
+            mark = mark or decimal_mark(r[p] for r in sample for p in places.values() if p < len(r))
+            yield _parse(request.path, layout, places, batch, mark)
+
+
+def write(path: Path, events: Events, scanner: Scanner, grid: Grid) -> None:
+    delimiter = "," if path.suffix.lower() == ".csv" else "\t"
+    pd.DataFrame(events.columns(), copy=False).to_csv(path, sep=delimiter, index=False)
+
+
+def _find_layout(file: TextIO, request: Request) -> _Layout:
+    """The line and delimiter that give most known names; failing that, the first with text."""
+    head = [file.readline(_LONGEST_ROW).replace("\0", "") for _ in range(_TITLE_ROWS)]
+    lines = [(n, line) for n, line in enumerate(head, 1) if line.strip(_EMPTY)]
+    if not lines:
+        raise InputError(f"{request.path}: the file holds no table")
+    layouts = [_Layout(line, n, delimiter) for n, line in lines for delimiter in _DELIMITERS]
+    return max(
+        layouts,
+        key=lambda each: (
+            len(request.matches(each.names)),
+            not is_comment(each.line),
+            -each.number,
+        ),
+    )
+
+
+def _refuse_too_many(request: Request) -> None:
+    if request.path.stat().st_size > 8 * limits.EVENTS:  # no row is shorter than 8 bytes
+        with request.path.open("rb") as file:
+            rows = -_TITLE_ROWS
+            while block := file.read(1 << 24):
+                request.check_count(rows := rows + block.count(b"\n"))
+
+
+def _data_rows(file: TextIO, layout: _Layout) -> Iterator[tuple[int, str]]:
+    """Without empty rows, comments and repeats of the header, as in files that were joined."""
+    lines = islice(enumerate(file, 1), layout.number, None)
+    for number, line in lines:
+        if not line[0].isdigit() and (
+            not line.strip(_EMPTY) or is_comment(line) or line.lstrip("\ufeff") == layout.line
+        ):
+            continue
+        row = line
+        while '"' in row and _ends_inside_quotes(row) and len(row) < _LONGEST_ROW:
+            if (following := next(lines, None)) is None:
+                break
+            row = row.rstrip("\n") + " " + following[1]
+        yield number, row
+
+
+def _ends_inside_quotes(row: str) -> bool:
+    return bool(row.count('"') % 2 and re.search(r'(^|[,;\t| ])"([^"]|"")*$', row))
+
+
+def _parse(
+    path: Path,
+    layout: _Layout,
+    places: dict[str, int],
+    batch: list[tuple[int, str]],
+    mark: str | None,
+) -> Chunk:
+    width, rows = len(layout.names), np.array([number for number, _ in batch])
+    _check_widths(path, layout, batch, width)
+    # A first row of the full width keeps pandas from taking the width from the data.
+    padding = layout.delimiter.join("0" * width) + "\n"
+    frame = pd.read_csv(
+        io.StringIO("".join(chain([padding], (line for _, line in batch))).replace("\0", "?")),
+        sep=r"\s+" if layout.delimiter == " " else layout.delimiter,
+        header=None,
+        usecols=list(places.values()),
+        decimal="," if mark == "," and layout.delimiter != "," else ".",
+        skipinitialspace=True,
+        na_filter=False,
+        low_memory=False,
+    ).iloc[1:]
+    columns = {}
+    for name, place in places.items():
+        columns[name] = frame[place].to_numpy()
+        if columns[name].dtype.kind not in "iuf":
+            cells = [str(cell) for cell in columns[name]]
+            own_mark = mark or decimal_mark(cells)
+            values = [parse_number(cell, own_mark) for cell in cells]
+            if None in values:
+                at = values.index(None)
+                cause = why_not_a_number(cells[at], own_mark)
+                raise InputError(f"{path}, row {rows[at]}: {layout.names[place]} {cause}")
+            columns[name] = np.array(values, dtype=float)
+    return Chunk(columns, rows)
+
+
+def _check_widths(path: Path, layout: _Layout, batch: list[tuple[int, str]], width: int) -> None:
+    """More cells than names may be a decimal comma; a short last line is a file cut short."""
+    named = max(i for i, name in enumerate(layout.names, 1) if name)
+    for number, line in batch:
+        if line.count(layout.delimiter) == named - 1 and layout.delimiter != " ":
+            continue
+        cells = layout.split(line)
+        is_cut = len(cells) < named and (not line.endswith("\n") or layout.delimiter == " ")
+        if is_cut or any(cell.strip() for cell in cells[width:]):
+            cause = "the row is cut short" if is_cut else "is a decimal comma not quoted?"
+            raise InputError(
+                f"{path}, row {number}: {len(cells)} cells under {named} names; {cause}"
+            )

@@ -1,0 +1,91 @@
+"""The MAT layout of the paper's authors.
+
+An array `W` has the columns detector 1, detector 2, TOF bin, prompt detector and delay in ns.
+All count from 0; the TOF bins run from 0 to n − 1, and a higher one is nearer detector 1.
+"""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.io import loadmat, matlab, savemat, whosmat
+
+from pli_experiments.errors import InputError
+from pli_experiments.files.event_formats.contract import (
+    CHUNK_ROWS,
+    HEADER_KEY,
+    Chunk,
+    Request,
+    header_text,
+    parse_header,
+)
+from pli_experiments.files.text import optional
+from pli_experiments.model.events import Events
+from pli_experiments.model.grid import Grid
+from pli_experiments.model.scanner import Scanner
+
+_COLUMNS = ("detector1", "detector2", "tof_bin", "prompt_detector", "delay_ns")
+
+
+def header(path: Path) -> dict[str, Any]:
+    if _is_hdf5(path):
+        return {}
+    text = loadmat(path, variable_names=[HEADER_KEY], appendmat=False).get(HEADER_KEY)
+    return parse_header(None if text is None else text.item(), path)
+
+
+def chunks(request: Request) -> Iterator[Chunk]:
+    scanner, bins = request.scanner, request.scanner.bin_count
+    with ExitStack() as stack:
+        transposed = _open(request, stack)
+        for start in range(0, transposed.shape[1], CHUNK_ROWS):
+            block = np.asarray(transposed[:, start : start + CHUNK_ROWS], dtype=float)
+            chunk = Chunk(
+                dict(zip(_COLUMNS, block, strict=True)), start + 1 + np.arange(block.shape[1])
+            )
+            stored = chunk.columns["tof_bin"]
+            if (wrong := (stored < 0) | (stored >= bins)).any():
+                at = int(np.argmax(wrong))
+                raise InputError(
+                    f"{request.path}, row {chunk.rows[at]}: the TOF bin is {stored[at]:g} and "
+                    f"should be 0 to {bins - 1}; give the number of bins as scanner.tof_bins"
+                )
+            chunk.columns["tof_bin"] = scanner.mirrored(stored - bins // 2)
+            yield chunk
+
+
+def write(path: Path, events: Events, scanner: Scanner, grid: Grid) -> None:
+    toward_first = scanner.mirrored(events.tof_bin)
+    reach = int(np.maximum(toward_first, events.tof_bin).max(initial=0))
+    bins = max(scanner.bin_count, 2 * reach + 2 - scanner.bin_count % 2)  # so no event is cut off
+    columns = events.columns() | {"tof_bin": toward_first + bins // 2}
+    table = np.column_stack([columns[name] for name in _COLUMNS]).astype(float, copy=False)
+    text = header_text(replace(scanner, tof_bins=bins), grid)
+    savemat(path, {"W": table, HEADER_KEY: text}, appendmat=False)
+
+
+def _is_hdf5(path: Path) -> bool:
+    """As MATLAB's `save -v7.3` writes."""
+    return bool(matlab.matfile_version(str(path), appendmat=False)[0] == 2)
+
+
+def _open(request: Request, stack: ExitStack) -> Any:
+    """The array as `[column, event]`."""
+    path, name = request.path, request.table or "W"
+    shapes: dict[str, Any]
+    if is_hdf5 := _is_hdf5(path):
+        file = stack.enter_context(optional("h5py", "hdf5").File(path))
+        shapes = {key: getattr(node, "shape", ())[::-1] for key, node in file.items()}
+    else:
+        shapes = {key: shape for key, shape, _ in whosmat(path, appendmat=False)}
+    if name not in shapes or list(shapes[name][1:]) != [len(_COLUMNS)]:
+        have = ", ".join(f"{key} {list(shape)}" for key, shape in shapes.items()) or "nothing"
+        raise InputError(
+            f"{path}: it should hold an array {name} with one row an event and the 5 columns "
+            f"{', '.join(_COLUMNS)}; table=NAME picks another. It has: {have}"
+        )
+    request.check_count(shapes[name][0])
+    return file[name] if is_hdf5 else loadmat(path, variable_names=[name], appendmat=False)[name].T

@@ -1,0 +1,103 @@
+"""Small text files that are a block of numbers under some header: spectra and images."""
+
+import csv
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from pli_experiments.arrays import Floats
+from pli_experiments.errors import InputError
+from pli_experiments.files.numbers import decimal_mark, is_comment, parse_number, why_not_a_number
+from pli_experiments.files.text import open_text, reading
+
+_BYTES_PER_NUMBER = 64
+_NOT_FINITE = re.compile(r"[+-]?(nan|inf(inity)?)|#.*", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class NumberGrid:
+    """`header` holds the comments and all lines above the numbers; `lines` counts from 1."""
+
+    path: Path
+    header: list[str]
+    names: list[str]
+    lines: list[int]
+    rows: list[list[float]]
+
+    def table(self) -> Floats:
+        for line, row in zip(self.lines, self.rows, strict=True):
+            if len(row) != len(self.rows[0]):
+                raise InputError(
+                    f"{self.path}, row {line}: {len(row)} values, where row {self.lines[0]} has "
+                    f"{len(self.rows[0])}; if this is the last row, the file is cut short"
+                )
+        return np.array(self.rows)
+
+
+def read_number_grid(
+    path: Path, most_rows: int, most_numbers: int, nan: bool = False
+) -> NumberGrid:
+    """With `nan`, a cell may say that it is NaN."""
+    with reading(path, "a table of numbers"), open_text(path) as file:
+        if path.stat().st_size > most_numbers * _BYTES_PER_NUMBER:
+            raise InputError(f"{path}: too large; the limit is {most_numbers:,} numbers")
+        text = file.read()
+        filled = [(n, t) for n, t in enumerate(text.split("\n"), 1) if t.strip(' \t,;"\x1a')]
+        body = [(n, line) for n, line in filled if not is_comment(line)]
+        if len(body) > most_rows + 1000:
+            raise InputError(f"{path}: {len(body):,} rows; the limit is {most_rows:,}")
+        delimiter = _delimiter([line for _, line in body[-200:]])
+        cells = [(n, _split(line, delimiter)) for n, line in body]
+    first = next((i for i, (_, row) in enumerate(cells) if _is_data(row)), None)
+    if first is None:
+        raise InputError(f"{path}: no row of numbers was found")
+    cells = cells[first:]
+    mark = decimal_mark(cell for _, row in cells for cell in row if "," in cell or "." in cell)
+
+    def number(line: int, column: int, cell: str) -> float:
+        value = np.nan if nan and cell.lower() == "nan" else parse_number(cell, mark)
+        if value is None or value in (np.inf, -np.inf):
+            cause = why_not_a_number(cell, mark)
+            raise InputError(f"{path}, row {line}: column {column} {cause}")
+        return value
+
+    above = [line for n, line in filled if n < cells[0][0]]
+    return NumberGrid(
+        path,
+        header=above + [line for n, line in filled if n > cells[0][0] and is_comment(line)],
+        names=_split(above[-1].lstrip("#% "), delimiter) if above else [],
+        lines=[n for n, _ in cells],
+        rows=[[number(n, c, cell) for c, cell in enumerate(row, 1)] for n, row in cells],
+    )
+
+
+def _delimiter(lines: list[str]) -> str | None:
+    """None is white space, beside which a comma is a decimal mark."""
+    numeric = [line.strip() for line in lines if not re.search(r"[b-df-hj-mo-z]", line.lower())]
+    for delimiter in ";\t|":
+        if any(delimiter in line for line in numeric):
+            return delimiter
+    spaced = any(re.search(r"[^,\s] +[^,\s]", line) for line in numeric)
+    return "," if not spaced and any("," in line for line in numeric) else None
+
+
+def _split(line: str, delimiter: str | None) -> list[str]:
+    if delimiter is None:
+        return line.split()
+    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _is_data(row: list[str]) -> bool:
+    """Whether it holds no word. An empty or NaN cell is a fault in the data, not a title."""
+    return all(
+        not cell
+        or _NOT_FINITE.fullmatch(cell)
+        or any(parse_number(cell, m) is not None for m in ".,")
+        for cell in row
+    )

@@ -1,0 +1,49 @@
+"""Numbers as spreadsheets write them: decimal commas, grouped thousands, typographic signs."""
+
+import re
+from collections.abc import Iterable
+
+_TYPOGRAPHY = str.maketrans("−–", "--", " \t\u00a0\u202f\u2009'’\"")
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+(\{other}\d*)?")
+    for mark, other in (",.", ".,")
+}
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?]|#{2,}\s*[,;\t])")
+
+
+def is_comment(line: str) -> bool:
+    return line.lstrip().startswith(("#", "%")) and not _SPREADSHEET_ERROR.match(line.lstrip())
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The mark that the first telling cell shows. "1,234" and "1.234" tell nothing."""
+    for cell in cells:
+        readings = [mark for mark in ".," if parse_number(cell, mark) is not None]
+        if len(readings) == 1:
+            return readings[0]
+    return None
+
+
+def parse_number(cell: str, mark: str | None) -> float | None:
+    """The cell's value, or None. Without a known mark, a point is decimal and a comma refused."""
+    if re.search(r"\d[ \t]+(?!\d{3}(?!\d))\d", cell):  # two numbers, not a group of thousands
+        return None
+    text = cell.translate(_TYPOGRAPHY)
+    if mark:
+        grouping = "," if mark == "." else "."
+        if grouping in text and not _GROUPED[grouping].fullmatch(text):
+            return None
+        text = text.replace(grouping, "").replace(",", ".")
+    return float(text) if _PLAIN.fullmatch(text) else None
+
+
+def why_not_a_number(cell: str, mark: str | None) -> str:
+    cell = cell.strip()
+    if not cell:
+        return "has no value; if this is the last row, the file is cut short"
+    if parse_number(cell, ",") is None and parse_number(cell, ".") is None:
+        return f"is {cell[:40]!r} and should be a finite number"
+    if mark is None:
+        return f"is {cell!r}, where the comma may be decimal or mark thousands; write a point"
+    return f"is {cell!r}, but other numbers in the file have {mark!r} as their decimal mark"
