@@ -1,0 +1,1 @@
+"""Metrics, the choice of iteration, and error bars."""

@@ -1,0 +1,118 @@
+"""Rules that choose one of a method's iterates."""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import Protocol
+
+import numpy as np
+
+from pli_experiments.arrays import Floats, Mask
+from pli_experiments.evaluation.metrics import salr
+from pli_experiments.reconstruction.holdout import held_out_masks, split
+from pli_experiments.reconstruction.problem import Iterate, Method, Problem
+from pli_experiments.validation import Count, settings
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """`iteration` counts from 1. `trace` holds the rule's score of every iterate that it saw."""
+
+    iterate: Iterate
+    iteration: int
+    trace: Floats
+
+
+class Rule(Protocol):
+    def select(self, method: Method, problem: Problem, regions: Mapping[str, Mask]) -> Choice: ...
+
+
+def select(rule: Rule, method: Method, problem: Problem, regions: Mapping[str, Mask]) -> Choice:
+    """Apply the rule, unless the method has only one image to give."""
+    return (rule if is_iterative(method) else Fixed(1)).select(method, problem, regions)
+
+
+def is_iterative(method: Method) -> bool:
+    return bool(getattr(method, "iterative", True))
+
+
+@settings
+class Fixed:
+    """The given iteration, or the last if the method ends before it. The trace is the SALR."""
+
+    iteration: Count = 4
+
+    def select(self, method: Method, problem: Problem, regions: Mapping[str, Mask]) -> Choice:
+        trace = []
+        for iterate in islice(_iterates(method, problem), self.iteration):
+            trace.append(salr(iterate.rate_per_ns, regions))
+        return Choice(iterate, len(trace), np.array(trace))
+
+
+@settings
+class _Search:
+    """Candidates start at `first_iteration`; the search ends `patience` after the best."""
+
+    first_iteration: Count = 1
+    patience: Count | None = 10
+    max_iterations: Count = 200
+
+    def __post_init__(self) -> None:
+        if self.first_iteration > self.max_iterations:
+            raise ValueError("first_iteration should not exceed max_iterations")
+
+    def _best(self, iterates: Iterator[Iterate], score: Callable[[Floats], float]) -> Choice:
+        trace: list[float] = []
+        best, best_score = 0, -np.inf
+        for iteration, iterate in enumerate(islice(iterates, self.max_iterations), start=1):
+            trace.append(score(iterate.rate_per_ns))
+            # Until the first candidate the latest stands in, should the method end that early.
+            if iteration <= self.first_iteration or trace[-1] > best_score:
+                chosen, best = iterate, iteration
+                best_score = -np.inf if np.isnan(trace[-1]) else trace[-1]
+            elif self.patience and iteration - best >= self.patience:
+                break
+        if best == len(trace) > 1:
+            message = f"the best iteration is the last one, {best}; a later one may be better"
+            warnings.warn(message, stacklevel=2)
+        return Choice(chosen, best, np.array(trace))
+
+
+@settings
+class BestSalr(_Search):
+    """The paper's rule, which needs the true regions.
+
+    The first iterates have an almost flat background, and so a huge SALR but no use.
+    """
+
+    first_iteration: Count = 3
+
+    def select(self, method: Method, problem: Problem, regions: Mapping[str, Mask]) -> Choice:
+        return self._best(_iterates(method, problem), lambda image: salr(image, regions))
+
+
+@settings
+class HeldOut(_Search):
+    """The iteration at which a fit to four fifths of the events best predicts the rest.
+
+    The method then runs that far on all events. It needs no truth.
+    """
+
+    def select(self, method: Method, problem: Problem, regions: Mapping[str, Mask]) -> Choice:
+        fold = split(problem, held_out_masks(problem, 5)[0])
+        trial = self._best(_iterates(method, fold.training), fold.score)
+        return replace(Fixed(trial.iteration).select(method, problem, {}), trace=trial.trace)
+
+
+def _iterates(method: Method, problem: Problem) -> Iterator[Iterate]:
+    """At least one, each checked and copied: a method may go on to change its array in place."""
+    name, shape, count = type(method).__name__, problem.scan.grid.shape, 0
+    for count, item in enumerate(method.iterates(problem), start=1):
+        iterate = item if isinstance(item, Iterate) else Iterate(item)
+        image = np.array(iterate.rate_per_ns, dtype=float)
+        if image.shape != shape or np.isinf(image).any() or np.isnan(image).all():
+            raise ValueError(f"{name}: iterate {count} should be a finite image of shape {shape}")
+        yield replace(iterate, rate_per_ns=image)
+    if not count:
+        raise ValueError(f"{name} yielded no image")

@@ -1,0 +1,1 @@
+"""From events to activity and lifetime. Nothing here sees a phantom."""

@@ -1,0 +1,54 @@
+"""An activity image with sharp edges, to guide the lifetime's penalty."""
+
+import numpy as np
+
+from pli_experiments.arrays import Floats
+from pli_experiments.reconstruction.em import poisson_terms
+from pli_experiments.reconstruction.holdout import Trial, best_strength, held_out_masks
+from pli_experiments.reconstruction.neighbours import Neighbours
+from pli_experiments.reconstruction.problem import Problem
+from pli_experiments.reconstruction.variation import LogLikelihood, TotalVariation
+
+_EPSILON = 0.01
+_TOLERANCE = 0.3
+_REWEIGHTINGS = 2
+
+
+def sharp_activity(problem: Problem, edge: float, folds: int) -> Floats:
+    """Poisson likelihood under total variation of log f, its strength from held-out events.
+
+    Total variation shaves corners and contrast. Fitting again with less weight on the steps
+    already found, those above `edge`, restores them (Candès, Wakin and Boyd's reweighting).
+    """
+    scan, rays, support = problem.scan, problem.model.rays, problem.activity > 0
+    matrix = scan.matrix(rays)[:, support.ravel()]
+    sensitivity = scan.projector(rays).sensitivity()[0, support.ravel()]
+    pairs, start = Neighbours.within(support), problem.activity[support]
+    bounds = (1e-3 * start.mean(), 1e2 * start.max())
+    penalty = TotalVariation(pairs, 1 / pairs.distance, _EPSILON)
+
+    def poisson(counts: np.ndarray) -> LogLikelihood:
+        detected = sensitivity * counts.sum() / len(scan.tau_ns)
+
+        def log_likelihood(activity: Floats) -> tuple[float, Floats]:
+            value, gradient = poisson_terms(matrix, counts, activity)
+            return value - float(detected @ activity), gradient - detected
+
+        return log_likelihood
+
+    def trial(held_out: np.ndarray) -> Trial:
+        training, test = poisson(scan.counts - held_out), poisson(held_out)
+        return penalty.trial(training, lambda f: test(f)[0], start, bounds, _TOLERANCE)
+
+    trials = [trial(scan.channel_sums(mask)) for mask in held_out_masks(problem, folds)]
+    strength = best_strength(trials, len(scan.tau_ns) / pairs.size)
+    log_likelihood = poisson(scan.counts)
+    activity = penalty.fit(log_likelihood, strength, start, bounds, _TOLERANCE)
+    for _ in range(_REWEIGHTINGS):
+        relief = 1 / (1 + np.abs(pairs.differences(np.log(activity))) / edge)
+        penalty = TotalVariation(pairs, relief / pairs.distance, _EPSILON)
+        # Twice the strength leaves a step of `edge` its weight and flattens smaller ones.
+        activity = penalty.fit(log_likelihood, 2 * strength, activity, bounds, _TOLERANCE)
+    image = np.zeros(support.shape)
+    image[support] = activity
+    return image

@@ -1,0 +1,78 @@
+"""SciPy's L-BFGS-B, as a stream of iterates or run to convergence."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from queue import SimpleQueue
+from threading import Thread
+
+from scipy.optimize import Bounds, OptimizeResult, minimize
+
+from pli_experiments.arrays import Floats
+
+Objective = Callable[[Floats], tuple[float, Floats]]
+
+_SPAN = 10
+_MOST_ITERATIONS = 3000
+
+
+def lbfgs_iterates(objective: Objective, start: Floats, lower: float) -> Iterator[Floats]:
+    """Minimise with SciPy's default tolerances, computing each iterate only when it is asked for.
+
+    SciPy reports iterates to a callback, so it runs in a thread that waits inside that callback.
+    """
+    iterates: SimpleQueue[Floats | Exception | None] = SimpleQueue()
+    proceed: SimpleQueue[bool] = SimpleQueue()
+
+    def hand_over(x: Floats) -> None:
+        iterates.put(x.copy())
+        if not proceed.get():
+            raise StopIteration
+
+    def run() -> None:
+        bounds = Bounds(lower, float("inf"))
+        try:
+            minimize(
+                objective, start, jac=True, method="L-BFGS-B", bounds=bounds, callback=hand_over
+            )
+            iterates.put(None)
+        except Exception as error:
+            iterates.put(error)
+
+    Thread(target=run, daemon=True).start()  # or an unfinished iterator would block the exit
+    try:
+        while (item := iterates.get()) is not None:
+            if isinstance(item, Exception):
+                raise item
+            yield item
+            proceed.put(True)
+    finally:
+        proceed.put(False)
+
+
+def converge(
+    objective: Objective, start: Floats, bounds: tuple[float, float], tolerance: float
+) -> Floats:
+    """Minimise until ten iterations together gain less than `tolerance`.
+
+    The objective is a log-likelihood, so an absolute gain has a statistical meaning, whereas
+    SciPy's relative one depends on the number of events.
+    """
+    values: list[float] = []
+
+    def stop_when_flat(intermediate_result: OptimizeResult) -> None:
+        values.append(intermediate_result.fun)
+        if len(values) > _SPAN and values[-_SPAN - 1] - values[-1] < tolerance:
+            raise StopIteration
+
+    result = minimize(
+        objective,
+        start,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=Bounds(*bounds),
+        callback=stop_when_flat,
+        options={"ftol": 0, "maxiter": _MOST_ITERATIONS, "maxls": 10},
+    )
+    if result.nit >= _MOST_ITERATIONS:
+        warnings.warn(f"L-BFGS-B had not converged after {result.nit} iterations", stacklevel=2)
+    return result.x

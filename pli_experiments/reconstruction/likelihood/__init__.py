@@ -1,0 +1,1 @@
+"""The list-mode lifetime likelihood. It knows sparse rows and lifetimes, not geometry."""

@@ -1,0 +1,81 @@
+"""The sum over events in its separable form: a projection a channel, a dot product an event."""
+
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+
+from pli_experiments.arrays import Floats, Integers
+from pli_experiments.model.lifetime import LifetimeModel
+from pli_experiments.reconstruction.likelihood.basis import (
+    HIGHEST_RATE_PER_NS,
+    Basis,
+    TauAxis,
+    basis_for,
+)
+from pli_experiments.reconstruction.likelihood.direct import direct_sum
+from pli_experiments.reconstruction.likelihood.mixture import Mixture, Sums
+from pli_experiments.reconstruction.likelihood.simd import aligned_zeros
+from pli_experiments.reconstruction.likelihood.sweep import sweep_kernel
+
+_BLOCKS = 8  # fixed, with the order of their sum, so that threads do not change a result
+_EVENT_COST = 2  # in matrix entries, to balance the blocks
+
+
+@cache
+def _pool(helpers: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(helpers, thread_name_prefix="likelihood")
+
+
+class FastSum:
+    """Equals `direct_sum`. Events too improbable for the separable form are summed directly."""
+
+    def __init__(self, mixture: Mixture, model: LifetimeModel, threads: int = 1) -> None:
+        self._mixture, self._model, self._threads = mixture, model, min(threads, _BLOCKS)
+        self._taus = TauAxis.covering(mixture.tau_ns, model.sigma_ns)
+        self._interval, self._place = self._taus.locate(mixture.tau_ns)
+        # Σ_k log scale(τ_k) is linear in these two sums an interval.
+        self._moments = np.column_stack(
+            [np.bincount(self._interval, w, len(self._taus)) for w in (None, self._place)]
+        )
+        work = mixture.starts + _EVENT_COST * mixture.event_starts
+        cuts = np.searchsorted(work, np.linspace(0, work[-1], _BLOCKS + 1))
+        self._blocks = list(pairwise(cuts.tolist()))
+        self._deferred = np.empty(len(mixture.tau_ns), np.int64)
+
+    def __call__(self, rate_per_ns: Floats) -> Sums:
+        if rate_per_ns.max() >= HIGHEST_RATE_PER_NS:
+            return direct_sum(self._mixture, self._model, rate_per_ns)
+        basis = basis_for(self._model, self._taus, rate_per_ns)
+        terms, slopes = basis.rate_terms(rate_per_ns)
+        value, residuals, deferred = self._sweep(basis, terms)
+        value += float(np.vdot(self._moments, basis.log_scale))
+        gradient = np.einsum("jr,jr->j", residuals, slopes)
+        shares = np.einsum("jr,jr->j", residuals, terms)
+        if not len(deferred):
+            return Sums(value, gradient, shares)
+        middle, change = basis.log_scale[self._interval[deferred]].T
+        value -= float(np.sum(middle + change * self._place[deferred]))
+        rest = direct_sum(self._mixture, self._model, rate_per_ns, deferred)
+        return Sums(value + rest.value, gradient + rest.gradient, shares + rest.shares)
+
+    def _sweep(self, basis: Basis, terms: Floats) -> tuple[float, Floats, Integers]:
+        sweep, mixture = sweep_kernel(basis.rank), self._mixture
+        rate_terms, residuals = aligned_zeros(*terms.shape), aligned_zeros(_BLOCKS, *terms.shape)
+        rate_terms[:] = terms
+        common = (mixture, self._interval, self._place, basis.tau_terms, rate_terms, basis.floor)
+        values, deferred = [0.0] * _BLOCKS, [self._deferred[:0]] * _BLOCKS
+        waiting = iter(enumerate(self._blocks))
+
+        def work() -> None:
+            for block, rows in waiting:
+                room = self._deferred[mixture.event_starts[rows[0]] :]
+                values[block], count = sweep(*common, rows, residuals[block], room)
+                deferred[block] = room[:count]
+
+        helpers = [_pool(self._threads - 1).submit(work) for _ in range(self._threads - 1)]
+        work()
+        for helper in helpers:
+            helper.result()
+        return sum(values), residuals.sum(axis=0).astype(float), np.concatenate(deferred)

@@ -1,0 +1,102 @@
+"""The log-likelihood of the rates, given the activity."""
+
+import math
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from pli_experiments.arrays import Floats, Integers
+from pli_experiments.errors import InputError
+from pli_experiments.model.lifetime import LifetimeModel
+from pli_experiments.reconstruction.likelihood.direct import direct_sum
+from pli_experiments.reconstruction.likelihood.fast import FastSum
+from pli_experiments.reconstruction.likelihood.mixture import Sums, build_mixture, sum_by_row
+
+OUTSIDE_WINDOW = "τ outside the lifetime window"
+NEGATIVE_TAU = "negative τ, which a model without blur cannot give"
+NO_ACTIVITY = "no activity on the line within reach of its TOF"
+
+
+class Likelihood:
+    """ℓ(λ) = Σ_k log Σ_j H[c_k, j]·f_j·p(τ_k; λ_j), over the events inside the window.
+
+    λ holds one rate for each pixel with activity, in the order of `activity[activity > 0]`.
+    Given the `sensitivity` s it is window-aware: it subtracts N·log Σ_j s_j·f_j·P_j, where
+    P_j is the probability of the window. Events of zero probability are counted in `left_out`.
+    """
+
+    def __init__(
+        self,
+        matrix: csr_array,
+        activity: Floats,
+        counts: Integers,
+        tau_ns: Floats,
+        model: LifetimeModel,
+        *,
+        window_ns: tuple[float, float] | None = None,
+        sensitivity: Floats | None = None,
+        threads: int = 1,
+    ) -> None:
+        self.model, self.support = model, activity > 0
+        activity = activity.ravel().astype(float)
+        expected = matrix @ activity
+        low_ns, high_ns = window_ns or (-math.inf, math.inf)
+        keep = np.ones(len(tau_ns), bool)
+        self.left_out: dict[str, int] = {}
+        for reason, passes in {
+            OUTSIDE_WINDOW: (tau_ns > low_ns) & (tau_ns < high_ns),
+            NEGATIVE_TAU: model.sigma_ns > 0 or model.flat_per_ns > 0 or tau_ns >= 0,
+            NO_ACTIVITY: np.repeat(expected > 1e-200, counts),
+        }.items():
+            before = np.count_nonzero(keep)
+            keep &= passes
+            if lost := int(before - np.count_nonzero(keep)):
+                self.left_out[reason] = lost
+        if not keep.any():
+            reasons = "; ".join(f"{n} for {reason}" for reason, n in self.left_out.items())
+            raise InputError(f"no event is left for the lifetime fit (left out: {reasons})")
+
+        counts = sum_by_row(keep, counts)
+        self.events = int(counts.sum())
+        self.mixture = build_mixture(matrix, activity, expected, counts, tau_ns[keep])
+        self._constant = float(counts[counts > 0] @ np.log(expected[counts > 0]))
+        self._fast = FastSum(self.mixture, model, threads)
+        self._window_ns = np.array([low_ns, high_ns])
+        self._detected = None
+        if window_ns and sensitivity is not None:
+            self._detected = (sensitivity.ravel() * activity)[activity > 0]
+
+    def __call__(self, rate_per_ns: Floats) -> Sums:
+        rate_per_ns = self._checked(rate_per_ns)
+        return self._complete(self._fast(rate_per_ns), rate_per_ns)
+
+    def direct(self, rate_per_ns: Floats) -> Sums:
+        """The same by the direct sum: exact and slow."""
+        rate_per_ns = self._checked(rate_per_ns)
+        return self._complete(direct_sum(self.mixture, self.model, rate_per_ns), rate_per_ns)
+
+    def image(self, values: Floats) -> Floats:
+        """One value for each pixel with activity, as an image that is NaN elsewhere."""
+        image = np.full(self.support.shape, np.nan)
+        image[self.support] = values
+        return image
+
+    def _checked(self, rate_per_ns: Floats) -> Floats:
+        # The kernels check no index, so a wrong length must not reach them.
+        rates, size = np.array(rate_per_ns, dtype=float), np.count_nonzero(self.support)
+        if rates.shape != (size,) or not 0 < rates.min() <= rates.max() < math.inf:
+            raise ValueError(f"expected {size} finite rates above 0, one a pixel with activity")
+        return rates
+
+    def _complete(self, sums: Sums, rate_per_ns: Floats) -> Sums:
+        value = sums.value + self._constant
+        if self._detected is None:
+            return Sums(value, sums.gradient, sums.shares)
+        (inside,), (slope,) = self.model.bin_mass(self._window_ns, rate_per_ns)
+        total = float(self._detected @ inside)
+        emitted = self._detected * (self.events / total)
+        return Sums(
+            value - self.events * math.log(total),
+            sums.gradient - emitted * slope,
+            sums.shares + emitted * np.maximum(1 - inside, 0),  # with the events that it hides
+        )

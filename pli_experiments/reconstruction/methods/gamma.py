@@ -1,0 +1,41 @@
+"""Conjugate Gamma, after the abstract of arXiv:2604.09804; not checked against its code."""
+
+from collections.abc import Iterator
+from typing import ClassVar
+
+import numpy as np
+
+from pli_experiments.reconstruction.em import poisson_terms
+from pli_experiments.reconstruction.moments import rate_with_mean, window_of
+from pli_experiments.reconstruction.problem import Iterate, Problem
+from pli_experiments.reconstruction.settings import SUPPORT_FRACTION, Rays
+from pli_experiments.reconstruction.support import on_support
+from pli_experiments.validation import Fraction, Positive, settings
+
+
+@settings
+class ConjugateGamma:
+    """Share each event among pixels as H·f; then λ_j ~ Gamma(α + Σ shares, β + Σ shares·τ).
+
+    The prior is worth α = `prior_events` events of the pooled mean τ. The posterior mean is
+    corrected for window, blur, randoms and other populations through the lifetime model.
+    """
+
+    iterative: ClassVar[bool] = False
+
+    prior_events: Positive = 1.0
+    rays: Rays = 3
+    support_fraction: Fraction = SUPPORT_FRACTION
+
+    def iterates(self, problem: Problem) -> Iterator[Iterate]:
+        problem = on_support(problem, self.rays, self.support_fraction)
+        scan, activity, inside = problem.scan, problem.activity, window_of(problem)[2]
+        matrix, likelihood = scan.matrix(self.rays), problem.likelihood()
+        events, total_ns = (
+            (activity.ravel() * poisson_terms(matrix, scan.channel_sums(weights), activity)[1])
+            for weights in (inside, inside * problem.tau_ns)
+        )
+        prior_ns = self.prior_events * np.mean(problem.tau_ns[inside], dtype=float)
+        mean_ns = (prior_ns + total_ns) / (self.prior_events + events)
+        rate_per_ns = rate_with_mean(problem, mean_ns[activity.ravel() > 0])
+        yield Iterate(likelihood.image(rate_per_ns), activity, likelihood.left_out)

@@ -1,0 +1,33 @@
+"""Penalised likelihood that lets the lifetime jump where the activity does."""
+
+import numpy as np
+
+from pli_experiments.arrays import Floats
+from pli_experiments.reconstruction.guide import sharp_activity
+from pli_experiments.reconstruction.methods.penalized import Penalized
+from pli_experiments.reconstruction.neighbours import Neighbours
+from pli_experiments.reconstruction.problem import Problem
+from pli_experiments.reconstruction.settings import OsEm
+from pli_experiments.validation import Fraction, Positive, settings
+
+
+@settings
+class Guided(Penalized):
+    """`Penalized`, with each pair's weight times floor + (1 − floor)·exp(−(Δ log f / edge)²).
+
+    The floor keeps a pixel that noise cut off in the activity from going its own way.
+    """
+
+    edge: Positive = 0.25
+    floor: Fraction = 0.1
+
+    def prepare(self, problem: Problem) -> Problem:
+        supported = super().prepare(problem)
+        if not isinstance(problem.activity_source, OsEm):
+            return supported
+        return supported.with_activity(sharp_activity(supported, self.edge, self.folds))
+
+    def weights(self, problem: Problem, pairs: Neighbours) -> Floats:
+        steps = pairs.differences(np.log(problem.activity[problem.activity > 0]))
+        alike = np.exp(-((steps / self.edge) ** 2))
+        return (self.floor + (1 - self.floor) * alike) / pairs.distance

@@ -1,0 +1,35 @@
+"""EMG-MLE and Exp-MLE (Huang et al., arXiv:2206.06463)."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pli_experiments.arrays import Floats
+from pli_experiments.reconstruction.lbfgs import lbfgs_iterates
+from pli_experiments.reconstruction.problem import Iterate, Problem
+from pli_experiments.validation import Positive, settings
+
+
+@settings
+class Mle:
+    """Maximise Σ_k log Σ_j H[c_k, j]·f_j·EMG(τ_k; λ_j, σ). Without `blur`, σ = 0.
+
+    An early stop is its only regulariser, so the path is part of the method: L-BFGS-B on λ
+    itself and on the unscaled sum, with no upper bound, which would change the first step.
+    """
+
+    blur: bool = True
+    window_aware: bool = False
+    start_per_ns: Positive = 0.5
+    lower_bound_per_ns: Positive = 1e-6
+
+    def iterates(self, problem: Problem) -> Iterator[Iterate]:
+        likelihood = problem.likelihood(blur=self.blur, window_aware=self.window_aware)
+
+        def cost(rate_per_ns: Floats) -> tuple[float, Floats]:
+            sums = likelihood(rate_per_ns)
+            return -sums.value, -sums.gradient
+
+        start = np.full(likelihood.support.sum(), self.start_per_ns)
+        for rate_per_ns in lbfgs_iterates(cost, start, self.lower_bound_per_ns):
+            yield Iterate(likelihood.image(rate_per_ns), left_out=likelihood.left_out)

@@ -1,0 +1,69 @@
+"""Penalised likelihood: edge-preserving, window-aware, run to convergence."""
+
+from collections.abc import Iterator
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from pli_experiments.arrays import Floats, Mask
+from pli_experiments.reconstruction.holdout import Trial, best_strength, held_out_masks, split
+from pli_experiments.reconstruction.neighbours import Neighbours
+from pli_experiments.reconstruction.problem import Iterate, Problem
+from pli_experiments.reconstruction.settings import RATE_RANGE_PER_NS, SUPPORT_FRACTION, Rays
+from pli_experiments.reconstruction.support import on_support
+from pli_experiments.reconstruction.variation import TotalVariation
+from pli_experiments.validation import Fraction, Positive, settings
+
+
+@settings
+class Penalized:
+    """Maximise ℓ(λ) − strength·Σ_pairs w·√((log λ_j − log λ_k)² + ε²) over the 8 neighbours.
+
+    w is 1 over the pair's distance. Without a `strength`, cross-validation chooses it.
+    `tolerance` is the gain in log-likelihood below which the fit counts as converged.
+    """
+
+    iterative: ClassVar[bool] = False
+
+    strength: Positive | None = None
+    folds: Annotated[int, Field(ge=2, le=20)] = 2
+    epsilon: Positive = 0.01
+    tolerance: Positive = 0.05
+    window_aware: bool = True
+    rays: Rays = 3
+    support_fraction: Fraction = SUPPORT_FRACTION
+
+    def iterates(self, problem: Problem) -> Iterator[Iterate]:
+        problem = self.prepare(problem)
+        pairs = Neighbours.within(problem.activity > 0)
+        penalty = TotalVariation(pairs, self.weights(problem, pairs), self.epsilon)
+        start = np.full(pairs.size, problem.pooled_rate_per_ns)
+        strength = self.strength or self._cross_validate(problem, penalty, start)
+        likelihood = problem.likelihood(window_aware=self.window_aware)
+        rate_per_ns = penalty.fit(
+            lambda rates: likelihood(rates)[:2], strength, start, RATE_RANGE_PER_NS, self.tolerance
+        )
+        image = likelihood.image(rate_per_ns)
+        yield Iterate(image, problem.activity, likelihood.left_out, {"strength": strength})
+
+    def prepare(self, problem: Problem) -> Problem:
+        return on_support(problem, self.rays, self.support_fraction)
+
+    def weights(self, problem: Problem, pairs: Neighbours) -> Floats:
+        return 1 / pairs.distance
+
+    def _cross_validate(self, problem: Problem, penalty: TotalVariation, start: Floats) -> float:
+        def trial(held_out: Mask) -> Trial:
+            fold = split(problem, held_out)
+            training = fold.training.likelihood(window_aware=self.window_aware)
+            return penalty.trial(
+                lambda rates: training(rates)[:2],
+                lambda rates: fold.score(training.image(rates)),
+                start,
+                RATE_RANGE_PER_NS,
+                4 * self.tolerance,  # scores of neighbouring strengths differ by far more
+            )
+
+        trials = [trial(mask) for mask in held_out_masks(problem, self.folds)]
+        return best_strength(trials, len(problem.tau_ns) / len(start))

@@ -1,0 +1,42 @@
+"""SPLIT, after the abstract of doi:10.1109/TMI.2024.3357659; not checked against its code."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from pli_experiments.arrays import Floats
+from pli_experiments.reconstruction.indirect import Indirect
+from pli_experiments.reconstruction.moments import CANDIDATE_RATES_PER_NS, window_of
+from pli_experiments.reconstruction.problem import Problem
+from pli_experiments.validation import settings
+
+
+@settings
+class Split(Indirect):
+    """EM images of the events below each of several τ; the cumulative model is fitted per pixel.
+
+    The thresholds follow from the rate of all events together, and the last is the window's
+    end. The fit takes the steps between them as multinomial, as their errors nearly are.
+    """
+
+    thresholds: Annotated[int, Field(ge=2, le=64)] = 6
+
+    def data(self, problem: Problem) -> list[np.ndarray]:
+        inside, edges_ns = window_of(problem)[2], self._edges_ns(problem)
+        return [problem.scan.channel_sums(inside & (problem.tau_ns < t)) for t in edges_ns[1:]]
+
+    def rates(self, problem: Problem, values: Floats) -> Floats:
+        mass, _ = problem.lifetime.bin_mass(self._edges_ns(problem), CANDIDATE_RATES_PER_NS)
+        log_share = np.log(np.maximum(mass / mass.sum(axis=0), 1e-12))
+        steps = np.diff(values, axis=0, prepend=0).clip(min=0).T
+        parts = np.array_split(steps, len(steps) // 4096 + 1)  # to bound the memory
+        return CANDIDATE_RATES_PER_NS[np.concatenate([(p @ log_share).argmax(1) for p in parts])]
+
+    def _edges_ns(self, problem: Problem) -> Floats:
+        low_ns, high_ns, _ = window_of(problem)
+        first_ns, rate_per_ns = max(low_ns, 0), problem.pooled_rate_per_ns
+        # Quantiles at half the rate reach into the tail, which tells most about a lifetime.
+        last = np.exp(-rate_per_ns / 2 * (high_ns - first_ns))
+        survival = np.linspace(1, last, self.thresholds + 1)[1:-1]
+        return np.r_[low_ns, first_ns - 2 * np.log(survival) / rate_per_ns, high_ns]

@@ -1,0 +1,119 @@
+"""The contract of a method: it takes a `Problem` and yields rate images."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from pli_experiments.arrays import Floats, Mask
+from pli_experiments.model.lifetime import LifetimeModel
+from pli_experiments.reconstruction.em import estimate_activity
+from pli_experiments.reconstruction.likelihood.objective import Likelihood
+from pli_experiments.reconstruction.pooled import fit_pooled
+from pli_experiments.reconstruction.scan import Scan
+from pli_experiments.reconstruction.settings import FitModel, OsEm
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The data and what is assumed about them. All that follows from these is computed once.
+
+    `activity_source` is a known activity image, or says how to estimate one. `seed` decides
+    which events are held out. `threads` changes the speed alone.
+    """
+
+    scan: Scan
+    model: FitModel = field(default_factory=FitModel)
+    activity_source: OsEm | Floats = field(default_factory=OsEm)
+    seed: int = 0
+    threads: int = 1
+    _likelihoods: dict[tuple[bool, bool], Likelihood] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def activity(self) -> Floats:
+        if isinstance(self.activity_source, OsEm):
+            return estimate_activity(self.scan, self.activity_source, self.model.rays)
+        if self.activity_source.shape != self.scan.grid.shape:
+            raise ValueError(f"the activity should have the grid's shape {self.scan.grid.shape}")
+        return self.activity_source
+
+    @cached_property
+    def tau_ns(self) -> Floats:
+        """τ of the scan's events, less the timing offset."""
+        offset_ns = self.model.offset_ns
+        return self.scan.tau_ns - np.float32(offset_ns) if offset_ns else self.scan.tau_ns
+
+    @property
+    def lifetime(self) -> LifetimeModel:
+        return self._pooled[0] if self.model.randoms_window_ns else self._stated_lifetime
+
+    @property
+    def pooled_rate_per_ns(self) -> float:
+        """The one rate that fits all events best: a start value that suits any object."""
+        return self._pooled[1]
+
+    @property
+    def _stated_lifetime(self) -> LifetimeModel:
+        model, sigma_ns = self.model, self.model.sigma_ns
+        if sigma_ns is None:
+            sigma_ns = self.scan.scanner.tau_sigma_ns(model.travel_time)
+        return LifetimeModel(sigma_ns, model.populations, model.randoms_per_ns)
+
+    @cached_property
+    def _pooled(self) -> tuple[LifetimeModel, float]:
+        windows_ns = (self.model.window_ns, self.model.randoms_window_ns)
+        return fit_pooled(self.tau_ns, self._stated_lifetime, *windows_ns)
+
+    def likelihood(self, *, blur: bool = True, window_aware: bool = False) -> Likelihood:
+        """The fast likelihood. Without `blur` the EMG becomes the exponential."""
+        if (blur, window_aware) not in self._likelihoods:
+            scan, rays = self.scan, self.model.rays
+            self._likelihoods[blur, window_aware] = Likelihood(
+                scan.matrix(rays),
+                self.activity,
+                scan.counts,
+                self.tau_ns,
+                self.lifetime if blur else replace(self.lifetime, sigma_ns=0.0),
+                window_ns=self.model.window_ns,
+                sensitivity=scan.projector(rays).sensitivity() if window_aware else None,
+                threads=self.threads,
+            )
+        return self._likelihoods[blur, window_aware]
+
+    def with_rays(self, rays: int) -> "Problem":
+        return replace(self, model=replace(self.model, rays=rays))
+
+    def with_activity(self, activity: Floats) -> "Problem":
+        return replace(self, activity_source=activity)
+
+    def with_events(self, keep: Mask) -> "Problem":
+        """Some of the events, with the activity and the randoms level that all of them gave."""
+        flat_per_ns = self.lifetime.flat_per_ns
+        model = replace(self.model, randoms_window_ns=None, randoms_per_ns=flat_per_ns)
+        return replace(
+            self, scan=self.scan.resampled(keep), model=model, activity_source=self.activity
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """A rate image, NaN outside the support, with what a method has to say about it.
+
+    `activity` and `left_out` are needed only where they differ from the problem's own. `tuned`
+    holds the method's fields that it chose from the data; a bootstrap keeps them fixed.
+    """
+
+    rate_per_ns: Floats
+    activity: Floats | None = None
+    left_out: Mapping[str, int] | None = None
+    tuned: Mapping[str, float] = field(default_factory=dict)
+
+
+class Method(Protocol):
+    """A class that sets `iterative = False` yields its result alone, and no rule selects."""
+
+    def iterates(self, problem: Problem) -> Iterator[Iterate | Floats]:
+        """Yield a rate image an iteration, without end if need be."""
+        ...

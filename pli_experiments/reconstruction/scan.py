@@ -1,0 +1,77 @@
+"""Events sorted into the channels in which they were seen."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from pli_experiments.arrays import Floats, Integers
+from pli_experiments.errors import InputError
+from pli_experiments.model.events import Events
+from pli_experiments.model.grid import Grid
+from pli_experiments.model.scanner import Scanner
+from pli_experiments.reconstruction.likelihood.mixture import sum_by_row
+from pli_experiments.reconstruction.projector import Channels, RingProjector
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """Channel c holds `counts[c]` events, whose τ follow each other in `tau_ns`."""
+
+    scanner: Scanner
+    grid: Grid
+    channels: Channels
+    counts: Integers
+    tau_ns: Floats
+    _matrices: dict[int, csr_array] = field(default_factory=dict, repr=False)
+
+    @staticmethod
+    def from_events(events: Events, scanner: Scanner, grid: Grid) -> "Scan":
+        """Neither the order of the events nor that of an event's two detectors matters."""
+        if not len(events):
+            raise InputError("there are no events to reconstruct")
+        swapped = events.detector1 > events.detector2
+        tof_bin = np.where(swapped, scanner.mirrored(events.tof_bin), events.tof_bin)
+        lowest = int(tof_bin.min())
+        sizes = (scanner.detectors, scanner.detectors, int(tof_bin.max()) - lowest + 1)
+        first = np.minimum(events.detector1, events.detector2)
+        second = np.maximum(events.detector1, events.detector2)
+        key, tau_ns = _sorted(
+            np.ravel_multi_index((first, second, tof_bin - lowest), sizes), events.tau_ns
+        )
+        starts = np.flatnonzero(np.r_[True, key[1:] != key[:-1]])
+        detector1, detector2, bins = np.unravel_index(key[starts], sizes)
+        channels = Channels(detector1, detector2, bins + lowest)
+        return Scan(scanner, grid, channels, np.diff(starts, append=len(key)), tau_ns)
+
+    def projector(self, rays: int) -> RingProjector:
+        return RingProjector(self.scanner, self.grid, rays)
+
+    def matrix(self, rays: int) -> csr_array:
+        """The system matrix, built once for this scan and all that are drawn from it."""
+        if rays not in self._matrices:
+            self._matrices[rays] = self.projector(rays).matrix(self.channels)
+        return self._matrices[rays]
+
+    def channel_sums(self, per_event: np.ndarray) -> np.ndarray:
+        return sum_by_row(per_event, self.counts)
+
+    def resampled(self, copies: np.ndarray) -> "Scan":
+        """The scan that holds each event `copies` times; a mask selects events."""
+        tau_ns = np.repeat(self.tau_ns, copies)
+        return replace(self, counts=self.channel_sums(copies), tau_ns=tau_ns)
+
+
+def _sorted(key: Integers, tau_ns: Floats) -> tuple[Integers, Floats]:
+    """Sort by key, then by τ in single precision.
+
+    Sorting both as one 64-bit word is several times faster than sorting indices.
+    """
+    if key.max() >= 2**31:
+        distinct, rank = np.unique(key, return_inverse=True)
+        ranks, tau_ns = _sorted(rank, tau_ns)
+        return distinct[ranks], tau_ns
+    words = key.astype(np.int64) << 32
+    words |= tau_ns.astype(np.float32).view(np.uint32)
+    words.sort()
+    return words >> 32, words.astype(np.uint32).view(np.float32)

@@ -1,0 +1,82 @@
+"""What a reconstruction assumes about the data, whichever method runs."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from pli_experiments import limits
+from pli_experiments.model.acquisition import ONLY_OPS, Populations
+from pli_experiments.model.scanner import TravelTime
+from pli_experiments.validation import Count, Interval, NonNegative, Positive, Real, settings
+
+TOF_REACH_SIGMAS = 5.0  # the system matrix omits the 6e-7 of the TOF kernel that lies beyond
+
+RATE_RANGE_PER_NS = (0.005, 30.0)  # where the methods beyond the paper look: 33 ps to 200 ns
+SUPPORT_FRACTION = 0.1  # of the mean activity, below which a pixel gets no lifetime
+
+Rays = Annotated[Count, Field(le=limits.RAYS)]
+
+
+@settings
+class FitModel:
+    """Windows apply to τ less `offset_ns`. Without `sigma_ns`, the blur follows from the CRT.
+
+    Randoms are counted in `randoms_window_ns`, or given as `randoms_per_ns`: random triples
+    per true one and ns.
+    """
+
+    window_ns: Interval | None = (0.0, 20.0)
+    rays: Rays = 1
+    populations: Populations = ONLY_OPS
+    offset_ns: Real = 0.0
+    sigma_ns: NonNegative | None = None
+    travel_time: TravelTime = "exact"
+    randoms_window_ns: Interval | None = None
+    randoms_per_ns: NonNegative = 0.0
+
+    def __post_init__(self) -> None:
+        if self.window_ns and self.window_ns[1] <= 0:
+            raise ValueError("window_ns should reach above 0, where the decays are")
+        if self.randoms_window_ns and self.randoms_window_ns[1] >= 0:
+            raise ValueError("randoms_window_ns should lie below 0, where no true event is")
+        if self.randoms_window_ns and self.randoms_per_ns:
+            raise ValueError("give randoms_window_ns or randoms_per_ns, not both")
+        if (self.randoms_window_ns or self.randoms_per_ns) and not self.window_ns:
+            raise ValueError("randoms are flat in τ, so they need a window_ns")
+
+
+@settings
+class KnownActivity:
+    """Take the activity from the phantom."""
+
+
+@settings
+class OsEm:
+    """Estimate the activity from all events, starting from a uniform image."""
+
+    iterations: Count = 20
+    subsets: Count = 1
+
+
+@settings
+class SpectrumModel:
+    """A parameter that is given is fixed; in a list, None leaves that component's free."""
+
+    components: Annotated[Count, Field(le=8)] = 3
+    lifetimes_ns: tuple[Positive | None, ...] | None = None
+    intensities: tuple[Positive | None, ...] | None = None
+    fwhm_ns: Positive | None = None
+    offset_ns: Real | None = None
+    background: NonNegative | None = None
+
+    def __post_init__(self) -> None:
+        for name, values in (
+            ("lifetimes_ns", self.lifetimes_ns),
+            ("intensities", self.intensities),
+        ):
+            if values is not None and len(values) != self.components:
+                raise ValueError(f"{name} should have {self.components} entries, null where free")
+        if self.intensities:
+            total = sum(value or 0 for value in self.intensities)
+            if total >= 1 if None in self.intensities else abs(total - 1) > 1e-6:
+                raise ValueError("intensities should sum to 1, the free ones included")

@@ -1,0 +1,32 @@
+"""Where there is enough activity to speak of a lifetime."""
+
+from scipy.ndimage import median_filter
+
+from pli_experiments.arrays import Floats, Mask
+from pli_experiments.reconstruction.problem import Problem
+from pli_experiments.reconstruction.settings import OsEm
+
+
+def activity_support(activity: Floats, fraction: float) -> Mask:
+    """The pixels above `fraction` of the mean activity of those same pixels.
+
+    The mean, unlike the maximum, lets a faint body stand beside a hot lesion. A median filter
+    closes the holes and removes the specks that noise makes.
+    """
+    filtered = median_filter(activity, size=3)
+    if not filtered.any():
+        return activity > 0
+    support = filtered > 0
+    while (
+        smaller := support & (filtered > fraction * filtered[support].mean())
+    ).sum() < support.sum():
+        support = smaller
+    return support | (activity > activity[support].mean())  # the filter also removes thin parts
+
+
+def on_support(problem: Problem, rays: int, fraction: float) -> Problem:
+    """The problem with `rays` × `rays` rays, and an estimated activity cut to its support."""
+    problem = problem.with_rays(rays)
+    if not isinstance(problem.activity_source, OsEm):
+        return problem
+    return problem.with_activity(problem.activity * activity_support(problem.activity, fraction))
