@@ -1,0 +1,92 @@
+"""A digest of the code behind a result, so that an edit never meets a stale cache entry."""
+
+import ast
+import hashlib
+import json
+import sys
+from collections.abc import Iterator
+from functools import cache
+from importlib.machinery import PathFinder
+from importlib.metadata import version
+from importlib.util import find_spec, resolve_name
+from pathlib import Path
+from typing import Any
+
+_NUMERICS = ("numpy", "scipy", "numba")
+_OWN = __name__.partition(".")[0]
+
+
+def digest(*parts: Any) -> str:
+    text = json.dumps(parts, sort_keys=True, default=str)
+    return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+
+def file_digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+@cache
+def code_digest(name: str) -> str:
+    """Of the module that holds `name` and all that it imports, and those import in turn.
+
+    An installed library other than the one that holds `name` counts by its version alone.
+    """
+    found = {library: version(library) for library in _NUMERICS}
+    followed, waiting = {_OWN, name.partition(".")[0]}, [name]
+    seen: set[str] = set()
+    while waiting:
+        module = waiting.pop()
+        top = module.partition(".")[0]
+        if module in seen or top in sys.stdlib_module_names or top in _NUMERICS:
+            continue
+        seen.add(module)
+        home = _source(top)
+        if home and top not in followed and {"site-packages", "dist-packages"} & set(home.parts):
+            found[top] = _library_version(home, top)
+            continue
+        waiting.append(module.rpartition(".")[0] or top)
+        if source := _source(module):
+            found[module] = file_digest(source)
+            waiting += _imports(source, module)
+    return digest(found)
+
+
+def _library_version(home: Path, top: str) -> str:
+    try:
+        return version(top)
+    except ImportError:  # installed under another name; its first file usually states the version
+        return file_digest(home)
+
+
+@cache
+def _source(module: str) -> Path | None:
+    """Found without importing it. None if the name is a class or a function, or is not there."""
+    top, *rest = module.split(".")
+    try:
+        spec = find_spec(top)
+    except ValueError:  # __main__
+        return None
+    for part in rest:
+        folders = spec and spec.submodule_search_locations
+        spec = PathFinder.find_spec(part, list(folders)) if folders else None
+    return Path(spec.origin) if spec and spec.origin and spec.has_location else None
+
+
+@cache
+def _imports(source: Path, module: str) -> list[str]:
+    if source.suffix != ".py":
+        return []
+    package = module if source.stem == "__init__" else module.rpartition(".")[0]
+
+    def names(node: ast.AST) -> Iterator[str]:
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{base}.{alias.name}" for alias in node.names)
+        elif not isinstance(node, ast.expr):
+            for child in ast.iter_child_nodes(node):
+                yield from names(child)
+
+    return list(names(ast.parse(source.read_bytes())))

@@ -1,0 +1,66 @@
+"""The points of a sweep, each checked as far as can be done without loading the numerics."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from pli_experiments import limits
+from pli_experiments.errors import InputError
+from pli_experiments.model.phantom import Phantom
+from pli_experiments.study import resources
+from pli_experiments.study.checking import checked
+from pli_experiments.study.components import refuse_unused, selected
+from pli_experiments.study.compose import Composed, Composer
+from pli_experiments.study.overrides import Axis
+from pli_experiments.study.phantoms import build_phantom
+from pli_experiments.study.schema import StudyConfig
+
+_OF_THE_RUN = ("output_dir", "cache_dir", "n_jobs", "dask_scheduler")
+# Swept keys that have a standard column in metrics.csv.
+_STANDARD = ("experiment", "phantom", "scanner.crt_ps", "acquisition.events", "activity", "method")
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """`labels` are its columns in metrics.csv; `swept` names the keys that vary in its sweep."""
+
+    config: StudyConfig
+    phantom: Phantom
+    labels: dict[str, Any]
+    swept: tuple[str, ...]
+    memory_bytes: float
+
+
+def compose_jobs(composer: Composer, axes: Sequence[Axis]) -> list[Job]:
+    jobs = [_job(composed) for composed in composer.jobs(list(axes))]
+    if varying := [key for job in jobs for key in job.swept if key in _OF_THE_RUN]:
+        raise InputError(f"{varying[0]}: it holds for the whole run and cannot be swept")
+    for group in ("method", "activity"):
+        asked = {axis.key.split(".")[1] for axis in axes if axis.key.startswith(f"{group}.")}
+        harmless = [name for name in composer.options[group] if name not in asked]
+        refuse_unused(group, [getattr(job.config, group) for job in jobs], harmless)
+    return jobs
+
+
+def _job(composed: Composed) -> Job:
+    config = checked(StudyConfig, composed.config)
+    methods = selected(config.method)
+    if not selected(config.activity):
+        raise InputError("activity: choose known, estimated or both")
+    if not methods and not config.uncertainty.regions:
+        raise InputError("method: choose at least one")
+    if config.replicates > limits.RECONSTRUCTIONS:
+        raise InputError(f"replicates: more than the limit of {limits.RECONSTRUCTIONS:,}")
+    phantom = build_phantom(config)
+    stated = [node.get("rays") for node in methods.values()]
+    rays = max([config.model.rays, *(each for each in stated if isinstance(each, int))])
+    needed = resources.needed_bytes(config.acquisition.events, config.scanner, phantom.grid, rays)
+    resources.require_memory(needed, "acquisition.events, grid")
+    labels = {
+        "experiment": composed.choices["experiment"] or "none",
+        "phantom": composed.choices["phantom"],
+        "crt_ps": config.scanner.crt_ps,
+        "events": config.acquisition.events,
+    }
+    labels |= {key: value for key, value in composed.swept.items() if key not in _STANDARD}
+    return Job(config, phantom, labels, tuple(composed.swept), needed)

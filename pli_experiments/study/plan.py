@@ -1,0 +1,117 @@
+"""Every reconstruction of a run, with the key under which its result is kept."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from pli_experiments import limits
+from pli_experiments.errors import InputError
+from pli_experiments.evaluation.selection import BestSalr, is_iterative
+from pli_experiments.model.phantom import Phantom
+from pli_experiments.study import compute
+from pli_experiments.study.checking import plain
+from pli_experiments.study.components import TARGET, build, completed, selected, variants
+from pli_experiments.study.fingerprint import code_digest, digest
+from pli_experiments.study.jobs import Job
+from pli_experiments.study.tasks import Recipe, Task
+
+
+@dataclass(frozen=True, eq=False)
+class Item:
+    """`events` and `setting` are digests of the data and the whole config; `key` adds code."""
+
+    job: int
+    labels: dict[str, Any]
+    dataset: compute.Dataset
+    recipe: Recipe
+    events: str
+    setting: str
+    key: str
+
+
+def phantom_digest(phantom: Phantom) -> str:
+    images = (phantom.activity, phantom.rate_per_ns, phantom.labels)
+    pixels = hashlib.sha256(b"".join(image.astype(float).tobytes() for image in images))
+    return digest(plain(phantom.grid), phantom.region_names, pixels.hexdigest())
+
+
+def plan(jobs: Sequence[Job]) -> list[Item]:
+    recipes = [list(_recipes(job)) for job in jobs]
+    total = sum(len(own) * job.config.replicates for job, own in zip(jobs, recipes, strict=True))
+    if total > limits.RECONSTRUCTIONS:
+        raise InputError(
+            f"replicates: {total:,} reconstructions; the limit is {limits.RECONSTRUCTIONS:,} a run"
+        )
+    items: dict[str, Item] = {}
+    for index, job in enumerate(jobs):
+        config = job.config
+        source = digest(
+            phantom_digest(job.phantom), plain(config.scanner), plain(config.acquisition)
+        )
+        described = [(*each, digest(plain(each[1])), _code(each[1])) for each in recipes[index]]
+        for replicate in range(config.replicates):
+            dataset = compute.Dataset(
+                job.phantom, config.scanner, config.acquisition, config.seed, replicate
+            )
+            events = digest(source, config.seed, replicate)
+            for labels, recipe, how, code in described:
+                setting, row = digest(events, how), labels | {"replicate": replicate}
+                item = Item(index, row, dataset, recipe, events, setting, digest(setting, code))
+                # Sweeping one method's setting repeats the other methods; they count once.
+                items.setdefault(digest(row, setting), item)
+    return list(items.values())
+
+
+def tasks_for(items: Sequence[Item]) -> list[Task]:
+    """One task for each set of events, whichever jobs ask for it, so that it is simulated once."""
+    tasks: dict[str, Task] = {}
+    for item in items:
+        tasks.setdefault(item.events, Task(item.dataset, {})).recipes[item.key] = item.recipe
+    return list(tasks.values())
+
+
+def _recipes(job: Job) -> Iterator[tuple[dict[str, Any], Recipe]]:
+    config = job.config
+    rule = completed(config.selection, "selection", needs="select")
+    methods = [
+        each for name, node in selected(config.method).items() for each in variants(name, node)
+    ]
+    for activity, node in selected(config.activity).items():
+        base = Recipe(config.model, completed(node, f"activity.{activity}"))
+        for variant in methods:
+            iterative = is_iterative(build(variant.node))
+            if iterative and isinstance(build(rule), BestSalr) and len(job.phantom.regions) < 2:
+                raise InputError(
+                    "selection: SALR needs a phantom with a background and another region; "
+                    "give regions, or take selection=held_out or selection=fixed"
+                )
+            own = {f"method.{variant.name}.{name}": v for name, v in variant.varied.items()}
+            labels = _labels(job, activity, variant.name, own) | {"beta": variant.node.get("beta")}
+            selection, samples = rule if iterative else None, config.uncertainty.bootstrap
+            yield labels, replace(base, method=variant.node, selection=selection, bootstrap=samples)
+        if config.uncertainty.regions:
+            yield _labels(job, activity, None, {}), base
+
+
+def _labels(job: Job, activity: str, method: str | None, varied: dict[str, Any]) -> dict[str, Any]:
+    """Without the swept keys of other methods, and with β left to its own column."""
+    labels = {
+        key: value
+        for key, value in (job.labels | varied).items()
+        if not key.startswith("method.")
+        or (key.startswith(f"method.{method}.") and key != f"method.{method}.beta")
+    }
+    return labels | {"activity": activity, "method": method}
+
+
+def _code(recipe: Recipe) -> list[str]:
+    def targets(node: Any) -> Iterator[str]:
+        if isinstance(node, dict) and TARGET in node:
+            yield node[TARGET]
+        for child in (
+            node.values() if isinstance(node, dict) else node if isinstance(node, list) else ()
+        ):
+            yield from targets(child)
+
+    return [code_digest(name) for name in (compute.__name__, *targets(plain(recipe)))]
