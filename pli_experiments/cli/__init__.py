@@ -1,0 +1,1 @@
+"""The `pli` command: one thin file a sub-command."""

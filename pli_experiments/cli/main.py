@@ -1,0 +1,87 @@
+"""Reads the command line, runs a sub-command, and turns whatever goes wrong into a message."""
+
+import argparse
+import importlib
+import os
+import shlex
+import sys
+import traceback
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from pli_experiments import __version__
+from pli_experiments.cli import help_texts
+from pli_experiments.cli.invocation import Invocation
+from pli_experiments.errors import InputError
+from pli_experiments.study.locations import log_file
+
+FAILED, MISTAKE, INTERRUPTED = 1, 2, 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    argv = list(sys.argv[1:] if argv is None else argv)
+    # Nothing here gains from BLAS threads, and starting them takes time.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys.stderr)
+            return _dispatch(argv)
+    except KeyboardInterrupt:
+        print(
+            "\ninterrupted; what was finished is kept, and the same command resumes",
+            file=sys.stderr,
+        )
+        return INTERRUPTED
+    except InputError as error:
+        _complain(str(error), error, argv)
+        return MISTAKE
+    except Exception as error:
+        logged = _complain(f"{type(error).__name__}: {error}", error, argv)
+        print(
+            f"The traceback is in {log_file()}" if logged else traceback.format_exc(),
+            file=sys.stderr,
+        )
+        return FAILED
+
+
+def _dispatch(argv: list[str]) -> int:
+    if argv[:1] == ["--version"]:
+        print(f"pli-experiments {__version__}")
+        return 0
+    if not argv or argv[0] in ("-h", "--help"):
+        print(help_texts.overview())
+        return 0
+    if (name := argv[0]) not in help_texts.COMMANDS:
+        raise InputError(
+            f"there is no command '{name}'; choose from {', '.join(help_texts.COMMANDS)}"
+        )
+    parser = argparse.ArgumentParser(f"pli {name}", add_help=False, allow_abbrev=False)
+    parser.add_argument("words", nargs="*")
+    parser.add_argument("-h", "--help", action="store_true")
+    parser.add_argument("-m", "--multirun", action="store_true")
+    parser.add_argument("-cd", "--config-dir", action="append", default=[], type=Path)
+    options = parser.parse_intermixed_args(argv[1:])
+    folders = [folder.expanduser() for folder in options.config_dir]
+    if options.help:
+        print(help_texts.for_command(name, folders))
+        return 0
+    invocation = Invocation(options.words, options.multirun, folders, shlex.join(["pli", *argv]))
+    return int(importlib.import_module(f"pli_experiments.cli.{name}").main(invocation))
+
+
+def _complain(message: str, error: Exception, argv: list[str]) -> bool:
+    """Returns whether the traceback reached the log."""
+    print(*getattr(error, "__notes__", ()), f"error: {message}", sep="\n", file=sys.stderr)
+    with suppress(OSError):
+        log_file().parent.mkdir(parents=True, exist_ok=True)
+        with log_file().open("a", encoding="utf-8", errors="replace") as log:
+            print(
+                shlex.join(["pli", *argv]),
+                "".join(traceback.format_exception(error)),
+                sep="\n",
+                file=log,
+            )
+        return True
+    return False

@@ -1,0 +1,29 @@
+"""`pli reconstruct`: a lifetime image from an event file."""
+
+from functools import partial
+
+from pli_experiments.cli.invocation import Invocation
+from pli_experiments.study.checking import checked
+from pli_experiments.study.components import allow_imports
+from pli_experiments.study.compose import compose_single
+from pli_experiments.study.schema import ReconstructConfig
+
+
+def main(invocation: Invocation) -> int:
+    allow_imports(invocation.import_folders)
+    config = checked(
+        ReconstructConfig,
+        compose_single("reconstruct", invocation.words, invocation.config_folders),
+    )
+
+    # Imported late, so that a mistake in the config is refused without waiting for the numerics.
+    from pli_experiments.cli.terminal import show
+    from pli_experiments.report.single import report_reconstruction
+    from pli_experiments.study.reconstruct import reconstruct_file
+    from pli_experiments.study.single import run_single
+
+    keys = (word.lstrip("+").partition("=")[0].split(".") for word in invocation.words)
+    stated = {key[1] for key in keys if key[0] == "model" and len(key) > 1}
+    work = partial(reconstruct_file, config, stated)
+    show(*run_single("reconstruct", invocation.text, config, work, report_reconstruction))
+    return 0

@@ -1,0 +1,117 @@
+"""Rate images side by side, and the traces by which they were chosen."""
+
+import textwrap
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from pli_experiments.arrays import Floats
+from pli_experiments.model.phantom import Phantom
+from pli_experiments.report import style
+from pli_experiments.report.labels import labelled
+from pli_experiments.report.page import Section
+from pli_experiments.study.results import Run
+
+_MOST_IMAGES = 29
+
+
+def first_replicates(frame: pd.DataFrame) -> pd.DataFrame:
+    """One row for each setting of a `labelled` frame."""
+    return frame.drop_duplicates(["condition", "series"])
+
+
+def true_rates(phantom: Phantom) -> Floats:
+    return np.where(phantom.support, phantom.rate_per_ns, np.nan)
+
+
+def rate_images(
+    phantom: Phantom, images: Mapping[str, Floats], columns: int, limits: style.Limits | None = None
+) -> Figure:
+    """On one colour scale, which by default spans the phantom's rates."""
+    columns = min(columns, len(images))
+    rows, side_in = -(-len(images) // columns), min(5.7 / columns, 2.2)
+    titles = [textwrap.fill(style.literal(title), int(side_in * 15)) for title in images]
+    row_in = side_in + 0.14 * max(title.count("\n") + 1 for title in titles) + 0.08
+    figure, axes = style.panels(rows, columns, rows * row_in + 0.4, side_in * columns + 1.5)
+    limits = limits or style.padded(true_rates(phantom))
+    drawn = [
+        style.show(ax, image, phantom.grid, title, limits)
+        for ax, title, image in zip(axes.flat, titles, images.values(), strict=False)
+    ]
+    for index, ax in enumerate(axes.flat):
+        ax.set_visible(index < len(images))
+        if index % columns:
+            ax.set(ylabel="", yticks=[])
+        if index + columns < len(images):
+            ax.set(xlabel="", xticks=[])
+    style.rate_bar(figure, drawn, shrink=min(0.8, 1.6 / rows), aspect=16)
+    return figure
+
+
+def phantom_figure(phantom: Phantom) -> Figure:
+    figure, ((left, right),) = style.panels(1, 2, 2.6)
+    limits = (0, float(phantom.activity.max()))
+    activity = style.show(left, phantom.activity, phantom.grid, "(1) Activity", limits, "gray")
+    style.colour_bar(figure, [activity], "Activity (relative)", **style.beside(left))
+    rates = true_rates(phantom)
+    drawn = style.show(right, rates, phantom.grid, "(2) Rate constant", style.padded(rates))
+    style.rate_bar(figure, [drawn], **style.beside(right))
+    return figure
+
+
+def traces_figure(run: Run, frame: pd.DataFrame, score: str) -> Figure:
+    figure, ((ax,),) = style.panels(1, 1, 3.0)
+    for index, row in enumerate(frame.to_dict("records")):
+        trace, look = run.result(row["key"]).arrays["trace"], style.series_style(index)
+        label = style.literal(", ".join(filter(None, (row["series"], row["condition"]))))
+        ax.plot(
+            np.arange(len(trace)) + 1,
+            trace,
+            label=label,
+            markevery=[row["iteration"] - 1],
+            markersize=6,
+            **look,
+        )
+    ax.set(xlabel="Iteration", ylabel=score)
+    ax.xaxis.get_major_locator().set_params(integer=True)
+    figure.legend(loc="outside right upper")
+    return figure
+
+
+def add_images(section: Section, name: str, run: Run, frame: pd.DataFrame) -> None:
+    phantoms = frame["job"].map(lambda job: run.manifest["jobs"][job]["phantom"])
+    for number, (_, rows) in enumerate(frame.groupby(phantoms, sort=False), start=1):
+        phantom, suffix = run.phantom(rows["job"].iloc[0]), f"_{number}" * (number > 1)
+        caption = f"The phantom {rows['phantom'].iloc[0]}."
+        section.figure(f"{name}_phantom{suffix}", caption, partial(phantom_figure, phantom))
+        settings = first_replicates(labelled(run, rows))
+        images = {"Truth": true_rates(phantom)}
+        for row in settings.head(_MOST_IMAGES).to_dict("records"):
+            title = ", ".join(filter(None, (row["series"], row["condition"])))
+            images[title] = run.result(row["key"]).arrays["rate_per_ns"]
+        caption = "Rate images of one replicate; white is outside a method's support."
+        if len(settings) > _MOST_IMAGES:
+            caption += f" These are the first {_MOST_IMAGES} of {len(settings)} settings."
+        columns = 4 if len(images) <= 12 else 5
+        section.figure(
+            f"{name}_images{suffix}", caption, partial(rate_images, phantom, images, columns)
+        )
+
+
+def add_traces(section: Section, name: str, run: Run, frame: pd.DataFrame) -> None:
+    rules = frame["job"].map(
+        lambda job: run.config(job)["selection"]["_target_"].rpartition(".")[2]
+    )
+    for rule, rows in frame[frame["iteration"] > 1].groupby(rules, sort=False):
+        score = {"HeldOut": "Held-out log-likelihood", "BestSalr": "SALR"}.get(str(rule))
+        if score:
+            shown = first_replicates(rows).head(12)
+            caption = f"{score} by iteration in one replicate; the mark is the chosen iteration."
+            section.figure(
+                f"{name}_trace_{str(rule).lower()}",
+                caption,
+                partial(traces_figure, run, shown, score),
+            )

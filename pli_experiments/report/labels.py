@@ -1,0 +1,61 @@
+"""Telling a run's rows apart, in words.
+
+A *series* is a method with its own settings. A *condition* is everything else that was swept.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from pli_experiments.study.results import Run
+
+_OF_CONDITIONS = ["phantom", "crt_ps", "events", "activity"]
+
+
+def text(value: Any) -> str:
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    return f"{value:g}" if is_number else str(value)
+
+
+def varying(frame: pd.DataFrame, columns: Sequence[str]) -> list[str]:
+    return [column for column in columns if frame[column].nunique() > 1]
+
+
+def condition_columns(run: Run, frame: pd.DataFrame) -> list[str]:
+    swept = [name for name in run.extra_labels if not name.startswith("method.")]
+    return varying(frame, [*_OF_CONDITIONS, *swept])
+
+
+def series_columns(run: Run) -> list[str]:
+    return ["beta", *(name for name in run.extra_labels if name.startswith("method."))]
+
+
+def describe(frame: pd.DataFrame, columns: Sequence[str]) -> "pd.Series[str]":
+    """Each row as "crt_ps=200, known activity", without the columns in which it has no value."""
+
+    def words(row: Mapping[Any, Any]) -> str:
+        return ", ".join(
+            _word(column, row[column]) for column in columns if not pd.isna(row[column])
+        )
+
+    rows = frame[list(columns)].to_dict("records") if columns else [{}] * len(frame)
+    return pd.Series([words(row) for row in rows], index=frame.index, dtype=str)
+
+
+def labelled(run: Run, frame: pd.DataFrame, without: str = "") -> pd.DataFrame:
+    """With the columns `series` and `condition`, neither of which mentions the column `without`."""
+    series = ["method", *series_columns(run)] if "method" in frame else []
+    return frame.assign(
+        series=describe(frame, [column for column in series if column != without]),
+        condition=describe(frame, [c for c in condition_columns(run, frame) if c != without]),
+    )
+
+
+def _word(column: str, value: Any) -> str:
+    if column in ("method", "phantom", "case", "experiment"):
+        return str(value)
+    if column == "activity":
+        return f"{value} activity"
+    name = column.split(".", 2)[-1] if column.startswith("method.") else column
+    return f"{'β' if name == 'beta' else name}={text(value)}"

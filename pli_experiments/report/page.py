@@ -1,0 +1,90 @@
+"""A report: sections of text, tables and figures, written as files and as one HTML page."""
+
+import base64
+import hashlib
+import re
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib as mpl
+import pandas as pd
+from matplotlib.figure import Figure
+
+from pli_experiments.files import tables
+from pli_experiments.files.atomic import replacing, write_text
+from pli_experiments.report.style import RC
+
+_DPI = 200
+_TEMPLATES = jinja2.Environment(loader=jinja2.PackageLoader(__package__, "."), autoescape=True)
+
+
+@dataclass
+class Section:
+    """Names become file names under tables/ and figures/."""
+
+    title: str
+    command: str = ""
+    blocks: list[dict[str, Any]] = field(default_factory=list)
+
+    def text(self, text: str, alert: bool = False) -> None:
+        self.blocks.append({"kind": "text", "text": text, "alert": alert})
+
+    def table(
+        self,
+        name: str | None,
+        caption: str,
+        frame: pd.DataFrame,
+        beside: pd.DataFrame | None = None,
+    ) -> None:
+        """`beside` has the same shape, and is shown under each cell in the page alone."""
+        self.blocks.append(
+            {"kind": "table", "name": name, "caption": caption, "frame": frame, "beside": beside}
+        )
+
+    def figure(self, name: str, caption: str, draw: Callable[[], Figure]) -> None:
+        self.blocks.append({"kind": "figure", "name": name, "caption": caption, "draw": draw})
+
+
+def write_report(folder: Path, title: str, sections: list[Section]) -> None:
+    sections = [section for section in sections if section.blocks]
+    for block in (block for section in sections for block in section.blocks):
+        if block.get("name"):
+            block["name"] = _file_name(block["name"])
+        if block["kind"] == "figure":
+            block |= _write_figure(folder / "figures", block["name"], block["draw"])
+        elif block["kind"] == "table":
+            block["rows"] = tables.cells(block["frame"])
+            block["beside"] = None if block["beside"] is None else tables.cells(block["beside"])
+            if block["name"]:
+                _write_table(folder / "tables", block["name"], block["frame"])
+    page = _TEMPLATES.get_template("page.html").render(title=title, sections=sections)
+    write_text(folder / "report.html", page)
+
+
+def _file_name(name: str) -> str:
+    """Safe on every system; a digest keeps apart the names that this makes alike."""
+    safe = re.sub(r"[^a-z0-9_.]+", "_", name.lower()).strip("._")[:80]
+    return safe if safe == name else f"{safe}_{hashlib.sha256(name.encode()).hexdigest()[:6]}"
+
+
+def _write_table(folder: Path, name: str, frame: pd.DataFrame) -> None:
+    tables.write_csv(folder / f"{name}.csv", frame)
+    write_text(folder / f"{name}.md", tables.markdown(frame))
+    write_text(folder / f"{name}.tex", tables.latex(frame))
+
+
+def _write_figure(folder: Path, name: str, draw: Callable[[], Figure]) -> dict[str, Any]:
+    with mpl.rc_context(RC), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script the font lacks
+        figure = draw()
+        with replacing(folder / f"{name}.png") as partial:
+            figure.savefig(partial, dpi=_DPI)
+            png = base64.b64encode(partial.read_bytes()).decode()
+        figure.set_layout_engine("none")  # laid out once, which is most of the cost
+        with replacing(folder / f"{name}.pdf") as partial:
+            figure.savefig(partial, dpi=_DPI, metadata={"CreationDate": None})
+    return {"png": png, "width_px": round(figure.get_figwidth() * 135)}

@@ -1,0 +1,36 @@
+"""Each table and claim of the paper, with a verdict that is computed from the results."""
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from pli_experiments.report.page import Section
+from pli_experiments.report.paper.published import NOT_COMPARABLE, NOT_REPRODUCED, REPRODUCED
+
+
+@dataclass
+class Findings:
+    claims: list[tuple[str, str, str]] = field(default_factory=list)
+    comparisons: list[pd.DataFrame] = field(default_factory=list)
+
+    def judge(self, claim: str, holds: bool, reason: str, obstacle: str = "") -> None:
+        """An `obstacle` says why the claim cannot be tested on this run."""
+        if obstacle:
+            self.claims.append((claim, NOT_COMPARABLE, f"{obstacle[0].upper()}{obstacle[1:]}."))
+        else:
+            self.claims.append((claim, REPRODUCED if holds else NOT_REPRODUCED, reason))
+
+
+def scorecard(findings: Findings) -> pd.DataFrame:
+    return pd.DataFrame(findings.claims, columns=["Table or claim", "Verdict", "Reason"])
+
+
+def scorecard_section(findings: Findings, command: str) -> Section:
+    section, table = Section("Scorecard", command), scorecard(findings)
+    if len(table):
+        counts = ", ".join(
+            f"{n} {verdict}" for verdict, n in table["Verdict"].value_counts().items()
+        )
+        caption = f"Huang et al., arXiv:2206.06463: {counts}. comparison.csv has every cell."
+        section.table("scorecard", caption, table)
+    return section

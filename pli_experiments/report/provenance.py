@@ -1,0 +1,132 @@
+"""What is missing from a run, what it assumed, and how it came about."""
+
+import json
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from pli_experiments.report import labels
+from pli_experiments.report.page import Section
+from pli_experiments.study.results import Run
+
+_ASSUMPTIONS = {
+    "model.window_ns": (
+        "Only these τ enter the lifetime fit. The paper is silent; its biases imply 0 to 20 ns"
+    ),
+    "model.rays": "Rays across a detector's width; 1 joins the centres",
+    "model.populations": "The populations of the fit; the one without a rate is imaged",
+    "scanner.tof_bin_ps": (
+        "The width of a TOF bin; null is half the CRT. One bin is centred on zero"
+    ),
+    "activity": "An estimate is made from all events, from a uniform start, and is not masked",
+    "method": "L-BFGS-B has no upper bound. The neighbour term of PS is a guess",
+    "selection": "How the iteration is chosen. SALR needs the true regions",
+    "phantom.shapes": "Phantom 1's radius was fitted to Table S1; Phantom 2's geometry is a guess",
+}
+
+
+def absences(run: Run) -> pd.DataFrame:
+    """The reconstructions without a result, by setting and reason."""
+    frame = _described(run)
+    groups = frame[frame["missing"].notna()].groupby(["setting", "missing"], sort=False)
+    rows = [(*group, ", ".join(map(str, own["replicate"]))) for group, own in groups]
+    return pd.DataFrame(rows, columns=["Setting", "Why", "Replicates"])
+
+
+def cautions(run: Run) -> pd.DataFrame:
+    frame = _described(run).explode("warnings").dropna(subset="warnings")
+    counts = frame.groupby(["setting", "warnings"], sort=False).size()
+    return counts.reset_index().set_axis(["Setting", "Warning", "Replicates"], axis=1)
+
+
+def problems_section(run: Run) -> Section:
+    section, missing = (
+        Section("Missing results and warnings"),
+        run.reconstructions["missing"].notna(),
+    )
+    if missing.any():
+        section.text(
+            f"{missing.sum()} of {len(missing)} reconstructions are missing, and all below is made "
+            "without them. The same command computes only these. Tracebacks are in "
+            "results/*.error.",
+            alert=True,
+        )
+        section.table("missing", "What is missing, and why.", absences(run))
+    if len(warned := cautions(run)):
+        section.table("warnings", "Warnings.", warned)
+    return section
+
+
+def assumptions_section(run: Run) -> Section:
+    section, rows = Section("Assumptions"), []
+    for key, meaning in _ASSUMPTIONS.items():
+        used: dict[str, dict[str, None]] = {}
+        for job in run.manifest["jobs"]:
+            value = job["config"]
+            for part in key.split("."):
+                value = value[part]
+            used.setdefault(_compact(value), {})[job["labels"]["experiment"]] = None
+        rows += [(key, ", ".join(users), value, meaning) for value, users in used.items()]
+    frame = pd.DataFrame(rows, columns=["Key", "Experiment", "Value", "Meaning"])
+    frame.loc[frame["Key"].duplicated(), ["Key", "Meaning"]] = ""
+    section.table(
+        "assumptions", "The settings that the paper leaves open, as this run had them.", frame
+    )
+    return section
+
+
+def provenance_section(manifest: Mapping[str, Any], more: Mapping[str, Any]) -> Section:
+    facts = {
+        "Command": manifest["command"],
+        "Started": manifest["started"],
+        **more,
+        "Seconds": _listed(manifest["timings_s"]),
+        "Versions": _listed(manifest["versions"]),
+        "Machine": _listed(manifest["machine"]),
+    }
+    section = Section("Provenance")
+    frame = pd.DataFrame({"What": list(facts), "Value": [str(value) for value in facts.values()]})
+    section.table(None, "manifest.json has the whole resolved config.", frame)
+    return section
+
+
+def run_provenance(run: Run) -> Section:
+    counts = run.reconstructions["left_out"].dropna()
+    left_out = sum(map(Counter, counts), Counter[str]())
+    more = {
+        "Seeds": ", ".join(dict.fromkeys(str(job["seed"]) for job in run.manifest["jobs"])),
+        "Reconstructions": len(run.reconstructions),
+        **{
+            f"Left out: {why}": f"{n / len(counts):,.0f} events a reconstruction"
+            for why, n in left_out.items()
+        },
+    }
+    return provenance_section(run.manifest, more)
+
+
+def _described(run: Run) -> pd.DataFrame:
+    frame = run.reconstructions.fillna({"method": "regional lifetimes"})
+    columns = [
+        "experiment",
+        "method",
+        *labels.series_columns(run),
+        *labels.condition_columns(run, frame),
+    ]
+    return frame.assign(setting=labels.describe(frame, columns))
+
+
+def _listed(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key} {value}" for key, value in values.items())
+
+
+def _compact(value: Any) -> str:
+    def pruned(node: Any) -> Any:
+        if isinstance(node, dict):
+            return {
+                k: pruned(v) for k, v in node.items() if k != "_target_" and v not in (None, [0, 0])
+            }
+        return [pruned(item) for item in node] if isinstance(node, list) else node
+
+    return json.dumps(pruned(value), ensure_ascii=False).replace('"', "")

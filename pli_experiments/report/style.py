@@ -1,0 +1,101 @@
+"""The look of all figures."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+from matplotlib.ticker import MaxNLocator
+
+from pli_experiments.arrays import Floats
+from pli_experiments.model.grid import Grid
+
+PAGE_IN, COLUMN_IN = 7.2, 3.5  # the widths of a journal's page and of one of its columns
+PALETTE = [sns.color_palette("colorblind")[i] for i in (0, 1, 2, 3, 4, 9, 5, 7, 6, 8)]
+MARKERS = "os^Dv<>PX*"
+RC: Any = {
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "legend.fontsize": 7,
+    "legend.frameon": False,
+    "xtick.labelsize": 7,
+    "ytick.labelsize": 7,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 3.5,
+    "pdf.fonttype": 42,  # journals refuse Type 3
+}
+
+Limits = tuple[float, float]
+
+
+def panels(
+    rows: int, columns: int, height_in: float, width_in: float = PAGE_IN, **shared: Any
+) -> tuple[Figure, Any]:
+    figure = Figure((width_in, height_in), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **shared)
+
+
+def literal(text: object) -> str:
+    """Matplotlib would typeset a user's `$…$` as a formula, and hide a label that starts `_`."""
+    return str(text).replace("$", r"\$").replace("_", "\N{ZERO WIDTH SPACE}_", str(text)[:1] == "_")
+
+
+def series_style(index: int) -> dict[str, Any]:
+    """Colour and marker both differ, so that print in grey keeps series apart."""
+    return {"color": PALETTE[index % 10], "marker": MARKERS[(index + index // 10) % 10]}
+
+
+def show(
+    ax: Axes, image: Floats, grid: Grid, title: str, limits: Limits, cmap: str = "viridis"
+) -> AxesImage:
+    half_x, half_y = grid.half_size_mm
+    extent = (-half_x, half_x, -half_y, half_y)
+    drawn = ax.imshow(
+        image, cmap, vmin=limits[0], vmax=limits[1], extent=extent, interpolation="none"
+    )
+    ax.set(title=title, xlabel="x (mm)", ylabel="y (mm)")
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10], symmetric=True))
+    ax.spines[:].set_visible(True)
+    return drawn
+
+
+def colour_bar(figure: Figure, drawn: Sequence[AxesImage], label: str, **placing: Any) -> Any:
+    """One bar for images on one scale. An arrow marks an end that some pixel lies beyond."""
+    values = np.ma.concatenate([np.ma.ravel(np.ma.asarray(each.get_array())) for each in drawn])
+    low, high = drawn[0].get_clim()
+    ends = ["neither", "min", "max", "both"][
+        bool(values.min() < low) + 2 * bool(values.max() > high)
+    ]
+    placing.setdefault("ax", None if "cax" in placing else [each.axes for each in drawn])
+    return figure.colorbar(drawn[0], label=label, extend=ends, **placing)
+
+
+def rate_bar(figure: Figure, drawn: Sequence[AxesImage], **placing: Any) -> None:
+    """Each tick gives the rate and its lifetime."""
+    bar = colour_bar(figure, drawn, "Rate (1/ns) and lifetime", **placing)
+    low, high = drawn[0].get_clim()
+    ticks = [
+        t
+        for t in MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(low, high)
+        if low <= t <= high and t > 0
+    ]
+    bar.set_ticks(ticks, labels=[f"{tick:.3g} ({1 / tick:.2f} ns)" for tick in ticks])
+
+
+def beside(ax: Axes) -> dict[str, Any]:
+    """Places a colour bar as tall as this one image."""
+    return {"cax": ax.inset_axes((1.05, 0, 0.06, 1))}
+
+
+def padded(values: Floats) -> Limits:
+    """The range of these positive values with a margin, for images that estimate them."""
+    low, high = float(np.nanmin(values)), float(np.nanmax(values))
+    margin = max(0.1 * (high - low), 0.1 * high)
+    return max(low - margin, low / 2), high + margin
