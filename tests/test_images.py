@@ -1,0 +1,77 @@
+import nibabel
+import numpy as np
+import pytest
+from helpers import write
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
+
+from pli_experiments.errors import InputError
+from pli_experiments.files.images import read_image, write_nifti
+from pli_experiments.model.grid import Grid
+
+IMAGE, GRID = np.array([[1.0, 2, 3], [4, 5, 6]]), Grid((2, 3), 2.5)
+
+
+def test_nifti_puts_each_pixel_at_its_place_in_mm(tmp_path):
+    write_nifti(path := tmp_path / "x.nii.gz", IMAGE, GRID, "test")
+    nifti = nibabel.load(path)
+    assert nifti.header.get_zooms() == (2.5, 2.5, 2.5)
+    top_right = np.argwhere(nifti.get_fdata() == 3)[0]
+    np.testing.assert_allclose(
+        nibabel.affines.apply_affine(nifti.affine, top_right), [2.5, 1.25, 0]
+    )
+
+
+@pytest.mark.parametrize("orientation", ["RAS", "LPS", "ARS", "SPL"])
+def test_nifti_reads_alike_in_any_orientation(tmp_path, orientation):
+    write_nifti(path := tmp_path / "x.nii", IMAGE, GRID, "test")
+    codes = (nibabel.orientations.axcodes2ornt(each) for each in ("RAS", orientation))
+    nibabel.save(
+        nibabel.load(path).as_reoriented(nibabel.orientations.ornt_transform(*codes)),
+        other := tmp_path / "y.nii",
+    )
+    np.testing.assert_array_equal(read_image(other).on(GRID), IMAGE)
+
+
+@given(
+    arrays(float, array_shapes(min_dims=2, max_dims=2, min_side=2), elements=st.floats(2, 9)),
+    st.sampled_from([",.", ";,", "\t,", " .", " ,"]),
+    st.sampled_from(["utf-8-sig", "utf-16", "cp1252"]),
+    st.sampled_from(["", "Activité\r\n\r\n"]),
+)
+def test_a_text_image_as_people_save_it(tmp_path_factory, image, marks, encoding, title):
+    rows = (marks[0].join(f"{value:.5f}".replace(".", marks[1]) for value in row) for row in image)
+    path = write(tmp_path_factory.mktemp("t") / "x.csv", title + "\r\n".join(rows), encoding)
+    np.testing.assert_allclose(read_image(path).values, image, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("1,2,3\n4,5", "row 2: 2 values"),
+        ("1,2,3\n4,x,6\n", "row 2: column 2 is 'x'"),
+        ("1,x,3\n4,5,6\n7,8,9\n", "row 1: column 2 is 'x'"),
+        ("1,2,3\n4,-5,6\n", "row 2, column 2 is -5"),
+        ("0,1,2,3\n4,5,6,7\n", "without row and column labels"),
+        ("1,2\n4,5\n", "grid.shape"),
+        ("1," * 1100 + "1\n", "at most 1024"),
+    ],
+)
+def test_a_faulty_image_is_named(tmp_path, text, message):
+    with pytest.raises(InputError, match=rf"x\.csv.*{message}"):
+        read_image(write(tmp_path / "x.csv", text)).on(GRID)
+
+
+def test_an_array_of_objects_is_not_unpickled(tmp_path):
+    np.save(path := tmp_path / "x.npy", np.array([[{}, {}]]))
+    with pytest.raises(InputError, match=r"x\.npy"):
+        read_image(path)
+
+
+def test_labels_are_renumbered_and_named(tmp_path):
+    np.save(path := tmp_path / "x.npy", [[0, 40, 7], [7, 0, 0]])
+    labels, names = read_image(path).labels_on(GRID, ())
+    assert (labels.tolist(), names) == ([[0, 2, 1], [1, 0, 0]], ("region_7", "region_40"))
+    with pytest.raises(InputError, match="one name to each of 7, 40"):
+        read_image(path).labels_on(GRID, ("a",))

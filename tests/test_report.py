@@ -1,0 +1,95 @@
+import re
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from helpers import SMALL, metrics, write
+
+from pli_experiments.files import tables
+
+NASTY = "=1+<b>&$x^{_}$|\\%/../é"
+
+
+def test_a_small_paper_has_every_table_and_figure_and_claims_nothing(pli, monkeypatch):
+    pli(
+        "paper", "acquisition.events=2e4", "scanner.detectors=120", "replicates=2", "output_dir=out"
+    )
+    for number in range(1, 8):
+        assert sorted(f.suffix for f in Path("out/figures").glob(f"figure_{number}_*")) == [
+            ".pdf",
+            ".png",
+        ]
+    for name in ("i", "ii", "s1", "s2"):
+        assert len(list(Path("out/tables").glob(f"table_{name}.*"))) == 3
+    assert set(pd.read_csv("out/comparison.csv")["verdict"]) == {"not comparable"}
+    page = Path("out/report.html").read_text("utf-8")
+    assert re.search("<h2.*?>(.*?)<", page)[1] == "Scorecard"
+    assert not re.search(r'(src|href)="(?!data:|#)', page)
+    assert "pli run experiment=crt_sweep" in page
+
+    cell = pd.read_csv("out/tables/table_s1.csv", index_col=[0, 1]).loc[
+        ("estimated", "Lower left"), "PS β=5"
+    ]
+    ours = metrics("out").query("activity == 'estimated' and region == 'lower_left' and beta == 5")[
+        "nmse"
+    ]
+    assert cell == f"{ours.mean():.2e} ({ours.std():.2e})"
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_the_main_study_agrees_with_the_paper_at_full_size(pli):
+    pli("run", "experiment=phantom1", "n_jobs=2", "output_dir=out")
+    cells = pd.read_csv("out/comparison.csv")
+    within = (abs(cells["ours"] - cells["published"]) <= 2 * cells["published_sd"]).groupby(
+        cells["table"]
+    )
+    assert within.size().to_dict() == {"S1": 50, "I": 25}
+    assert within.sum()["S1"] >= 45
+    assert within.sum()["I"] >= 22
+    assert (cells["verdict"] == "reproduced").sum() == within.sum().sum()
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_the_two_population_model_is_far_better_at_full_size(pli):
+    pli("run", "experiment=two_population", "output_dir=out")
+    nmse = metrics("out").pivot(index="region", columns="model", values="nmse")
+    assert (nmse["two_population"] < 0.03).all()
+    assert (nmse["paper"] > 20 * nmse["two_population"]).all()
+
+
+def test_users_names_stay_text_everywhere(pli):
+    shapes = (
+        f"- {{kind: disc, radius_mm: 40, activity: 1, rate_per_ns: 0.5, region: background}}\n- "
+        f"{{kind: disc, radius_mm: 15, rate_per_ns: 0.3, region: '{NASTY}'}}"
+    )
+    write("mine/phantom/odd.yaml", f"shapes:\n{shapes}")
+    write("mine/experiment/A b.yaml", f"cases: {{'{NASTY}': [], _x: [seed=1]}}")
+    errors = ["uncertainty.regions=true", "uncertainty.bootstrap=2"]
+    pli(
+        "run",
+        "-cd",
+        "mine",
+        "experiment=A b",
+        "phantom=odd",
+        *SMALL,
+        *errors,
+        "method=emg_mle",
+        "output_dir=out",
+    )
+    assert "<b>" not in Path("out/report.html").read_text("utf-8")
+    assert f"'{NASTY}" in set(metrics("out")["region"]) & set(metrics("out")["case"])
+    names = [file.name for file in Path("out/figures").iterdir()]
+    assert all(re.fullmatch(r"[a-z0-9_.]+", name) for name in names)
+    assert any("nmse_by_case" in name for name in names)
+    assert len(pd.read_csv("out/intervals.csv")) == 2 * 2 * 2
+
+
+def test_table_formats_escape_text_and_keep_numbers(tmp_path):
+    frame = pd.DataFrame({"@name": ["a_b|<i>&50%"], "β": ["-1.20e-02 (5.00e-03)"]})
+    assert (
+        r"a\_b$|$$<$i$>$\&50\% & $-1.20 \times 10^{-2}$ ($5.00 \times 10^{-3}$) \\"
+        in tables.latex(frame)
+    )
+    assert r"| a_b\|\<i\>\&50% |" in tables.markdown(frame)
+    tables.write_csv(tmp_path / "x.csv", frame)
+    assert (tmp_path / "x.csv").read_text("utf-8") == "'@name,β\na_b|<i>&50%,-1.20e-02 (5.00e-03)\n"

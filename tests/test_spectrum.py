@@ -1,0 +1,118 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import ROOT, write
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from pli_experiments.errors import InputError
+from pli_experiments.files.spectra import read_spectrum
+from pli_experiments.model.spectrum import Spectrum
+from pli_experiments.reconstruction.settings import SpectrumModel
+from pli_experiments.reconstruction.spectrum_fit import fit_spectrum
+
+PUBLIC = ROOT.parent / "shared" / "spectra"
+LIFETIMES, INTENSITIES = [0.15, 0.45, 2.2], [0.3, 0.45, 0.25]
+
+
+def drawn(seed, counts=3e6):
+    edges, sigma = np.arange(601) * 0.04, 0.25 / 2.35482
+    cdfs = [stats.exponnorm(ns / sigma, 2.0, sigma).cdf(edges) for ns in LIFETIMES]
+    expected = counts * np.diff(np.dot(INTENSITIES, cdfs)) + 20
+    return Spectrum(np.random.default_rng(seed).poisson(expected).astype(float), 0, 0.04)
+
+
+def test_estimates_scatter_about_the_truth_as_their_errors_say():
+    fits = [fit_spectrum(drawn(seed), SpectrumModel()) for seed in range(16)]
+    truth = [*LIFETIMES, *INTENSITIES, 0.25, 2.0, 20, 3e6]
+    scores = np.array([(fit.values.flat() - truth) / fit.errors.flat() for fit in fits])
+    assert np.abs(scores).max() < 4
+    assert np.sqrt(np.mean(scores**2)) == pytest.approx(1, abs=0.3)
+    assert stats.kstest([fit.p_value for fit in fits], "uniform").pvalue > 1e-3
+
+
+@pytest.mark.parametrize("intensities", [(0.3, None, None), (0.3, None, 0.25), (0.3, 0.45, 0.25)])
+def test_fixed_parameters_stay_and_have_no_error(intensities):
+    fit = fit_spectrum(drawn(0), SpectrumModel(3, (0.15, None, None), intensities, 0.25, 2.0, 20))
+    assert fit.values.flat()[[0, 3, 6, 7, 8]].tolist() == [0.15, 0.3, 0.25, 2.0, 20]
+    assert not fit.errors.flat()[[0, 3, 6, 7, 8]].any()
+    np.testing.assert_allclose(fit.values.lifetimes_ns, LIFETIMES, rtol=0.01)
+    assert fit.values.intensities.sum() == pytest.approx(1)
+
+
+def test_too_few_components_fit_poorly():
+    assert fit_spectrum(drawn(0), SpectrumModel(2)).p_value < 1e-6
+
+
+def test_padding_and_gates_do_not_enter_the_fit():
+    counts = np.r_[np.zeros(500), drawn(0).counts, np.zeros(3000)]
+    counts[900:950] = 0
+    fit = fit_spectrum(Spectrum(counts, -20, 0.04), SpectrumModel())
+    assert fit.values.background == pytest.approx(20, rel=0.05)
+    assert fit.p_value > 1e-3
+
+
+@pytest.mark.parametrize(
+    ("text", "column"),
+    [
+        ("# Channel width: 50 ps\n5\n90\n40\n7\n", None),
+        ("Sample 3\nns/channel = 0,05\nch;counts\n0;5\n1;90\n2;40\n3;7\n", None),
+        ("% 50 ps per channel\n0 0.00 5\n1 0.05 90\n2 0.10 40\n3 0.15 7\n", None),
+        ("Time (ps),Counts\n0,5\n50,90\n100,40\n150,7\n", None),
+        ("0,00\t5\n0,05\t90\n0,10\t40\n0,15\t7\n", None),
+        ("Title\n0.05\n-1e6\n0.27\n5\n90\n40\n7\n", None),
+        ("time_ns,A,B\n0,1,5\n0.05,1,90\n0.1,1,40\n0.15,1,7\n", "b"),
+        ("channel_ps=50\n2 3\n45 45\n10 30\n7 0\n", "sum"),
+        ("Channel-Resolution [ps]: 50\n5 90 40\n7\n", "rows"),
+    ],
+)
+def test_layouts_of_spectra(tmp_path, text, column):
+    spectrum = read_spectrum(write(tmp_path / "x.dat", text), None, column)
+    assert spectrum.counts.tolist() == [5, 90, 40, 7]
+    assert spectrum.channel_ns == pytest.approx(0.05)
+
+
+@given(
+    st.lists(st.integers(0, 10**6), min_size=5, max_size=30),
+    st.sampled_from(["\t", ";", ", ", "  "]),
+    st.sampled_from(["utf-8-sig", "utf-16", "cp1252"]),
+)
+def test_any_counts_read_back(tmp_path_factory, counts, delimiter, encoding):
+    rows = "".join(f"{channel}{delimiter}{count}\r\n" for channel, count in enumerate(counts))
+    path = write(tmp_path_factory.mktemp("t") / "x.dat", f"Échantillon 3\r\n\r\n{rows}", encoding)
+    assert read_spectrum(path, 5, None).counts.tolist() == counts
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("0 5\n1 90\n2 40\n3 7\n", "channel_ps=5"),
+        ("0.1 5 1\n0.2 90 1\n0.3 40 1\n", "column=sum"),
+        ("0.1 5\n0.2 -9\n0.3 40\n", "row 2: a negative count"),
+        ("0.1 5\n0.2 nan\n0.3 40\n", "row 2: column 2 is 'nan'"),
+        ("0.1 5\n0.2 90\n0.3", "row 3.*cut short"),
+        ("only words\n", "no row of numbers"),
+    ],
+)
+def test_what_cannot_be_known_is_asked_for(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        read_spectrum(write(tmp_path / "x.dat", text), None, None)
+
+
+@pytest.mark.skipif(not PUBLIC.is_dir(), reason="the public spectra are not part of the project")
+@pytest.mark.parametrize(
+    ("name", "words", "lifetimes_ns", "is_poor"),
+    [
+        ("dquickltfit_5ps.dat", ["channel_ps=5"], [0.1599, 0.3868, 3.603], None),
+        ("pascual_50ps.dat", [], [0.140, 0.405, 1.995], False),
+        ("jpet_tools_1.84ns.txt", [], [1.80], True),
+    ],
+)
+def test_public_spectra(pli, name, words, lifetimes_ns, is_poor):
+    outcome = pli("spectrum", f"input={PUBLIC / name}", "output_dir=out", *words)
+    fit = json.loads(Path("out/fit.json").read_text())
+    np.testing.assert_allclose(fit["lifetimes_ns"][-len(lifetimes_ns) :], lifetimes_ns, rtol=0.01)
+    assert is_poor in (None, "the fit is poor" in outcome.err)
