@@ -53,6 +53,8 @@ def read_number_grid(
     first = next((i for i, (_, row) in enumerate(cells) if _is_data(row)), None)
     if first is None:
         raise InputError(f"{path}: no row of numbers was found")
+    if first and _is_spoilt_data(cells[first - 1][1], width=len(cells[first][1])):
+        first -= 1
     cells = cells[first:]
     mark = decimal_mark(cell for _, row in cells for cell in row if "," in cell or "." in cell)
 
@@ -93,11 +95,15 @@ def _split(line: str, delimiter: str | None) -> list[str]:
     return cells
 
 
+def _is_number(cell: str) -> bool:
+    return any(parse_number(cell, mark) is not None for mark in ".,")
+
+
 def _is_data(row: list[str]) -> bool:
     """Whether it holds no word. An empty or NaN cell is a fault in the data, not a title."""
-    return all(
-        not cell
-        or _NOT_FINITE.fullmatch(cell)
-        or any(parse_number(cell, m) is not None for m in ".,")
-        for cell in row
-    )
+    return all(not cell or _NOT_FINITE.fullmatch(cell) or _is_number(cell) for cell in row)
+
+
+def _is_spoilt_data(row: list[str], width: int) -> bool:
+    """A full row of mostly numbers has a typing error in it, and must not pass for a title."""
+    return len(row) == width and sum(map(_is_number, row)) > width / 2

@@ -5,12 +5,14 @@ from collections.abc import Callable, Iterator
 from queue import SimpleQueue
 from threading import Thread
 
+import numpy as np
 from scipy.optimize import Bounds, OptimizeResult, minimize
 
 from pli_experiments.arrays import Floats
 
 Objective = Callable[[Floats], tuple[float, Floats]]
 
+_FIRST_STEP = 0.05
 _SPAN = 10
 _MOST_ITERATIONS = 3000
 
@@ -57,21 +59,28 @@ def converge(
     The objective is a log-likelihood, so an absolute gain has a statistical meaning, whereas
     SciPy's relative one depends on the number of events.
     """
+    # Between two bounds SciPy first steps by the whole gradient, which would be into a corner.
+    first = objective(start)
+    scale = _FIRST_STEP / max(float(np.abs(first[1]).max()), _FIRST_STEP)
     values: list[float] = []
 
+    def scaled(x: Floats) -> tuple[float, Floats]:
+        value, gradient = first if np.array_equal(x, start) else objective(x)
+        return scale * (value - first[0]), scale * gradient
+
     def stop_when_flat(intermediate_result: OptimizeResult) -> None:
-        values.append(intermediate_result.fun)
+        values.append(intermediate_result.fun / scale)
         if len(values) > _SPAN and values[-_SPAN - 1] - values[-1] < tolerance:
             raise StopIteration
 
     result = minimize(
-        objective,
+        scaled,
         start,
         jac=True,
         method="L-BFGS-B",
         bounds=Bounds(*bounds),
         callback=stop_when_flat,
-        options={"ftol": 0, "maxiter": _MOST_ITERATIONS, "maxls": 10},
+        options={"ftol": 0, "gtol": 0, "maxiter": _MOST_ITERATIONS, "maxls": 10},
     )
     if result.nit >= _MOST_ITERATIONS:
         warnings.warn(f"L-BFGS-B had not converged after {result.nit} iterations", stacklevel=2)

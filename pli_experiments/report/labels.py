@@ -31,7 +31,7 @@ def series_columns(run: Run) -> list[str]:
     return ["beta", *(name for name in run.extra_labels if name.startswith("method."))]
 
 
-def describe(frame: pd.DataFrame, columns: Sequence[str]) -> "pd.Series[str]":
+def describe(frame: pd.DataFrame, columns: Sequence[str]) -> pd.Series:
     """Each row as "crt_ps=200, known activity", without the columns in which it has no value."""
 
     def words(row: Mapping[Any, Any]) -> str:

@@ -71,7 +71,7 @@ def report_spectrum(folder: Path) -> dict[str, pd.DataFrame]:
     scalars = {
         "fwhm_ns": "FWHM (ns)",
         "offset_ns": "Offset (ns)",
-        "background": "Background (a channel)",
+        "background": "Background per channel",
     }
     rows += [(title, fit[key], errors[key]) for key, title in scalars.items()]
     table = pd.DataFrame(
@@ -164,7 +164,7 @@ def _histogram_figure(curves: pd.DataFrame) -> Figure:
             tau_ns, curves[name], "--", color=colour, linewidth=0.8, label=f"Component {index + 1}"
         )
     lowest = max(counts[counts > 0].min(), counts.max() * 1e-7)
-    top.set(yscale="log", ylabel="Counts a channel", ylim=(lowest / 2, counts.max() * 2))
+    top.set(yscale="log", ylabel="Counts per channel", ylim=(lowest / 2, counts.max() * 2))
     top.legend(loc="upper right")
     bottom.plot(tau_ns, deviance_residuals(counts, model), **dots)
     bottom.axhline(0, color=style.PALETTE[3], linewidth=0.8)

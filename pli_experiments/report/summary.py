@@ -8,7 +8,7 @@ from pli_experiments.report.page import Section
 _SETTING = ["condition", "series"]
 
 
-def mean_sd(values: "pd.Series[float]", form: str = ".2e") -> str:
+def mean_sd(values: pd.Series, form: str = ".2e") -> str:
     return f"{values.mean():{form}}" + (f" ({values.std():{form}})" if len(values) > 1 else "")
 
 

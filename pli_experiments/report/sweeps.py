@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
+from pli_experiments.arrays import Floats
 from pli_experiments.report import labels, style
 from pli_experiments.report.page import Section
 from pli_experiments.study.results import Run
@@ -52,11 +53,9 @@ def sweep_figure(run: Run, frame: pd.DataFrame, key: str, metric: str) -> Figure
     for (condition, part), row in zip(rows, axes, strict=False):
         for ax, (region, values) in zip(row, part.groupby("region", sort=False), strict=False):
             for label, own in values.groupby("series", sort=False):
-                spread = own.groupby(own[key].map(positions))[metric].agg(["mean", "std"])
+                places, means, bars = _spread(own[metric], own[key].map(positions))
                 look = style.series_style(series.index(label)) | {"capsize": 1.5, "elinewidth": 0.7}
-                handles[style.literal(label)] = ax.errorbar(
-                    spread.index, spread["mean"], spread["std"].fillna(0), **look
-                )
+                handles[style.literal(label)] = ax.errorbar(places, means, bars, **look)
             _dress(ax, positions, metric, crowded)
             ax.set_title(style.literal(region))
         row[0].set_ylabel(
@@ -71,7 +70,18 @@ def sweep_figure(run: Run, frame: pd.DataFrame, key: str, metric: str) -> Figure
     return figure
 
 
-def _positions(values: "pd.Series[Any]") -> dict[Any, float]:
+def _spread(values: pd.Series, by: pd.Series) -> tuple[Floats, Floats, Floats]:
+    """Places, means, and bars of ± SD that stop at the last replicate, as a log axis needs."""
+    table = values.groupby(by).agg(["mean", "std", "min", "max"]).fillna(0)
+    reach = np.abs([table["mean"] - table["min"], table["max"] - table["mean"]])
+    return (
+        table.index.to_numpy(float),
+        table["mean"].to_numpy(),
+        np.minimum(reach, table["std"].to_numpy()),
+    )
+
+
+def _positions(values: pd.Series) -> dict[Any, float]:
     """Numbers stand at their value, anything else in the order of the sweep."""
     distinct = values.drop_duplicates().tolist()
     if all(isinstance(value, int | float) and not isinstance(value, bool) for value in distinct):
@@ -103,13 +113,13 @@ def _ranking_figure(run: Run, frame: pd.DataFrame, key: str) -> Figure:
     names, groups = list(frame[side].unique()), list(frame.groupby(others, sort=False))[:20]
     figure, ((ax,),) = style.panels(1, 1, max(0.8 + 0.26 * len(names), 0.5 + 0.15 * len(groups)))
     for index, (group, own) in enumerate(groups):
-        spread = own.groupby(side)["nmse"].agg(["mean", "std"]).fillna(0)
-        places = [names.index(n) + 0.6 * ((index + 0.5) / len(groups) - 0.5) for n in spread.index]
+        places, means, bars = _spread(own["nmse"], own[side].map(names.index))
+        places = places + 0.6 * ((index + 0.5) / len(groups) - 0.5)
         label = style.literal(", ".join(filter(None, map(str, group))))
         ax.errorbar(
-            spread["mean"],
+            means,
             places,
-            xerr=spread["std"],
+            xerr=bars,
             linestyle="",
             label=label,
             **style.series_style(index),

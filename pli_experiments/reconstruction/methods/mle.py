@@ -9,6 +9,8 @@ from pli_experiments.reconstruction.lbfgs import lbfgs_iterates
 from pli_experiments.reconstruction.problem import Iterate, Problem
 from pli_experiments.validation import Positive, settings
 
+_LOWEST = 0.25  # rate × the end of the window: a lifetime four times as long
+
 
 @settings
 class Mle:
@@ -16,6 +18,9 @@ class Mle:
 
     An early stop is its only regulariser, so the path is part of the method: L-BFGS-B on λ
     itself and on the unscaled sum, with no upper bound, which would change the first step.
+
+    The window-aware likelihood lets a pixel hide its events beyond the window, so a step that
+    overshoots to λ ≈ 0 can pass for progress. A barrier below the measurable rates turns it back.
     """
 
     blur: bool = True
@@ -26,9 +31,14 @@ class Mle:
     def iterates(self, problem: Problem) -> Iterator[Iterate]:
         likelihood = problem.likelihood(blur=self.blur, window_aware=self.window_aware)
 
+        window_ns, activity = problem.model.window_ns, problem.activity[likelihood.support]
+        floor_per_ns = _LOWEST / window_ns[1] if self.window_aware and window_ns else 0.0
+        events = likelihood.events * activity / activity.sum()
+
         def cost(rate_per_ns: Floats) -> tuple[float, Floats]:
-            sums = likelihood(rate_per_ns)
-            return -sums.value, -sums.gradient
+            value, gradient, _ = likelihood(rate_per_ns)
+            depth = np.log(np.maximum(floor_per_ns / rate_per_ns, 1))
+            return events @ depth**2 - value, -gradient - 2 * events * depth / rate_per_ns
 
         start = np.full(likelihood.support.sum(), self.start_per_ns)
         for rate_per_ns in lbfgs_iterates(cost, start, self.lower_bound_per_ns):

@@ -24,7 +24,7 @@ def detection_figure(phantom: Phantom, scanner: Scanner, seed: int) -> Figure:
     pair = trace_to_ring(decays, decays.pair_angle_rad, radius_mm)
     hits = (*pair, trace_to_ring(decays, decays.prompt_angle_rad, radius_mm)[0])
 
-    figure, ((ax,),) = style.panels(1, 1, 4.7, 4.4)
+    figure, ((ax,),) = style.panels(1, 1, 4.3, 4.6)
     image = np.where(phantom.support, phantom.activity, np.nan)
     style.show(ax, image, phantom.grid, "", (0, 3 * float(phantom.activity.max())), "gray_r")
     ax.add_patch(Circle((0, 0), radius_mm, fill=False, color="0.85", linewidth=5))
@@ -37,7 +37,7 @@ def detection_figure(phantom: Phantom, scanner: Scanner, seed: int) -> Figure:
         look = {"color": style.PALETTE[colour], "marker": "s", "markevery": [1], "markersize": 5}
         ax.plot(*np.transpose([decay, end]), "-" if colour else "--", label=legend, **look)
         detector = scanner.detector_at(hit.angle_rad)[k]
-        ax.text(*1.17 * end, f"{name} = {detector}", ha="center", va="center")
+        ax.text(*end * [1.24, 1.11], f"{name} = {detector}", ha="center", va="center")
         box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
         ax.text(
             *(0.35 * decay + 0.65 * end), f"α = {hit.distance_mm[k]:.0f} mm", ha="center", bbox=box
@@ -54,7 +54,7 @@ def detection_figure(phantom: Phantom, scanner: Scanner, seed: int) -> Figure:
         label="Measured TOF bin",
     )
     ax.plot(*decay, "*", color="black", markersize=8, label="Decay")
-    ax.set(xlim=(-1.36 * radius_mm, 1.36 * radius_mm), ylim=(-1.3 * radius_mm, 1.3 * radius_mm))
+    ax.set(xlim=(-1.46 * radius_mm, 1.46 * radius_mm), ylim=(-1.22 * radius_mm, 1.22 * radius_mm))
     ax.set_title(f"Lifetime {decays.lifetime_ns[k]:.2f} ns, measured τ {events.tau_ns[k]:.2f} ns")
     figure.legend(loc="outside lower center", ncols=2)
     return figure

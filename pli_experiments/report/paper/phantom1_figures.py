@@ -24,7 +24,7 @@ def estimated_figure(phantom: Phantom, activity: Floats, images: dict[str, Float
     upper, lower = figure.subfigures(2, 1, height_ratios=[1, 1.25], squeeze=False)[:, 0]
     axes, grid = upper.subplots(1, 4), phantom.grid
     drawn = style.show(axes[0], activity, grid, "(1) OS-EM activity", (0, activity.max()), "gray")
-    style.colour_bar(figure, [drawn], "Decays a pixel", **style.beside(axes[0]))
+    style.colour_bar(figure, [drawn], "Decays per pixel", **style.beside(axes[0]))
     limits, rates = style.padded(true_rates(phantom)), []
     for number, (ax, series) in enumerate(zip(axes[1:], _PICTURED, strict=True), start=2):
         image = images.get(series, np.full(grid.shape, np.nan))
