@@ -1,6 +1,8 @@
 """Reads the command line, runs a sub-command, and turns whatever goes wrong into a message."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import os
 import shlex
@@ -22,8 +24,7 @@ FAILED, MISTAKE, INTERRUPTED = 1, 2, 130
 
 def main(argv: Sequence[str] | None = None) -> int:
     argv = list(sys.argv[1:] if argv is None else argv)
-    # Nothing here gains from BLAS threads, and starting them takes time.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _spare_overheads()
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys.stderr)
@@ -44,6 +45,14 @@ def main(argv: Sequence[str] | None = None) -> int:
             file=sys.stderr,
         )
         return FAILED
+
+
+def _spare_overheads() -> None:
+    # Nothing here gains from BLAS threads, and starting them takes time.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # looking for them reads every package
+    atexit.register(gc.freeze)  # or the exit waits for a collection of all that was imported
+    gc.set_threshold(100_000)  # imports and Hydra make objects by the million, and few cycles
 
 
 def _dispatch(argv: list[str]) -> int:

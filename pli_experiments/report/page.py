@@ -12,6 +12,7 @@ from typing import Any
 import jinja2
 import matplotlib as mpl
 import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from pli_experiments.files import tables
@@ -81,10 +82,15 @@ def _write_figure(folder: Path, name: str, draw: Callable[[], Figure]) -> dict[s
     with mpl.rc_context(RC), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script the font lacks
         figure = draw()
+        # Laid out once, here: saving would do that, and a dry run, again for each format.
+        figure.set_dpi(_DPI)
+        FigureCanvasAgg(figure)
+        if engine := figure.get_layout_engine():
+            engine.execute(figure)
+        figure.set_layout_engine(None)
         with replacing(folder / f"{name}.png") as partial:
             figure.savefig(partial, dpi=_DPI)
             png = base64.b64encode(partial.read_bytes()).decode()
-        figure.set_layout_engine("none")  # laid out once, which is most of the cost
         with replacing(folder / f"{name}.pdf") as partial:
             figure.savefig(partial, dpi=_DPI, metadata={"CreationDate": None})
     return {"png": png, "width_px": round(figure.get_figwidth() * 135)}

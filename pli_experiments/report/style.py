@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
@@ -14,11 +13,13 @@ from pli_experiments.arrays import Floats
 from pli_experiments.model.grid import Grid
 
 PAGE_IN, COLUMN_IN = 7.2, 3.5  # the widths of a journal's page and of one of its columns
-PALETTE = [sns.color_palette("colorblind")[i] for i in (0, 1, 2, 3, 4, 9, 5, 7, 6, 8)]
+# Okabe and Ito's colours, which stay apart under colour blindness, and two of Tol's.
+PALETTE = "#0072b2 #e69f00 #009e73 #d55e00 #cc79a7 #56b4e9 #000000 #999999 #882255 #999933".split()  # noqa: SIM905
 MARKERS = "os^Dv<>PX*"
 RC: Any = {
     "font.size": 8,
     "axes.titlesize": 8,
+    "axes.titley": 1.0,  # finding the height automatically takes a third of the drawing time
     "legend.fontsize": 7,
     "legend.frameon": False,
     "xtick.labelsize": 7,

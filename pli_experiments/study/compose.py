@@ -22,6 +22,12 @@ from pli_experiments.study import overrides, user_configs
 from pli_experiments.study.locations import CONF, groups
 from pli_experiments.study.overrides import Axis
 
+# Parts of Hydra's own config that take time to load and that nothing here reads.
+_UNUSED = [
+    f"~hydra/{group}"
+    for group in ("job_logging", "hydra_logging", "help", "hydra_help", "output", "sweeper")
+]
+
 
 @dataclass(frozen=True)
 class Composed:
@@ -54,7 +60,7 @@ class Composer:
         # `++` lets any key through to the schema, which knows the defaults and words its errors.
         words = [f"{'' if k in self.options else '++'}{k}={v}" for k, v in values.items()]
         try:
-            composed = hydra.compose(name, words, return_hydra_config=True)
+            composed = hydra.compose(name, [*words, *_UNUSED], return_hydra_config=True)
             choices = dict(composed.hydra.runtime.choices)
             own = OmegaConf.masked_copy(composed, [str(key) for key in composed if key != "hydra"])
             config: Any = OmegaConf.to_container(own, resolve=True, throw_on_missing=True)

@@ -3,8 +3,6 @@
 import math
 from pathlib import Path
 
-import psutil
-
 from pli_experiments.errors import InputError
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.scanner import Scanner
@@ -26,6 +24,8 @@ def cores(n_jobs: int) -> int:
 
 def memory_bytes() -> float:
     """Of the machine, or of the container if that has less."""
+    import psutil
+
     stated = (Path(name).read_text().strip() for name in _CGROUP_LIMITS if Path(name).is_file())
     return float(min([psutil.virtual_memory().total, *(int(s) for s in stated if s.isdigit())]))
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -59,6 +58,8 @@ def _profiles(ax: Axes, phantom: Phantom, images: dict[str, Floats], disc: str, 
 
 def boxplot_figure(frame: pd.DataFrame, cells: pd.DataFrame) -> Figure:
     """`cells` are the published ones of these rows."""
+    import seaborn as sns  # slow to import, and only this figure needs it
+
     figure, axes = style.panels(2, 3, 4.8)
     order = list(METHODS)
     for number, (ax, (region, published)) in enumerate(

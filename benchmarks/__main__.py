@@ -1,0 +1,9 @@
+"""Prints the table of docs/performance.md."""
+
+from itertools import chain
+
+from benchmarks import commands, likelihood
+
+print(f"{'What':<58}{'Measured':>10}  {'Target':<16}{'Peak':>8}")
+for row in chain(likelihood.rows(), commands.rows()):
+    print(row, flush=True)
