@@ -122,6 +122,7 @@ def test_yaml_as_people_save_it(tmp_path, encoding):
         (PHANTOM.replace("spot", "région"), "cp1252", "line 4.*save the file as UTF-8"),
         (PHANTOM.replace("  -", "\t-"), "utf-8", "line 3.*not tabs"),
         (PHANTOM.replace("40", "040"), "utf-8", "line 3.*octal"),
+        ("", "utf-8", "should hold"),
         (PHANTOM + PHANTOM, "utf-8", "duplicate key"),
         (PHANTOM + "format_version: 99", "utf-8", "upgrade"),
         ("#" * 1_100_000, "utf-8", "larger than the limit"),
@@ -134,7 +135,7 @@ def test_yaml_as_people_save_it(tmp_path, encoding):
             "aliases",
         ),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_faulty_yaml_is_named(tmp_path, text, encoding, message):
     write(tmp_path / "phantom/mine.yaml", text, encoding)

@@ -96,6 +96,7 @@ def test_odd_tables_with_one_meaning(tmp_path, text, rows):
         (f"{HEADER}1,2,3,4e30\n", "row 2.*unit"),
         ("detector1;detector2;tof_ps;tau_ns\n1;2;1,200;4\n", "row 2.*decimal or mark thousands"),
         ("detector1;detector2;tof_bin;tau_ns\n1;2;1;0,5\n1;2;1;0.5\n", "row 3.*decimal mark"),
+        ("detector1;detector2;tof_ps;tau_ps\n1;2;1.200;4\n1;2;400;4\n", "row 2.*mark thousands"),
         (f"Tau ns,{HEADER}0,1,2,3,4\n", "more than one column"),
     ],
 )

@@ -3,6 +3,7 @@
 import csv
 import re
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from pli_experiments.files.numbers import decimal_mark, is_comment, parse_number
 from pli_experiments.files.text import open_text, reading
 
 _BYTES_PER_NUMBER = 64
-_NOT_FINITE = re.compile(r"[+-]?(nan|inf(inity)?)|#.*", re.IGNORECASE)
+_NOT_FINITE = re.compile(r"[+-]?(nan|n/?a|inf(inity)?)|#.*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -50,13 +51,16 @@ def read_number_grid(
             raise InputError(f"{path}: {len(body):,} rows; the limit is {most_rows:,}")
         delimiter = _delimiter([line for _, line in body[-200:]])
         cells = [(n, _split(line, delimiter)) for n, line in body]
-    first = next((i for i, (_, row) in enumerate(cells) if _is_data(row)), None)
+    notes = _note_columns([row for _, row in cells]) if delimiter else set()
+    cells = [(n, _without(row, notes)) for n, row in cells]
+    first = next((i for i, (_, row) in enumerate(cells) if row and _is_data(row)), None)
     if first is None:
         raise InputError(f"{path}: no row of numbers was found")
     if first and _is_spoilt_data(cells[first - 1][1], width=len(cells[first][1])):
         first -= 1
     cells = cells[first:]
-    mark = decimal_mark(cell for _, row in cells for cell in row if "," in cell or "." in cell)
+    columns = list(zip_longest(*(row for _, row in cells), fillvalue=""))
+    mark = decimal_mark(columns) or ("." if delimiter == "," else None)
 
     def number(line: int, column: int, cell: str) -> float:
         value = np.nan if nan and cell.lower() == "nan" else parse_number(cell, mark)
@@ -69,7 +73,7 @@ def read_number_grid(
     return NumberGrid(
         path,
         header=above + [line for n, line in filled if n > cells[0][0] and is_comment(line)],
-        names=_split(above[-1].lstrip("#% "), delimiter) if above else [],
+        names=_without(_split(above[-1].lstrip("#% "), delimiter), notes) if above else [],
         lines=[n for n, _ in cells],
         rows=[[number(n, c, cell) for c, cell in enumerate(row, 1)] for n, row in cells],
     )
@@ -78,6 +82,7 @@ def read_number_grid(
 def _delimiter(lines: list[str]) -> str | None:
     """None is white space, beside which a comma is a decimal mark."""
     numeric = [line.strip() for line in lines if not re.search(r"[b-df-hj-mo-z]", line.lower())]
+    numeric = numeric or [re.sub(r"(?<=[^\W\d]) +", "", line.strip()) for line in lines[-3:]]
     for delimiter in ";\t|":
         if any(delimiter in line for line in numeric):
             return delimiter
@@ -95,6 +100,21 @@ def _split(line: str, delimiter: str | None) -> list[str]:
     return cells
 
 
+def _note_columns(rows: list[list[str]]) -> set[int]:
+    """The columns of words beside the numbers."""
+    rows = [row for row in rows if any(map(_is_number, row))]
+    columns = enumerate(zip_longest(*rows, fillvalue=""))
+    return {
+        place
+        for place, column in columns
+        if len(column) > 1 and not any(cell and _is_data([cell]) for cell in column)
+    }
+
+
+def _without(row: list[str], places: set[int]) -> list[str]:
+    return [cell for place, cell in enumerate(row) if place not in places] if places else row
+
+
 def _is_number(cell: str) -> bool:
     return any(parse_number(cell, mark) is not None for mark in ".,")
 
@@ -106,4 +126,6 @@ def _is_data(row: list[str]) -> bool:
 
 def _is_spoilt_data(row: list[str], width: int) -> bool:
     """A full row of mostly numbers has a typing error in it, and must not pass for a title."""
-    return len(row) == width and sum(map(_is_number, row)) > width / 2
+    numbers = sum(map(_is_number, row))
+    has_digits = all(re.search(r"\d", cell) for cell in row)
+    return len(row) == width and (numbers > width / 2 or (numbers > 0 and has_digits))

@@ -1,7 +1,7 @@
 """Numbers as spreadsheets write them: decimal commas, grouped thousands, typographic signs."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 _TYPOGRAPHY = str.maketrans("−–", "--", " \t\u00a0\u202f\u2009'’\"")
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
@@ -16,20 +16,26 @@ def is_comment(line: str) -> bool:
     return line.lstrip().startswith(("#", "%")) and not _SPREADSHEET_ERROR.match(line.lstrip())
 
 
-def decimal_mark(cells: Iterable[str]) -> str | None:
-    """The mark that the first telling cell shows. "1,234" and "1.234" tell nothing."""
-    for cell in cells:
+def decimal_mark(columns: Sequence[Sequence[str]]) -> str | None:
+    """The mark that the first telling cell shows; "1,234" and "1.234" tell nothing.
+
+    Failing that, a point is decimal if its whole column has one: thousands would not.
+    """
+    for cell in (cell for column in columns for cell in column if "." in cell or "," in cell):
         readings = [mark for mark in ".," if parse_number(cell, mark) is not None]
         if len(readings) == 1:
             return readings[0]
-    return None
+    pointed = [{"." in cell for cell in column} for column in columns]
+    return "." if {True} in pointed and {True, False} not in pointed else None
 
 
 def parse_number(cell: str, mark: str | None) -> float | None:
-    """The cell's value, or None. Without a known mark, a point is decimal and a comma refused."""
+    """The cell's value, or None. Without a known mark, a cell that has one is refused."""
     if re.search(r"\d[ \t]+(?!\d{3}(?!\d))\d", cell):  # two numbers, not a group of thousands
         return None
     text = cell.translate(_TYPOGRAPHY)
+    if not mark and "." in text:
+        return None
     if mark:
         grouping = "," if mark == "." else "."
         if grouping in text and not _GROUPED[grouping].fullmatch(text):
@@ -45,5 +51,5 @@ def why_not_a_number(cell: str, mark: str | None) -> str:
     if parse_number(cell, ",") is None and parse_number(cell, ".") is None:
         return f"is {cell[:40]!r} and should be a finite number"
     if mark is None:
-        return f"is {cell!r}, where the comma may be decimal or mark thousands; write a point"
+        return f"is {cell!r}, whose mark may be decimal or mark thousands; save it without grouping"
     return f"is {cell!r}, but other numbers in the file have {mark!r} as their decimal mark"

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -44,24 +45,24 @@ def read_spectrum(path: Path, channel_ps: float | None, column: int | str | None
         return _spectrum(path, np.concatenate(grid.rows), None, width_ns, "")
     table = grid.table()
     names = grid.names if len(grid.names) == table.shape[1] else [""] * table.shape[1]
-    axes = 0  # a channel column may be followed by a time column
-    while (
-        axes < table.shape[1] - 1 and len(table) > 2 and (np.diff(table[:, axes]) > 0).mean() > 0.95
-    ):
-        axes += 1
-    if (negative := (table[:, axes:] < 0).any(axis=1)).any():
+    # Only channels and times ascend throughout. A file may have both; the later one is used.
+    is_axis = (np.diff(table, axis=0) > 0).sum(axis=0) > max(0.95 * (len(table) - 1), 1)
+    if is_axis.all():
+        raise InputError(f"{path}: it has channels or times, but no column of counts")
+    if (negative := (table[:, ~is_axis] < 0).any(axis=1)).any():
         raise InputError(
             f"{path}, row {grid.lines[int(np.argmax(negative))]}: a negative count; "
             "fit the raw spectrum, with its background"
         )
-    counts = _counts(path, table[:, axes:], names[axes:], column)
-    if not axes:
+    counts = _counts(path, table[:, ~is_axis], list(compress(names, ~is_axis)), column)
+    if not is_axis.any():
         return _spectrum(path, counts, None, width_ns, "")
-    if (falls := np.diff(table[:, axes - 1]) <= 0).any():
+    axis = np.flatnonzero(is_axis)[-1]
+    if (falls := np.diff(table[:, axis]) <= 0).any():
         line = grid.lines[int(np.argmax(falls)) + 1]
         raise InputError(f"{path}, row {line}: the channels or times should ascend")
-    label = names[axes - 1] or (grid.header[-1] if grid.header and axes == 1 else "")
-    return _spectrum(path, counts, table[:, axes - 1], width_ns, label)
+    label = names[axis] or (grid.header[-1] if grid.header and is_axis.sum() == 1 else "")
+    return _spectrum(path, counts, table[:, axis], width_ns, label)
 
 
 def _take_lt_header(grid: NumberGrid) -> float | None:

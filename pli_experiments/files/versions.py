@@ -32,7 +32,7 @@ def upgraded(kind: str, content: Any, source: Path | str) -> dict[str, Any]:
     version = content.get("format_version")
     if version not in range(1, VERSIONS[kind] + 1):
         raise InputError(
-            f"{source}: its format_version is {version}, and this release reads up to "
+            f"{source}: its format_version is {version!r}, and this release reads up to "
             f"{VERSIONS[kind]}; upgrade pli-experiments"
         )
     return {key: value for key, value in content.items() if key not in ("format", "format_version")}

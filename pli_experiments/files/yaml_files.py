@@ -27,7 +27,7 @@ def read_yaml(path: Path) -> str:
         problem = str(getattr(error, "problem", error))
         hint = "; indent with spaces, not tabs" if "\\t" in problem else ""
         raise InputError(f"{place}: not valid YAML: {problem}{hint}") from error
-    if not isinstance(content, dict | None):
+    if not text.strip() or not isinstance(content, dict | None):
         raise InputError(f"{path}: should hold 'key: value' lines")
     return text
 

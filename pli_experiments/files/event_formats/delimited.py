@@ -26,6 +26,7 @@ _TITLE_ROWS = 200
 _LONGEST_ROW = 1 << 16
 _EMPTY = ' \t\n,;|"\x1a'
 _ROWS_FOR_MARK = 5000
+_NO_MARK = "\x01"  # so that pandas leaves as text the cells whose mark is in doubt
 
 
 @dataclass(frozen=True)
@@ -61,8 +62,10 @@ def chunks(request: Request) -> Iterator[Chunk]:
         file.seek(0)
         rows, mark = _data_rows(file, layout), None
         while batch := list(islice(rows, CHUNK_ROWS)):
-            sample = (layout.split(line) for _, line in batch[:_ROWS_FOR_MARK])
-            mark = mark or decimal_mark(r[p] for r in sample for p in places.values() if p < len(r))
+            sample = [layout.split(line) for _, line in batch[:_ROWS_FOR_MARK]]
+            mark = mark or decimal_mark(
+                [[r[p] for r in sample if p < len(r)] for p in places.values()]
+            )
             yield _parse(request.path, layout, places, batch, mark)
 
 
@@ -132,7 +135,7 @@ def _parse(
         sep=r"\s+" if layout.delimiter == " " else layout.delimiter,
         header=None,
         usecols=list(places.values()),
-        decimal="," if mark == "," and layout.delimiter != "," else ".",
+        decimal="." if layout.delimiter == "," else mark or _NO_MARK,
         skipinitialspace=True,
         na_filter=False,
         low_memory=False,
@@ -142,7 +145,7 @@ def _parse(
         columns[name] = frame[place].to_numpy()
         if columns[name].dtype.kind not in "iuf":
             cells = [str(cell) for cell in columns[name]]
-            own_mark = mark or decimal_mark(cells)
+            own_mark = mark or decimal_mark([cells])
             values = [parse_number(cell, own_mark) for cell in cells]
             if None in values:
                 at = values.index(None)
