@@ -146,6 +146,11 @@ def test_the_strength_search_finds_the_top_of_a_parabola():
 def test_a_faint_body_stays_in_the_support_beside_a_hot_lesion():
     activity = np.full((30, 30), 0.01)
     activity[5:25, 5:25], activity[10:13, 10:13], activity[18, 18] = 1, 60, 0
-    support = activity_support(activity, 0.1)
+    support = activity_support(1000 * activity, 0.1)
     assert support[6:24, 5:25].all()
     assert support.sum() <= 400
+
+
+def test_the_support_has_no_holes_at_a_few_events_a_pixel(scan, lopsided):
+    sparse = Problem(scan.resampled(np.arange(len(scan.tau_ns)) % 200 == 0)).with_rays(3)
+    assert activity_support(sparse.activity, 0.1)[lopsided.support].all()

@@ -1,19 +1,26 @@
 """Where there is enough activity to speak of a lifetime."""
 
-from scipy.ndimage import median_filter
+import numpy as np
+from scipy.ndimage import gaussian_filter, median_filter
 
 from pli_experiments.arrays import Floats, Mask
 from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.reconstruction.settings import OsEm
 
+_POOLED_DECAYS = 100
+
 
 def activity_support(activity: Floats, fraction: float) -> Mask:
     """The pixels above `fraction` of the mean activity of those same pixels.
 
-    The mean, unlike the maximum, lets a faint body stand beside a hot lesion. A median filter
-    closes the holes and removes the specks that noise makes.
+    The mean, unlike the maximum, lets a faint body stand beside a hot lesion. Filters close the
+    holes and remove the specks that noise makes; `activity` is in decays a pixel.
     """
-    filtered = median_filter(activity, size=3)
+    if not activity.any():
+        return activity > 0
+    decays = activity[activity > activity.mean() / 2].mean()
+    sigma = np.sqrt(_POOLED_DECAYS / decays / (4 * np.pi))  # a Gaussian pools 4πσ² pixels
+    filtered = median_filter(gaussian_filter(activity, sigma), size=3)
     if not filtered.any():
         return activity > 0
     support = filtered > 0

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import LogLocator, NullLocator
 
 from pli_experiments.arrays import Floats
 from pli_experiments.report import labels, style
@@ -48,7 +48,9 @@ def sweep_figure(run: Run, frame: pd.DataFrame, key: str, metric: str) -> Figure
     series, positions = list(frame["series"].unique()), _positions(frame[key])
     crowded = max(len(labels.text(value)) for value in positions) * len(positions) * regions > 70
     height_in = (1.7 + 0.4 * crowded) * len(rows[:_MOST_ROWS]) + 0.35 + 0.15 * -(-len(series) // 4)
-    figure, axes = style.panels(len(rows[:_MOST_ROWS]), regions, height_in, sharey="row")
+    figure, axes = style.panels(
+        len(rows[:_MOST_ROWS]), regions, height_in, sharey="row" if metric == "nmse" else False
+    )
     handles = {}
     for (condition, part), row in zip(rows, axes, strict=False):
         for ax, (region, values) in zip(row, part.groupby("region", sort=False), strict=False):
@@ -126,7 +128,11 @@ def _ranking_figure(run: Run, frame: pd.DataFrame, key: str) -> Figure:
         )
     ax.set_yticks(range(len(names)), [style.literal(name) for name in names])
     ax.set(xscale="log", xlabel="NMSE over the whole phantom", ylim=(len(names) - 0.5, -0.5))
-    ax.grid(axis="x", which="both", color="0.92")
+    low, high = ax.get_xlim()
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_locator(NullLocator())
+    ax.grid(axis="x", color="0.92")
     if len(groups) > 1:
         figure.legend(loc="outside right upper")
     return figure

@@ -113,7 +113,7 @@ class Composer:
         value = given if key in self.options else OmegaConf.select(config, key)
         if isinstance(value, int | float | str):
             return value
-        return "null" if value is None else str(value)
+        return "null" if value is None else str(value).replace(", ", ",")
 
     def _explain(self, error: Exception) -> str:
         if isinstance(error, MissingConfigException) and error.missing_cfg_file:

@@ -16,13 +16,17 @@ class Findings:
     def judge(self, claim: str, holds: bool, reason: str, obstacle: str = "") -> None:
         """An `obstacle` says why the claim cannot be tested on this run."""
         if obstacle:
-            self.claims.append((claim, NOT_COMPARABLE, f"{obstacle[0].upper()}{obstacle[1:]}."))
+            self.claims.append((claim, NOT_COMPARABLE, f"Because {obstacle}."))
         else:
             self.claims.append((claim, REPRODUCED if holds else NOT_REPRODUCED, reason))
 
 
 def scorecard(findings: Findings) -> pd.DataFrame:
-    return pd.DataFrame(findings.claims, columns=["Table or claim", "Verdict", "Reason"])
+    """If nothing is comparable, one row says so: a user's own sweep has no use for the list."""
+    claims = findings.claims
+    if claims and all(verdict == NOT_COMPARABLE for _, verdict, _ in claims):
+        claims = [("Every table and claim", *claims[0][1:])]
+    return pd.DataFrame(claims, columns=["Table or claim", "Verdict", "Reason"])
 
 
 def scorecard_section(findings: Findings, command: str) -> Section:
