@@ -17,13 +17,12 @@ _REWEIGHTINGS = 2
 def sharp_activity(problem: Problem, edge: float, folds: int) -> Floats:
     """Poisson likelihood under total variation of log f, its strength from held-out events.
 
-    Total variation shaves corners and contrast. Fitting again with less weight on the steps
-    already found, those above `edge`, restores them (Candès, Wakin and Boyd's reweighting).
+    Only the four nearest neighbours count, since the diagonal ones round off corners.
     """
     scan, rays, support = problem.scan, problem.model.rays, problem.activity > 0
     matrix = scan.matrix(rays)[:, support.ravel()]
     sensitivity = scan.projector(rays).sensitivity()[0, support.ravel()]
-    pairs, start = Neighbours.within(support), problem.activity[support]
+    pairs, start = Neighbours.within(support, diagonal=False), problem.activity[support]
     bounds = (1e-3 * start.mean(), 1e2 * start.max())
     penalty = TotalVariation(pairs, 1 / pairs.distance, _EPSILON)
 
@@ -45,10 +44,9 @@ def sharp_activity(problem: Problem, edge: float, folds: int) -> Floats:
     log_likelihood = poisson(scan.counts)
     activity = penalty.fit(log_likelihood, strength, start, bounds, _TOLERANCE)
     for _ in range(_REWEIGHTINGS):
-        relief = 1 / (1 + np.abs(pairs.differences(np.log(activity))) / edge)
-        penalty = TotalVariation(pairs, relief / pairs.distance, _EPSILON)
         # Twice the strength leaves a step of `edge` its weight and flattens smaller ones.
-        activity = penalty.fit(log_likelihood, 2 * strength, activity, bounds, _TOLERANCE)
+        relaxed = penalty.relaxed(activity, edge)
+        activity = relaxed.fit(log_likelihood, 2 * strength, activity, bounds, _TOLERANCE)
     image = np.zeros(support.shape)
     image[support] = activity
     return image

@@ -75,9 +75,16 @@ def fit_regions(problem: Problem, regions: Sequence[Mask]) -> tuple[Floats, Floa
     merged = Merged.of(problem.with_activity(next(activities)), regions)
     start = np.full(len(merged.sensitivity), np.log(problem.pooled_rate_per_ns))
     low, high = np.log(RATE_RANGE_PER_NS)
-    log_rate = converge(merged.cost, start, (low, high), tolerance=1e-3)
+    # What lies outside the regions may be too faint to fix its rate, so that gets a weak prior.
+    precision = (np.arange(len(start)) >= len(regions)).astype(float)
 
-    information, gradient = merged.information(log_rate), merged.cost(log_rate)[1]
+    def cost(log_rate: Floats) -> tuple[float, Floats]:
+        (value, gradient), pull = merged.cost(log_rate), precision * (log_rate - start)
+        return value + pull @ pull / 2, gradient + pull
+
+    log_rate = converge(cost, start, (low, high), tolerance=1e-3)
+    information = merged.information(log_rate) + np.diag(precision)
+    gradient = merged.cost(log_rate)[1]
     inverse, variances = np.linalg.pinv(information), bound_variances(information)
 
     def shift(other: Merged) -> Floats:

@@ -1,7 +1,7 @@
 """Maximum likelihood under a smoothed total variation of the logarithm of an image."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,6 +27,15 @@ class TotalVariation:
         steps = self.pairs.differences(x)
         sizes = np.sqrt(steps * steps + self.epsilon**2)
         return float(self.weights @ sizes), self.pairs.adjoint(self.weights * steps / sizes)
+
+    def relaxed(self, values: Floats, edge: float) -> "TotalVariation":
+        """With less weight on the steps of log(values) above `edge`.
+
+        Total variation shaves corners and contrast, and a second fit with these weights restores
+        them: the reweighting of Candès, Wakin and Boyd.
+        """
+        steps = np.abs(self.pairs.differences(np.log(values)))
+        return replace(self, weights=self.weights / (1 + steps / edge))
 
     def fit(
         self,

@@ -1,5 +1,7 @@
 """Penalised likelihood that lets the lifetime jump where the activity does."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pli_experiments.arrays import Floats
@@ -8,14 +10,19 @@ from pli_experiments.reconstruction.methods.penalized import Penalized
 from pli_experiments.reconstruction.neighbours import Neighbours
 from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.reconstruction.settings import OsEm
+from pli_experiments.reconstruction.variation import LogLikelihood, TotalVariation
 from pli_experiments.validation import Fraction, Positive, settings
+
+_PILOT = 1 / 3  # of the strength, which is high because guided edges cost little
 
 
 @settings
 class Guided(Penalized):
     """`Penalized`, with each pair's weight times floor + (1 − floor)·exp(−(Δ log f / edge)²).
 
-    The floor keeps a pixel that noise cut off in the activity from going its own way.
+    The floor keeps a pixel that noise cut off in the activity from going its own way. The weights
+    are also relaxed at the edges of a gentle, unguided pilot fit, so that the lifetimes can
+    overrule an edge that the activity misplaced.
     """
 
     edge: Positive = 0.25
@@ -31,3 +38,10 @@ class Guided(Penalized):
         steps = pairs.differences(np.log(problem.activity[problem.activity > 0]))
         alike = np.exp(-((steps / self.edge) ** 2))
         return (self.floor + (1 - self.floor) * alike) / pairs.distance
+
+    def fit(
+        self, penalty: TotalVariation, likelihood: LogLikelihood, strength: float, start: Floats
+    ) -> Floats:
+        unguided = replace(penalty, weights=1 / penalty.pairs.distance)
+        pilot = super().fit(unguided, likelihood, _PILOT * strength, start)
+        return super().fit(penalty.relaxed(pilot, self.edge), likelihood, strength, pilot)

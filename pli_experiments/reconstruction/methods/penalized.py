@@ -12,7 +12,7 @@ from pli_experiments.reconstruction.neighbours import Neighbours
 from pli_experiments.reconstruction.problem import Iterate, Problem
 from pli_experiments.reconstruction.settings import RATE_RANGE_PER_NS, SUPPORT_FRACTION, Rays
 from pli_experiments.reconstruction.support import on_support
-from pli_experiments.reconstruction.variation import TotalVariation
+from pli_experiments.reconstruction.variation import LogLikelihood, TotalVariation
 from pli_experiments.validation import Fraction, Positive, settings
 
 
@@ -41,9 +41,7 @@ class Penalized:
         start = np.full(pairs.size, problem.pooled_rate_per_ns)
         strength = self.strength or self._cross_validate(problem, penalty, start)
         likelihood = problem.likelihood(window_aware=self.window_aware)
-        rate_per_ns = penalty.fit(
-            lambda rates: likelihood(rates)[:2], strength, start, RATE_RANGE_PER_NS, self.tolerance
-        )
+        rate_per_ns = self.fit(penalty, lambda rates: likelihood(rates)[:2], strength, start)
         image = likelihood.image(rate_per_ns)
         yield Iterate(image, problem.activity, likelihood.left_out, {"strength": strength})
 
@@ -52,6 +50,11 @@ class Penalized:
 
     def weights(self, problem: Problem, pairs: Neighbours) -> Floats:
         return 1 / pairs.distance
+
+    def fit(
+        self, penalty: TotalVariation, likelihood: LogLikelihood, strength: float, start: Floats
+    ) -> Floats:
+        return penalty.fit(likelihood, strength, start, RATE_RANGE_PER_NS, self.tolerance)
 
     def _cross_validate(self, problem: Problem, penalty: TotalVariation, start: Floats) -> float:
         def trial(held_out: Mask) -> Trial:
