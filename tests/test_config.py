@@ -173,3 +173,14 @@ def test_every_study_in_the_docs_composes():
         assert jobs(
             *(w for w in shlex.split(command, comments=True) if not w.startswith(("-m", "hydra")))
         )
+
+
+def test_hydra_settings_in_an_experiment_are_not_silently_ignored(tmp_path):
+    write(tmp_path / "experiment/mine.yaml", "hydra: {sweeper: {params: {seed: '1,2'}}}")
+    with pytest.raises(InputError, match="under sweep"):
+        jobs("experiment=mine", folders=[tmp_path])
+
+
+def test_the_resolved_config_can_be_shown_without_running(pli):
+    assert "crt_ps: 250.0" in pli("run", "scanner.crt_ps=250", "--cfg", "job").out
+    assert not Path("outputs").exists()

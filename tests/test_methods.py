@@ -25,6 +25,8 @@ from pli_experiments.reconstruction.support import activity_support
 from pli_experiments.reconstruction.variation import TotalVariation
 from pli_experiments.simulation.detection import simulate
 from pli_experiments.study.components import build, variants
+from pli_experiments.study.compose import composer
+from pli_experiments.study.jobs import compose_jobs
 
 FILES = sorted((ROOT / "conf/method").glob("*.yaml"))
 
@@ -103,6 +105,16 @@ def test_a_window_aware_fit_has_no_bias_from_a_tight_window(method, scan, lopsid
         return abs(last.rate_per_ns[lopsided.regions["slow"]].mean() / 0.25 - 1)
 
     assert bias(True) < 0.06 < 0.15 < bias(False)
+
+
+def test_a_window_aware_fit_does_not_hide_a_region_beyond_a_wide_window():
+    with composer([]) as configs:
+        (job,) = compose_jobs(configs, [])
+    scanner, phantom = job.config.scanner, job.phantom
+    # Without the barrier, this replicate's upper-left disc lands on the lower bound.
+    scan = Scan.from_events(simulate(phantom, scanner, Acquisition(), 0, 1), scanner, phantom.grid)
+    for iterate in islice(Mle(window_aware=True).iterates(Problem(scan, FitModel((0, 80)))), 10):
+        assert np.nanmin(iterate.rate_per_ns) > 0.01
 
 
 def test_a_realistic_scan_needs_its_randoms_modelled(lopsided, ring):

@@ -10,7 +10,7 @@ from pli_experiments.files import tables
 NASTY = "=1+<b>&$x^{_}$|\\%/../é"
 
 
-def test_a_small_paper_has_every_table_and_figure_and_claims_nothing(pli, monkeypatch):
+def test_a_small_paper_has_every_table_and_figure_and_claims_nothing(pli):
     pli(
         "paper", "acquisition.events=2e4", "scanner.detectors=120", "replicates=2", "output_dir=out"
     )
@@ -55,6 +55,12 @@ def test_the_two_population_model_is_far_better_at_full_size(pli):
     nmse = metrics("out").pivot(index="region", columns="model", values="nmse")
     assert (nmse["two_population"] < 0.03).all()
     assert (nmse["paper"] > 20 * nmse["two_population"]).all()
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_a_changed_phantom_is_not_judged_against_the_paper(pli):
+    pli("run", "experiment=two_population", "phantom.shapes.1.rate_per_ns=0.9", "output_dir=out")
+    assert set(pd.read_csv("out/comparison.csv")["verdict"]) == {"not comparable"}
 
 
 def test_users_names_stay_text_everywhere(pli):

@@ -76,7 +76,7 @@ def overview() -> str:
 def for_command(name: str, user_folders: Sequence[Path]) -> str:
     command = COMMANDS[name]
     arguments = (
-        f"{'[-m] ' * (name == 'run')}[--config-dir DIR] [key=value ...]"
+        f"{'[-m] [--cfg job] ' * (name == 'run')}[--config-dir DIR] [key=value ...]"
         if command.config
         else "DIR"
     )

@@ -10,6 +10,7 @@ class Invocation:
 
     words: list[str]
     multirun: bool
+    only_show_config: bool
     config_folders: list[Path]
     text: str
 

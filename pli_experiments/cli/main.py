@@ -69,14 +69,19 @@ def _dispatch(argv: list[str]) -> int:
     parser = argparse.ArgumentParser(f"pli {name}", add_help=False, allow_abbrev=False)
     parser.add_argument("words", nargs="*")
     parser.add_argument("-h", "--help", action="store_true")
-    parser.add_argument("-m", "--multirun", action="store_true")
+    parser.set_defaults(multirun=False, cfg=None)
+    if name in ("run", "paper"):
+        parser.add_argument("-m", "--multirun", action="store_true")
+        parser.add_argument("-c", "--cfg", choices=["job"])
     parser.add_argument("-cd", "--config-dir", action="append", default=[], type=Path)
     options = parser.parse_intermixed_args(argv[1:])
     folders = [folder.expanduser() for folder in options.config_dir]
     if options.help:
         print(help_texts.for_command(name, folders))
         return 0
-    invocation = Invocation(options.words, options.multirun, folders, shlex.join(["pli", *argv]))
+    invocation = Invocation(
+        options.words, options.multirun, bool(options.cfg), folders, shlex.join(["pli", *argv])
+    )
     return int(importlib.import_module(f"pli_experiments.cli.{name}").main(invocation))
 
 

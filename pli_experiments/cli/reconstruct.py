@@ -18,7 +18,7 @@ def main(invocation: Invocation) -> int:
 
     # Imported late, so that a mistake in the config is refused without waiting for the numerics.
     from pli_experiments.cli.terminal import show
-    from pli_experiments.report.single import report_reconstruction
+    from pli_experiments.report.reconstruction import report_reconstruction
     from pli_experiments.study.reconstruct import reconstruct_file
     from pli_experiments.study.single import run_single
 

@@ -2,7 +2,10 @@
 
 from collections.abc import Sequence
 
+import yaml
+
 from pli_experiments.cli.invocation import Invocation
+from pli_experiments.study.checking import plain
 from pli_experiments.study.components import allow_imports
 from pli_experiments.study.compose import Composer, composer
 from pli_experiments.study.jobs import Job, compose_jobs
@@ -18,6 +21,9 @@ def main(invocation: Invocation, first: Sequence[Axis] = (), name: str = "") -> 
             [w for w in invocation.words if w not in for_hydra], invocation.multirun
         )
         jobs = compose_jobs(configs, [*first, *axes])
+        if invocation.only_show_config:
+            print(yaml.safe_dump_all((plain(job.config) for job in jobs), sort_keys=False), end="")
+            return 0
         return _carry_out(
             invocation, configs, jobs, for_hydra, name or jobs[0].labels["experiment"]
         )

@@ -15,7 +15,7 @@ def main(invocation: Invocation) -> int:
 
     # Imported late, so that a mistake in the config is refused without waiting for the numerics.
     from pli_experiments.cli.terminal import show
-    from pli_experiments.report.single import report_spectrum
+    from pli_experiments.report.spectrum import report_spectrum
     from pli_experiments.study.single import run_single
     from pli_experiments.study.spectrum import fit_file
 

@@ -8,10 +8,6 @@ from pli_experiments.report.page import Section
 _SETTING = ["condition", "series"]
 
 
-def mean_sd(values: pd.Series, form: str = ".2e") -> str:
-    return f"{values.mean():{form}}" + (f" ({values.std():{form}})" if len(values) > 1 else "")
-
-
 def ranking(frame: pd.DataFrame) -> pd.DataFrame:
     """Mean NMSE by region, the best method of each condition first. `frame` is `labelled`."""
     regions = _by_region(frame, "nmse", "mean")

@@ -20,7 +20,7 @@ from pli_experiments.files.yaml_files import read_yaml
 from pli_experiments.study.locations import CONF, groups
 
 _PACKAGE_LINE = re.compile(r"^\s*#\s*@package\s+(\S+)", re.MULTILINE)
-_USERS_OWN_KEYS = {"defaults", "method", "cases", "sweep", "hydra", "columns"}
+_USERS_OWN_KEYS = {"defaults", "method", "cases", "sweep"}
 
 
 def stage(user_folders: list[Path], target: Path) -> None:
@@ -55,6 +55,11 @@ def _cleaned(file: Path, group: str) -> str:
         raise InputError(f"{file}: {' '.join(str(error).split())}") from error
     version = content.pop("format_version", 1)
     content = upgraded("config", {"format": "config", "format_version": version, **content}, file)
+    if group == "experiment" and ("hydra" in content or "hydra/" in str(content.get("defaults"))):
+        raise InputError(
+            f"{file}: Hydra's own settings have no effect here; list swept keys under sweep, "
+            "and give hydra/launcher on the command line"
+        )
     if group not in ("method", "hydra"):
         content = _tidied(content, file)
     if stated := _PACKAGE_LINE.search(text):

@@ -36,7 +36,11 @@ def report(section: Section, run: Run, frame: pd.DataFrame, findings: Findings) 
         .to_dict("records")
     }
     draw = partial(gallery.rate_images, phantom, images, min(rows["crt_ps"].nunique(), 5))
-    section.figure("crt_sweep_images", "Rate images of one replicate at each CRT.", draw)
+    section.figure(
+        "crt_sweep_images",
+        "Rate images of one replicate at each CRT, at the iteration of best SALR.",
+        draw,
+    )
     draw = partial(sweep_figure, run, named, "crt_ps", "nmse")
     section.figure(
         "crt_sweep_nmse_by_crt_ps", "NMSE against CRT: mean ± SD over the replicates.", draw

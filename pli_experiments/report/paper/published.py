@@ -33,6 +33,17 @@ _STATED = {
     "acquisition.offset_ns": 0,
     "acquisition.travel_time": "exact",
 }
+_RATES_PER_NS = {
+    "phantom1": {
+        "background": 0.5,
+        "upper_left": 0.2,
+        "upper_right": 0.4,
+        "lower_left": 0.6,
+        "lower_right": 0.8,
+    },
+    "phantom2": {"background": 0.5, "left": 0.6, "right": 0.4},
+}
+_POPULATIONS: dict[int, set[object]] = {1: {(1, None)}, 2: {(0.3, None), (0.7, 2.5)}}
 _COLUMNS = [
     *("table", "metric", "condition", "activity", "region", "method", "beta", "populations"),
     *("published", "published_sd", "ours", "ours_sd", "distance_sd", "verdict", "reason"),
@@ -98,12 +109,17 @@ def comparison_table(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
 def _differences(
     run: Run, job: int, phantom: str, populations: int, own: Sequence[str]
 ) -> Iterator[str]:
-    config, name = run.config(job), run.manifest["jobs"][job]["labels"]["phantom"]
+    config, truth = run.config(job), run.phantom(job)
     for key, stated in _STATED.items():
         group, field = key.split(".")
         if field not in own and config[group][field] != stated:
             yield f"{key} is {labels.text(config[group][field])}, the paper's {labels.text(stated)}"
-    if name != phantom or run.phantom(job).grid != Grid():
+    rates = {name: set(truth.rate_per_ns[mask].round(6)) for name, mask in truth.regions.items()}
+    if (
+        rates != {name: {rate} for name, rate in _RATES_PER_NS[phantom].items()}
+        or truth.grid != Grid()
+    ):
         yield f"the phantom or its grid is not the paper's {phantom}"
-    if len(config["acquisition"]["populations"]) != populations:
-        yield f"the paper simulates {populations} population(s) here"
+    simulated = {(p["weight"], p["rate_per_ns"]) for p in config["acquisition"]["populations"]}
+    if simulated != _POPULATIONS[populations]:
+        yield "acquisition.populations are not the paper's"
