@@ -13,9 +13,16 @@ from pli_experiments.study.results import Run
 _OF_CONDITIONS = ["phantom", "crt_ps", "events", "activity"]
 
 
+def is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
 def text(value: Any) -> str:
-    is_number = isinstance(value, int | float) and not isinstance(value, bool)
-    return f"{value:g}" if is_number else str(value)
+    """Round counts are written as on the command line: 3e5."""
+    if not is_number(value):
+        return str(value)
+    short = f"{value:.1e}".replace(".0e", "e").replace("e+0", "e")
+    return short if value >= 1e4 and float(short) == value else f"{value:.12g}"
 
 
 def varying(frame: pd.DataFrame, columns: Sequence[str]) -> list[str]:

@@ -1,5 +1,6 @@
 """The report of a run, whatever it swept, and its tables of results."""
 
+import shlex
 from dataclasses import dataclass
 
 import pandas as pd
@@ -34,10 +35,7 @@ def report_run(run: Run) -> Digest:
     experiments = list(dict.fromkeys(job["labels"]["experiment"] for job in run.manifest["jobs"]))
     sections, findings, shown = [], Findings(), dict[str, pd.DataFrame]()
     for name in experiments:
-        command = run.manifest["command"]
-        if command.startswith("pli paper"):
-            command = command.replace("pli paper", f"pli run experiment={name}", 1)
-        sections.append(section := Section(f"Experiment {name}", command))
+        sections.append(section := Section(f"Experiment {name}", _command(run, name)))
         shown |= _experiment(section, name, run, findings)
     write_csv(run.folder / "comparison.csv", published.comparison_table(findings.comparisons))
 
@@ -55,6 +53,15 @@ def report_run(run: Run) -> Digest:
         "Missing": (missing := provenance.absences(run)),
     }
     return Digest({title: table for title, table in shown.items() if len(table)}, missing.empty)
+
+
+def _command(run: Run, experiment: str) -> str:
+    """The one that makes this experiment alone, which could not go into the paper's folder."""
+    pli, command, *words = shlex.split(run.manifest["command"])
+    if command != "paper":
+        return run.manifest["command"]
+    words = [word for word in words if not word.startswith("output_dir=")]
+    return shlex.join([pli, "run", f"experiment={experiment}", *words])
 
 
 def _experiment(

@@ -46,8 +46,13 @@ def sweep_figure(run: Run, frame: pd.DataFrame, key: str, metric: str) -> Figure
     rows = list(frame.groupby("condition", sort=False))
     regions = min(max(part["region"].nunique() for _, part in rows), _MOST_REGIONS)
     series, positions = list(frame["series"].unique()), _positions(frame[key])
-    crowded = max(len(labels.text(value)) for value in positions) * len(positions) * regions > 70
-    height_in = (1.7 + 0.4 * crowded) * len(rows[:_MOST_ROWS]) + 0.35 + 0.15 * -(-len(series) // 4)
+    longest = max(len(labels.text(value)) for value in positions)
+    crowded = longest * len(positions) * regions > 70
+    height_in = (
+        (1.7 + 0.04 * longest * crowded) * len(rows[:_MOST_ROWS])
+        + 0.35
+        + 0.15 * -(-len(series) // 4)
+    )
     figure, axes = style.panels(
         len(rows[:_MOST_ROWS]), regions, height_in, sharey="row" if metric == "nmse" else False
     )
@@ -57,6 +62,7 @@ def sweep_figure(run: Run, frame: pd.DataFrame, key: str, metric: str) -> Figure
             for label, own in values.groupby("series", sort=False):
                 places, means, bars = _spread(own[metric], own[key].map(positions))
                 look = style.series_style(series.index(label)) | {"capsize": 1.5, "elinewidth": 0.7}
+                look["linestyle"] = "-" if all(map(labels.is_number, positions)) else ""
                 handles[style.literal(label)] = ax.errorbar(places, means, bars, **look)
             _dress(ax, positions, metric, crowded)
             ax.set_title(style.literal(region))
@@ -86,7 +92,7 @@ def _spread(values: pd.Series, by: pd.Series) -> tuple[Floats, Floats, Floats]:
 def _positions(values: pd.Series) -> dict[Any, float]:
     """Numbers stand at their value, anything else in the order of the sweep."""
     distinct = values.drop_duplicates().tolist()
-    if all(isinstance(value, int | float) and not isinstance(value, bool) for value in distinct):
+    if all(map(labels.is_number, distinct)):
         return {value: float(value) for value in distinct}
     return {value: float(place) for place, value in enumerate(distinct)}
 
@@ -96,7 +102,14 @@ def _dress(ax: Axes, positions: dict[Any, float], metric: str, crowded: bool) ->
     if places.min() > 0 and places.max() >= 10 * places.min():
         ax.set_xscale("log")
         ax.xaxis.set_minor_locator(NullLocator())
-    shown = list(positions.items())[:: -(-len(positions) // 8)]
+        places = np.log(places)
+    shown, last = [], -np.inf
+    for along, tick in sorted(
+        zip(places, positions.items(), strict=True), key=lambda pair: pair[0]
+    ):
+        if along - last >= np.ptp(places) / 8:  # or the labels would overlap
+            shown.append(tick)
+            last = along
     slant: dict[str, Any] = (
         {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
     )

@@ -21,7 +21,7 @@ def judge_phantom1(
             for c in misses.to_dict("records")[:8]
         )
         reason = (
-            f"{len(hits)} of {len(own)} means lie within two published SDs; {needed} are asked."
+            f"{len(hits)} of {len(own)} means lie within two published SDs; our bar is {needed}."
         )
         reason += f" Outside: {named}{'; …' * (len(misses) > 8)}." if named else ""
         findings.judge(f"Table {table}", len(hits) >= needed, reason, differences or _gaps(own))

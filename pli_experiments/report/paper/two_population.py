@@ -92,8 +92,8 @@ def _judge(findings: Findings, cells: pd.DataFrame, differences: str) -> None:
     findings.judge(
         "The two-population model has a far lower NMSE in every region",
         bool(gain >= _LOWER_BY and worst < _BELOW),
-        f"It is at least {gain:.0f} times lower, and at most {worst:.4f}; {_LOWER_BY} and "
-        f"{_BELOW} are asked.",
+        f"It is at least {gain:.0f} times lower, and at most {worst:.4f}; our bars are "
+        f"{_LOWER_BY} and {_BELOW}.",
         obstacle,
     )
 
