@@ -3,7 +3,7 @@ import shlex
 from pathlib import Path
 
 import pytest
-from helpers import ROOT, write
+from helpers import ROOT, metrics, write
 
 from pli_experiments.errors import InputError
 from pli_experiments.study.compose import composer
@@ -162,17 +162,34 @@ def test_help_shows_examples_and_options(pli):
     assert "penalized" in pli("reconstruct", "-h").out
 
 
-def test_every_study_in_the_docs_composes():
+def test_every_study_in_the_docs_composes(pli):
     text = "".join(
         file.read_text("utf-8") for file in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
     )
     commands = re.findall(r"^pli run (.*)", text.replace("\\\n", ""), re.MULTILINE)
-    own = [c for c in commands if not re.search("--config-dir|_file=", c)]
+    own = [command for command in commands if not re.search("--config-dir|--help|_file=", command)]
     assert len(own) > 10
     for command in own:
-        assert jobs(
-            *(w for w in shlex.split(command, comments=True) if not w.startswith(("-m", "hydra")))
-        )
+        assert "replicates:" in pli("run", *shlex.split(command, comments=True), "--cfg", "job").out
+
+
+def test_the_examples_of_extending_run(pli, no_figures):
+    text = (ROOT / "docs/extending.md").read_text("utf-8")
+    for content, name in re.findall(r"```\w+\n(# (my_conf/\S+)\n.*?)```", text, re.DOTALL):
+        write(name, content)
+    pli(
+        "run",
+        "--config-dir",
+        "my_conf",
+        "experiment=my_study",
+        "replicates=1",
+        "acquisition.events=5e4",
+        "output_dir=out",
+    )
+    assert metrics("out").groupby("method")["phantom_nmse"].min().lt(0.05).to_dict() == {
+        "emg_mle": True,
+        "smoothed": True,
+    }
 
 
 def test_hydra_settings_in_an_experiment_are_not_silently_ignored(tmp_path):
