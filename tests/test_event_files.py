@@ -116,6 +116,15 @@ def test_the_authors_mat_layout_by_hand(tmp_path):
         read(path, Scanner(tof_bins=9))
 
 
+def test_a_mat_file_of_version_7_3(tmp_path):
+    with h5py.File(path := tmp_path / "w.mat", "w", userblock_size=512) as file:
+        file["W"] = np.transpose([[0, 182, 11, 0, 1.0], [0, 182, 9, 91, 1.0]])
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+    assert read_header(path) == {}
+    np.testing.assert_allclose(read(path, Scanner()).tau_ns, [0.8, 1.0])
+
+
 def test_a_petsird_triple_by_hand(tmp_path):
     information = petsird_ring.describe(Scanner(), (np.arange(-20, 22) - 0.5) * 0.2)
     information.model_name = "another program"
