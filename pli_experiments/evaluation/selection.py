@@ -10,7 +10,7 @@ import numpy as np
 
 from pli_experiments.arrays import Floats, Mask
 from pli_experiments.evaluation.metrics import salr
-from pli_experiments.reconstruction.holdout import held_out_masks, split
+from pli_experiments.reconstruction.holdout import hold_out_fifth
 from pli_experiments.reconstruction.problem import Iterate, Method, Problem
 from pli_experiments.validation import Count, settings
 
@@ -100,7 +100,7 @@ class HeldOut(_Search):
     """
 
     def select(self, method: Method, problem: Problem, regions: Mapping[str, Mask]) -> Choice:
-        fold = split(problem, held_out_masks(problem, 5)[0])
+        fold = hold_out_fifth(problem)
         trial = self._best(_iterates(method, fold.training), fold.score)
         return replace(Fixed(trial.iteration).select(method, problem, {}), trace=trial.trace)
 

@@ -39,6 +39,11 @@ def split(problem: Problem, held_out: Mask) -> Fold:
     return Fold(problem.with_events(~held_out), problem.with_events(held_out))
 
 
+def hold_out_fifth(problem: Problem) -> Fold:
+    """One split, for a choice that need not be cross-validated."""
+    return split(problem, held_out_masks(problem, 5)[0])
+
+
 def best_strength(trials: Sequence[Trial], events_per_pixel: float) -> float:
     """Cross-validate a total-variation strength, one trial a fold, and scale it to all events.
 

@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter
 from pli_experiments.arrays import Floats
 from pli_experiments.model.scanner import FWHM_PER_SIGMA
 from pli_experiments.reconstruction.em import em_iterates
-from pli_experiments.reconstruction.holdout import held_out_masks, split
+from pli_experiments.reconstruction.holdout import hold_out_fifth
 from pli_experiments.reconstruction.problem import Iterate, Problem
 from pli_experiments.reconstruction.settings import SUPPORT_FRACTION, Rays
 from pli_experiments.reconstruction.support import on_support
@@ -46,7 +46,7 @@ class Indirect(ABC):
         widths_mm = [pixels * problem.scan.grid.pixel_mm for pixels in _FWHM_PIXELS]
         widths_mm = widths_mm if self.fwhm_mm is None else [self.fwhm_mm]
         if len(counts) * len(widths_mm) > 1:
-            fold = split(problem, held_out_masks(problem, 5)[0])
+            fold = hold_out_fifth(problem)
             images = self._images(fold.training, counts, widths_mm)
             _, count, width_mm = max((fold.score(image), n, w) for n, w, image in images)
             counts, widths_mm = [count], [width_mm]

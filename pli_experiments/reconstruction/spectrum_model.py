@@ -58,13 +58,18 @@ class Coordinates:
         return Coordinates(np.array(values, dtype=float))
 
     @property
-    def _shared(self) -> Mask:
-        components = (len(self.fixed) - 4) // 2
-        return np.isnan(self.fixed) & (np.arange(len(self.fixed)) // components == 1) & ~self._tail
+    def _components(self) -> int:
+        return len(Parameters.from_flat(self.fixed).lifetimes_ns)
 
     @property
-    def _tail(self) -> Mask:
-        return np.arange(len(self.fixed)) >= len(self.fixed) - 4
+    def _shared(self) -> Mask:
+        """The free intensities."""
+        shared, intensities = (
+            np.zeros(len(self.fixed), bool),
+            slice(self._components, 2 * self._components),
+        )
+        shared[intensities] = np.isnan(self.fixed[intensities])
+        return shared
 
     @property
     def _logarithmic(self) -> Mask:
@@ -93,7 +98,7 @@ class Coordinates:
 
     def bounds(self, spectrum: Spectrum) -> tuple[Floats, Floats]:
         """Wide limits that only keep a component that the data lack from running away."""
-        components, edges_ns = (len(self.fixed) - 4) // 2, spectrum.edges_ns
+        components, edges_ns = self._components, spectrum.edges_ns
         shortest, longest = np.log(spectrum.channel_ns / 100), np.log(10 * np.ptp(edges_ns))
         low = [*[shortest] * components, *[-25] * components, shortest, -np.inf, 0, -np.inf]
         high = [*[longest] * components, *[25] * components, longest, edges_ns[-1], np.inf, 60]

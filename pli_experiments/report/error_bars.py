@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from pli_experiments.arrays import Floats
 from pli_experiments.model.grid import Grid
 from pli_experiments.report import style
+from pli_experiments.report.labels import joined
 from pli_experiments.report.page import Section
 from pli_experiments.study.results import Run
 
@@ -34,10 +35,9 @@ def coverage(intervals: pd.DataFrame) -> pd.DataFrame:
 
 def add_intervals(section: Section, name: str, intervals: pd.DataFrame) -> None:
     caption = (
-        f"One lifetime a region, over {intervals['replicate'].nunique()} replicates: the "
-        "SD achieved, "
-        "the mean standard error, the Cramér–Rao bound for a known activity, and how often the 95% "
-        "interval covers the truth."
+        f"One lifetime a region, over {intervals['replicate'].nunique()} replicates: the SD "
+        "achieved, the mean standard error, the Cramér–Rao bound for a known activity, and how "
+        "often the 95% interval covers the truth."
     )
     section.table(f"{name}_coverage", caption, coverage(intervals))
 
@@ -48,22 +48,20 @@ def add_bootstrap(section: Section, name: str, run: Run, frame: pd.DataFrame) ->
     rows = []
     settings = sampled.drop_duplicates("key").groupby(["series", "condition"], sort=False)
     for number, (words, own) in enumerate(settings, start=1):
-        phantom, setting = run.phantom(own["job"].iloc[0]), ", ".join(filter(None, map(str, words)))
-        stacks = [
+        phantom, setting = run.phantom(own["job"].iloc[0]), joined(words)
+        results = [run.result(key).arrays for key in own["key"]]
+        sds, rates = (
             np.ma.masked_invalid(
-                [
-                    np.where(phantom.support, run.result(key).arrays[array], np.nan)
-                    for key in own["key"]
-                ]
+                [np.where(phantom.support, each[array], np.nan) for each in results]
             )
             for array in ("rate_sd_per_ns", "rate_per_ns")
-        ]
-        maps = {"Bootstrap, first replicate": stacks[0][0].filled(np.nan)}
+        )
+        maps = {"Bootstrap, first replicate": sds[0].filled(np.nan)}
         if len(own) > 1:
-            maps[f"Over {len(own)} replicates"] = stacks[1].std(axis=0, ddof=1).filled(np.nan)
+            maps[f"Over {len(own)} replicates"] = rates.std(axis=0, ddof=1).filled(np.nan)
             for region, mask in phantom.regions.items():
-                estimated = np.sqrt(np.mean(stacks[0][:, mask] ** 2))
-                achieved = np.sqrt(np.mean(stacks[1][:, mask].var(axis=0, ddof=1)))
+                estimated = np.sqrt(np.mean(sds[:, mask] ** 2))
+                achieved = np.sqrt(np.mean(rates[:, mask].var(axis=0, ddof=1)))
                 rows.append(
                     [
                         setting,

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from pli_experiments.arrays import Floats
 from pli_experiments.model.phantom import Phantom
 from pli_experiments.report import style
-from pli_experiments.report.labels import labelled
+from pli_experiments.report.labels import joined, labelled
 from pli_experiments.report.page import Section
 from pli_experiments.study.results import Run
 
@@ -27,16 +27,14 @@ def true_rates(phantom: Phantom) -> Floats:
     return np.where(phantom.support, phantom.rate_per_ns, np.nan)
 
 
-def rate_images(
-    phantom: Phantom, images: Mapping[str, Floats], columns: int, limits: style.Limits | None = None
-) -> Figure:
-    """On one colour scale, which by default spans the phantom's rates."""
+def rate_images(phantom: Phantom, images: Mapping[str, Floats], columns: int) -> Figure:
+    """On one colour scale, which spans the phantom's rates."""
     columns = min(columns, len(images))
     rows, side_in = -(-len(images) // columns), min(5.7 / columns, 2.2)
     titles = [textwrap.fill(style.literal(title), int(side_in * 15)) for title in images]
     row_in = side_in + 0.14 * max(title.count("\n") + 1 for title in titles) + 0.08
     figure, axes = style.panels(rows, columns, rows * row_in + 0.4, side_in * columns + 1.5)
-    limits = limits or style.padded(true_rates(phantom))
+    limits = style.padded(true_rates(phantom))
     drawn = [
         style.show(ax, image, phantom.grid, title, limits)
         for ax, title, image in zip(axes.flat, titles, images.values(), strict=False)
@@ -66,7 +64,7 @@ def traces_figure(run: Run, frame: pd.DataFrame, score: str) -> Figure:
     figure, ((ax,),) = style.panels(1, 1, 3.0)
     for index, row in enumerate(frame.to_dict("records")):
         trace, look = run.result(row["key"]).arrays["trace"], style.series_style(index)
-        label = style.literal(", ".join(filter(None, (row["series"], row["condition"]))))
+        label = style.literal(joined((row["series"], row["condition"])))
         ax.plot(
             np.arange(len(trace)) + 1,
             trace,
@@ -90,7 +88,7 @@ def add_images(section: Section, name: str, run: Run, frame: pd.DataFrame) -> No
         settings = first_replicates(labelled(run, rows))
         images = {"Truth": true_rates(phantom)}
         for row in settings.head(_MOST_IMAGES).to_dict("records"):
-            title = ", ".join(filter(None, (row["series"], row["condition"])))
+            title = joined((row["series"], row["condition"]))
             images[title] = run.result(row["key"]).arrays["rate_per_ns"]
         caption = "Rate images of one replicate; white is outside a method's support."
         if len(settings) > _MOST_IMAGES:

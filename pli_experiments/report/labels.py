@@ -3,7 +3,7 @@
 A *series* is a method with its own settings. A *condition* is everything else that was swept.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -23,6 +23,11 @@ def text(value: Any) -> str:
         return str(value)
     short = f"{value:.1e}".replace(".0e", "e").replace("e+0", "e")
     return short if value >= 1e4 and float(short) == value else f"{value:.12g}"
+
+
+def joined(parts: Iterable[str]) -> str:
+    """A series and a condition as one name; either may be empty."""
+    return ", ".join(filter(None, parts))
 
 
 def varying(frame: pd.DataFrame, columns: Sequence[str]) -> list[str]:

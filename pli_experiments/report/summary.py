@@ -10,7 +10,7 @@ _SETTING = ["condition", "series"]
 
 def ranking(frame: pd.DataFrame) -> pd.DataFrame:
     """Mean NMSE by region, the best method of each condition first. `frame` is `labelled`."""
-    regions = _by_region(frame, "nmse", "mean")
+    regions = _by_region(frame, "nmse")
     whole = frame.groupby(_SETTING, sort=False)[["phantom_nmse", "iteration"]].mean()
     table = regions.map(lambda value: "" if np.isnan(value) else f"{value:.2e}")
     added = {
@@ -25,8 +25,8 @@ def ranking(frame: pd.DataFrame) -> pd.DataFrame:
 
 def lifetimes(frame: pd.DataFrame) -> pd.DataFrame:
     error = frame.assign(error=frame["lifetime_ns"] / frame["true_lifetime_ns"] - 1)
-    means = _by_region(frame, "lifetime_ns", "mean").map("{:.3f}".format)
-    errors = _by_region(error, "error", "mean").map(" ({:+.1%})".format)
+    means = _by_region(frame, "lifetime_ns").map("{:.3f}".format)
+    errors = _by_region(error, "error").map(" ({:+.1%})".format)
     return _titled((means + errors).replace("nan (+nan%)", ""))
 
 
@@ -38,10 +38,8 @@ def add_summary(section: Section, name: str, frame: pd.DataFrame) -> None:
     section.table(f"{name}_lifetime", caption, lifetimes(frame))
 
 
-def _by_region(frame: pd.DataFrame, column: str, statistic: str) -> pd.DataFrame:
-    return (
-        frame.groupby([*_SETTING, "region"], sort=False)[column].agg(statistic).unstack(sort=False)
-    )
+def _by_region(frame: pd.DataFrame, column: str) -> pd.DataFrame:
+    return frame.groupby([*_SETTING, "region"], sort=False)[column].mean().unstack(sort=False)
 
 
 def _titled(table: pd.DataFrame) -> pd.DataFrame:

@@ -130,7 +130,7 @@ def _ranking_figure(run: Run, frame: pd.DataFrame, key: str) -> Figure:
     for index, (group, own) in enumerate(groups):
         places, means, bars = _spread(own["nmse"], own[side].map(names.index))
         places = places + 0.6 * ((index + 0.5) / len(groups) - 0.5)
-        label = style.literal(", ".join(filter(None, map(str, group))))
+        label = style.literal(labels.joined(group))
         ax.errorbar(
             means,
             places,

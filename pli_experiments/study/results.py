@@ -53,8 +53,7 @@ class Run:
         """One row for each that was planned: its facts or, in `missing`, why there are none."""
         rows = []
         for entry in self._entries:
-            result = self._store.get(entry["key"])
-            facts = result.facts if result else {"missing": self._store.failure(entry["key"])}
+            facts = self._store.facts(entry["key"])
             rows.append({**facts, **entry["labels"], "job": entry["job"], "key": entry["key"]})
         return self._frame(rows, ["missing", "seconds", "warnings", "left_out", "tuned"])
 

@@ -62,10 +62,8 @@ class Study:
         self._finish(time.perf_counter() - started)
 
     def _finish(self, seconds: float) -> None:
-        results = self._workplace.results
         for entry in self._manifest["reconstructions"]:
-            result = results.get(entry["key"])
-            entry |= result.facts if result else {"missing": results.failure(entry["key"])}
+            entry |= self._workplace.results.facts(entry["key"])
         self._manifest["timings_s"]["reconstructions"] = round(seconds, 2)
         write_manifest(self.folder, self._manifest)
 

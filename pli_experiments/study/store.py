@@ -46,13 +46,18 @@ class Store:
     def put_failure(self, key: str, reason: str, traceback: str) -> None:
         write_text(self.folder / f"{key}.error", f"{reason}\n\n{traceback}")
 
-    def failure(self, key: str) -> str:
+    def _failure(self, key: str) -> str:
         """Why there is no result under this key."""
         if (note := self.folder / f"{key}.error").is_file():
             return note.read_text(encoding="utf-8", errors="replace").partition("\n")[0]
         if (self.folder / f"{key}.npz").exists():
             return "its stored file is damaged"
         return "it was not computed: the run was stopped, or could not write"
+
+    def facts(self, key: str) -> dict[str, Any]:
+        """Those of the result or, under "missing", why there is none."""
+        result = self.get(key)
+        return result.facts if result else {"missing": self._failure(key)}
 
     def put_phantom(self, key: str, phantom: Phantom) -> None:
         header = {"pixel_mm": phantom.grid.pixel_mm, "region_names": phantom.region_names}
