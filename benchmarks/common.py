@@ -6,10 +6,10 @@ from functools import cache
 from typing import NamedTuple
 
 from pli_experiments.arrays import Floats
+from pli_experiments.config.compose import composer
 from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.reconstruction.scan import Scan
 from pli_experiments.simulation.detection import simulate
-from pli_experiments.study.compose import composer
 from pli_experiments.study.jobs import Job, compose_jobs
 
 

@@ -7,7 +7,7 @@ __all__ = ["load_run"]
 def __getattr__(name: str) -> object:
     # On demand, so that `pli --help` does not wait for pandas.
     if name == "load_run":
-        from pli_experiments.study.results import load_run
+        from pli_experiments.store.runs import load_run
 
         return load_run
     raise AttributeError(name)

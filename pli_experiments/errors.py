@@ -1,5 +1,13 @@
 """The one exception that means "the input is wrong" rather than "the program is"."""
 
+import difflib
+from collections.abc import Sequence
+
 
 class InputError(ValueError):
     """A mistake of the user's. The message names the key, or the file and row, and the remedy."""
+
+
+def suggestion(wrong: str, known: Sequence[str]) -> str:
+    close = difflib.get_close_matches(wrong, known, n=1)
+    return (f"Did you mean {close[0]}? " if close else "") + f"Choose from: {', '.join(known)}"

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from pli_experiments.study.locations import CONF, groups
+from pli_experiments.config.packaged import CONF, groups
 
 
 class Command(NamedTuple):

@@ -15,9 +15,9 @@ from pathlib import Path
 
 from pli_experiments import __version__
 from pli_experiments.cli import help_texts
-from pli_experiments.cli.invocation import Invocation
+from pli_experiments.config.invocation import Invocation
 from pli_experiments.errors import InputError
-from pli_experiments.study.locations import log_file
+from pli_experiments.store.folders import log_file
 
 FAILED, MISTAKE, INTERRUPTED = 1, 2, 130
 

@@ -1,9 +1,9 @@
 """`pli paper`: the paper's three experiments as one run."""
 
 from pli_experiments.cli import run
-from pli_experiments.cli.invocation import Invocation
+from pli_experiments.config.invocation import Invocation
+from pli_experiments.config.overrides import Axis
 from pli_experiments.errors import InputError
-from pli_experiments.study.overrides import Axis
 
 _EXPERIMENTS = Axis("experiment", ("phantom1", "crt_sweep", "two_population"))
 

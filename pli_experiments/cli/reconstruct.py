@@ -2,11 +2,11 @@
 
 from functools import partial
 
-from pli_experiments.cli.invocation import Invocation
-from pli_experiments.study.checking import checked
-from pli_experiments.study.components import allow_imports
-from pli_experiments.study.compose import compose_single
-from pli_experiments.study.schema import ReconstructConfig
+from pli_experiments.config.compose import compose_single
+from pli_experiments.config.invocation import Invocation
+from pli_experiments.config.schema import ReconstructConfig
+from pli_experiments.config.targets import allow_imports
+from pli_experiments.validation.conversion import checked
 
 
 def main(invocation: Invocation) -> int:
@@ -18,12 +18,12 @@ def main(invocation: Invocation) -> int:
 
     # Imported late, so that a mistake in the config is refused without waiting for the numerics.
     from pli_experiments.cli.terminal import show
-    from pli_experiments.report.reconstruction import report_reconstruction
-    from pli_experiments.study.reconstruct import reconstruct_file
-    from pli_experiments.study.single import run_single
+    from pli_experiments.measured.output_folder import fill_output_folder
+    from pli_experiments.measured.reconstruct import reconstruct_file
+    from pli_experiments.report.measured.reconstruction import report_reconstruction
 
     keys = (word.lstrip("+").partition("=")[0].split(".") for word in invocation.words)
     stated = {key[1] for key in keys if key[0] == "model" and len(key) > 1}
     work = partial(reconstruct_file, config, stated)
-    show(*run_single("reconstruct", invocation.text, config, work, report_reconstruction))
+    show(*fill_output_folder("reconstruct", invocation.text, config, work, report_reconstruction))
     return 0

@@ -2,14 +2,14 @@
 
 from pathlib import Path
 
-from pli_experiments.cli.invocation import Invocation
 from pli_experiments.cli.terminal import show
+from pli_experiments.config.invocation import Invocation
 from pli_experiments.errors import InputError
-from pli_experiments.report.reconstruction import report_reconstruction
-from pli_experiments.report.spectrum import report_spectrum
-from pli_experiments.report.study import report_run
-from pli_experiments.study.manifest import read_manifest
-from pli_experiments.study.results import Run
+from pli_experiments.report.measured.reconstruction import report_reconstruction
+from pli_experiments.report.measured.spectrum import report_spectrum
+from pli_experiments.report.study.overview import report_run
+from pli_experiments.store.manifest import read_manifest
+from pli_experiments.store.runs import Run
 
 
 def main(invocation: Invocation) -> int:

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import yaml
 
-from pli_experiments.cli.invocation import Invocation
-from pli_experiments.study.checking import plain
-from pli_experiments.study.components import allow_imports
-from pli_experiments.study.compose import Composer, composer
+from pli_experiments.config.compose import Composer, composer
+from pli_experiments.config.invocation import Invocation
+from pli_experiments.config.overrides import Axis
+from pli_experiments.config.targets import allow_imports
 from pli_experiments.study.jobs import Job, compose_jobs
-from pli_experiments.study.overrides import Axis
+from pli_experiments.validation.conversion import plain
 
 
 def main(invocation: Invocation, first: Sequence[Axis] = (), name: str = "") -> int:

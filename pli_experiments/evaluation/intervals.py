@@ -5,7 +5,7 @@ import numpy as np
 from pli_experiments.arrays import Floats
 from pli_experiments.model.phantom import Phantom
 from pli_experiments.reconstruction.problem import Problem
-from pli_experiments.reconstruction.regional import Merged
+from pli_experiments.reconstruction.regional_fit import Merged
 
 _Z_95 = 1.959964
 

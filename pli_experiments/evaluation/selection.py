@@ -10,9 +10,9 @@ import numpy as np
 
 from pli_experiments.arrays import Floats, Mask
 from pli_experiments.evaluation.metrics import salr
-from pli_experiments.reconstruction.holdout import hold_out_fifth
+from pli_experiments.reconstruction.cross_validation import hold_out_fifth
 from pli_experiments.reconstruction.problem import Iterate, Method, Problem
-from pli_experiments.validation import Count, settings
+from pli_experiments.validation.fields import Count, settings
 
 
 @dataclass(frozen=True, eq=False)

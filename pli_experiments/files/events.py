@@ -10,8 +10,8 @@ import numpy as np
 from pli_experiments import limits
 from pli_experiments.errors import InputError
 from pli_experiments.files.atomic import replacing
-from pli_experiments.files.event_formats.contract import Chunk, EventFormat, Request
-from pli_experiments.files.text import reading
+from pli_experiments.files.event_formats.columns import Chunk, EventFormat, Request
+from pli_experiments.files.opening import reading
 from pli_experiments.model.events import Events, measured_travel_ns
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.scanner import Scanner

@@ -9,7 +9,7 @@ from pli_experiments import limits
 from pli_experiments.arrays import Floats, Integers
 from pli_experiments.errors import InputError
 from pli_experiments.files.number_grid import read_number_grid
-from pli_experiments.files.text import reading
+from pli_experiments.files.opening import reading
 from pli_experiments.model.grid import Grid
 
 _MM_PER_UNIT = {"meter": 1e3, "micron": 1e-3}

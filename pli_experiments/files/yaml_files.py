@@ -6,7 +6,7 @@ import yaml
 
 from pli_experiments import limits
 from pli_experiments.errors import InputError
-from pli_experiments.files.text import UNDECODABLE, open_text
+from pli_experiments.files.opening import UNDECODABLE, open_text
 
 # A pasted no-break space would otherwise become part of a key instead of its indentation.
 _SPACES = str.maketrans("\u00a0\u202f", "  ")

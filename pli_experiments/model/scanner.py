@@ -8,10 +8,11 @@ from pydantic import Field
 
 from pli_experiments import limits
 from pli_experiments.arrays import Floats, Integers
-from pli_experiments.validation import Count, Positive, settings
+from pli_experiments.validation.fields import Count, Positive, settings
 
 LIGHT_MM_PER_NS = 299.792458
 FWHM_PER_SIGMA = 2 * math.sqrt(2 * math.log(2))
+TOF_REACH_SIGMAS = 5.0  # the system matrix omits the 6e-7 of the TOF kernel that lies beyond
 
 # How τ is corrected for the photons' travel: from the true position, the measured one, or not.
 TravelTime = Literal["exact", "measured", "none"]

@@ -9,7 +9,7 @@ from pli_experiments.arrays import Mask
 from pli_experiments.errors import InputError
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.phantom import Phantom
-from pli_experiments.validation import ANY_CASE, NonNegative, Positive, Real, settings
+from pli_experiments.validation.fields import ANY_CASE, NonNegative, Positive, Real, settings
 
 _ON_EDGE = 1e-9  # a centre exactly on the outline is inside, however it rounds
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from pli_experiments.arrays import Floats, Mask
 from pli_experiments.model.lifetime import LifetimeModel
-from pli_experiments.reconstruction.em import estimate_activity
 from pli_experiments.reconstruction.likelihood.objective import Likelihood
-from pli_experiments.reconstruction.pooled import fit_pooled
+from pli_experiments.reconstruction.pooled_fit import fit_pooled
 from pli_experiments.reconstruction.scan import Scan
 from pli_experiments.reconstruction.settings import FitModel, OsEm
+from pli_experiments.reconstruction.solvers.em import estimate_activity
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +65,13 @@ class Problem:
     def _pooled(self) -> tuple[LifetimeModel, float]:
         windows_ns = (self.model.window_ns, self.model.randoms_window_ns)
         return fit_pooled(self.tau_ns, self._stated_lifetime, *windows_ns)
+
+    @cached_property
+    def window(self) -> tuple[float, float, Mask]:
+        """The window's bounds in ns, those of the data if there is none, and the events inside."""
+        tau_ns = self.tau_ns
+        low_ns, high_ns = self.model.window_ns or (tau_ns.min() - 1e-3, tau_ns.max() + 1e-3)
+        return float(low_ns), float(high_ns), (tau_ns > low_ns) & (tau_ns < high_ns)
 
     def likelihood(self, *, blur: bool = True, window_aware: bool = False) -> Likelihood:
         """The fast likelihood. Without `blur` the EMG becomes the exponential."""

@@ -10,8 +10,8 @@ from pli_experiments.errors import InputError
 from pli_experiments.model.events import Events
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.scanner import Scanner
+from pli_experiments.projection.ring import Channels, RingProjector
 from pli_experiments.reconstruction.likelihood.mixture import sum_by_row
-from pli_experiments.reconstruction.projector import Channels, RingProjector
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,7 @@ from pydantic import Field
 from pli_experiments import limits
 from pli_experiments.model.acquisition import ONLY_OPS, Populations
 from pli_experiments.model.scanner import TravelTime
-from pli_experiments.validation import Count, Interval, NonNegative, Positive, Real, settings
-
-TOF_REACH_SIGMAS = 5.0  # the system matrix omits the 6e-7 of the TOF kernel that lies beyond
+from pli_experiments.validation.fields import Count, Interval, NonNegative, Real, settings
 
 RATE_RANGE_PER_NS = (0.005, 30.0)  # where the methods beyond the paper look: 33 ps to 200 ns
 SUPPORT_FRACTION = 0.1  # of the mean activity, below which a pixel gets no lifetime
@@ -56,27 +54,3 @@ class OsEm:
 
     iterations: Count = 20
     subsets: Count = 1
-
-
-@settings
-class SpectrumModel:
-    """A parameter that is given is fixed; in a list, None leaves that component's free."""
-
-    components: Annotated[Count, Field(le=8)] = 3
-    lifetimes_ns: tuple[Positive | None, ...] | None = None
-    intensities: tuple[Positive | None, ...] | None = None
-    fwhm_ns: Positive | None = None
-    offset_ns: Real | None = None
-    background: NonNegative | None = None
-
-    def __post_init__(self) -> None:
-        for name, values in (
-            ("lifetimes_ns", self.lifetimes_ns),
-            ("intensities", self.intensities),
-        ):
-            if values is not None and len(values) != self.components:
-                raise ValueError(f"{name} should have {self.components} entries, null where free")
-        if self.intensities:
-            total = sum(value or 0 for value in self.intensities)
-            if total >= 1 if None in self.intensities else abs(total - 1) > 1e-6:
-                raise ValueError("intensities should sum to 1, the free ones included")

@@ -13,7 +13,7 @@ from pli_experiments.model.phantom import Phantom
 from pli_experiments.report import style
 from pli_experiments.report.labels import joined, labelled
 from pli_experiments.report.page import Section
-from pli_experiments.study.results import Run
+from pli_experiments.store.runs import Run
 
 _MOST_IMAGES = 29
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from pli_experiments.study.results import Run
+from pli_experiments.store.runs import Run
 
 _OF_CONDITIONS = ["phantom", "crt_ps", "events", "activity"]
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pli_experiments.report import labels
 from pli_experiments.report.page import Section
-from pli_experiments.study.results import Run
+from pli_experiments.store.runs import Run
 
 _ASSUMPTIONS = {
     "model.window_ns": (

@@ -1,1 +1,1 @@
-"""From a configuration to stored results."""
+"""Simulated studies: from checked jobs to stored results."""

@@ -4,16 +4,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from pli_experiments import limits
+from pli_experiments import limits, machine
+from pli_experiments.config.compose import Composed, Composer
+from pli_experiments.config.overrides import Axis
+from pli_experiments.config.phantoms import build_phantom
+from pli_experiments.config.schema import StudyConfig
+from pli_experiments.config.targets import refuse_unused, selected
 from pli_experiments.errors import InputError
 from pli_experiments.model.phantom import Phantom
-from pli_experiments.study import resources
-from pli_experiments.study.checking import checked
-from pli_experiments.study.components import refuse_unused, selected
-from pli_experiments.study.compose import Composed, Composer
-from pli_experiments.study.overrides import Axis
-from pli_experiments.study.phantoms import build_phantom
-from pli_experiments.study.schema import StudyConfig
+from pli_experiments.reconstruction.memory import needed_bytes
+from pli_experiments.validation.conversion import checked
 
 _OF_THE_RUN = ("output_dir", "cache_dir", "n_jobs", "dask_scheduler")
 # Swept keys that have a standard column in metrics.csv.
@@ -54,8 +54,8 @@ def _job(composed: Composed) -> Job:
     phantom = build_phantom(config)
     stated = [node.get("rays") for node in methods.values()]
     rays = max([config.model.rays, *(each for each in stated if isinstance(each, int))])
-    needed = resources.needed_bytes(config.acquisition.events, config.scanner, phantom.grid, rays)
-    resources.require_memory(needed, "acquisition.events, grid")
+    needed = needed_bytes(config.acquisition.events, config.scanner, phantom.grid, rays)
+    machine.require_memory(needed, "acquisition.events, grid")
     labels = {
         "experiment": composed.choices["experiment"] or "none",
         "phantom": composed.choices["phantom"],

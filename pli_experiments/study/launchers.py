@@ -14,11 +14,11 @@ import hydra
 from hydra.core.global_hydra import GlobalHydra
 from hydra.errors import HydraException
 
+from pli_experiments import machine
+from pli_experiments.config.compose import Composer
+from pli_experiments.config.overrides import quoted
 from pli_experiments.errors import InputError
-from pli_experiments.files.text import optional
-from pli_experiments.study import resources
-from pli_experiments.study.compose import Composer
-from pli_experiments.study.overrides import quoted
+from pli_experiments.extras import optional
 from pli_experiments.study.tasks import Task, Workplace
 from pli_experiments.study.workers import run_locally
 
@@ -74,7 +74,7 @@ class Launcher:
         is_remote = self.is_remote
 
         def run_share(config: Any) -> None:
-            cores = resources.cores(-1) if is_remote else 1
+            cores = machine.cores(-1) if is_remote else 1
             run_locally(shares[config.share], workplace, cores, 1, advance=lambda _: None)
 
         # Other machines read the configs again, so they go where those can see them.

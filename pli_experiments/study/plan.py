@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from pli_experiments import limits
+from pli_experiments.config.targets import TARGET, build, completed, selected, variants
 from pli_experiments.errors import InputError
 from pli_experiments.evaluation.selection import BestSalr, is_iterative
 from pli_experiments.model.phantom import Phantom
-from pli_experiments.study import compute
-from pli_experiments.study.checking import plain
-from pli_experiments.study.components import TARGET, build, completed, selected, variants
-from pli_experiments.study.fingerprint import code_digest, digest
+from pli_experiments.store.digests import code_digest, digest
 from pli_experiments.study.jobs import Job
+from pli_experiments.study.replicate import Replicate
 from pli_experiments.study.tasks import Recipe, Task
+from pli_experiments.validation.conversion import plain
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +23,7 @@ class Item:
 
     job: int
     labels: dict[str, Any]
-    dataset: compute.Dataset
+    replicate: Replicate
     recipe: Recipe
     events: str
     setting: str
@@ -50,14 +50,14 @@ def plan(jobs: Sequence[Job]) -> list[Item]:
             phantom_digest(job.phantom), plain(config.scanner), plain(config.acquisition)
         )
         described = [(*each, digest(plain(each[1])), _code(each[1])) for each in recipes[index]]
-        for replicate in range(config.replicates):
-            dataset = compute.Dataset(
-                job.phantom, config.scanner, config.acquisition, config.seed, replicate
+        for number in range(config.replicates):
+            replicate = Replicate(
+                job.phantom, config.scanner, config.acquisition, config.seed, number
             )
-            events = digest(source, config.seed, replicate)
+            events = digest(source, config.seed, number)
             for labels, recipe, how, code in described:
-                setting, row = digest(events, how), labels | {"replicate": replicate}
-                item = Item(index, row, dataset, recipe, events, setting, digest(setting, code))
+                setting, row = digest(events, how), labels | {"replicate": number}
+                item = Item(index, row, replicate, recipe, events, setting, digest(setting, code))
                 # Sweeping one method's setting repeats the other methods; they count once.
                 items.setdefault(digest(row, setting), item)
     return list(items.values())
@@ -67,7 +67,7 @@ def tasks_for(items: Sequence[Item]) -> list[Task]:
     """One task for each set of events, whichever jobs ask for it, so that it is simulated once."""
     tasks: dict[str, Task] = {}
     for item in items:
-        tasks.setdefault(item.events, Task(item.dataset, {})).recipes[item.key] = item.recipe
+        tasks.setdefault(item.events, Task(item.replicate, {})).recipes[item.key] = item.recipe
     return list(tasks.values())
 
 
@@ -114,4 +114,4 @@ def _code(recipe: Recipe) -> list[str]:
         ):
             yield from targets(child)
 
-    return [code_digest(name) for name in (compute.__name__, *targets(plain(recipe)))]
+    return [code_digest(name) for name in (Replicate.__module__, *targets(plain(recipe)))]

@@ -4,16 +4,17 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from pli_experiments import machine
 from pli_experiments.errors import InputError
-from pli_experiments.study import locations, resources
-from pli_experiments.study.checking import plain
+from pli_experiments.store import folders
+from pli_experiments.store.manifest import new_manifest, refuse_to_replace, write_manifest
+from pli_experiments.store.results import RESULTS, Store
 from pli_experiments.study.jobs import Job
 from pli_experiments.study.launchers import Launcher
-from pli_experiments.study.manifest import new_manifest, refuse_to_replace, write_manifest
 from pli_experiments.study.plan import Item, phantom_digest, plan, tasks_for
-from pli_experiments.study.store import RESULTS, Store
 from pli_experiments.study.tasks import Workplace
 from pli_experiments.study.workers import run_locally, run_on_dask
+from pli_experiments.validation.conversion import plain
 
 
 class Study:
@@ -23,14 +24,14 @@ class Study:
         self, jobs: Sequence[Job], command: str, name: str, imports: Sequence[str]
     ) -> None:
         self._jobs, self._config, self.items = jobs, jobs[0].config, plan(jobs)
-        cache = Store(locations.cache_folder(self._config.cache_dir))
-        self.folder = locations.output_folder(self._config.output_dir, name)
+        cache = Store(folders.cache_folder(self._config.cache_dir))
+        self.folder = folders.output_folder(self._config.output_dir, name)
         self._workplace = Workplace(cache, Store(self.folder / RESULTS), tuple(imports))
         self._manifest = new_manifest("study", command, (item.setting for item in self.items))
         self._manifest["jobs"] = [_describe_job(job) for job in jobs]
         self._manifest["reconstructions"] = [_describe_item(item) for item in self.items]
         refuse_to_replace(self.folder, self._manifest)
-        locations.made(self.folder, "output_dir")
+        folders.made(self.folder, "output_dir")
         for key, phantom in {phantom_digest(job.phantom): job.phantom for job in jobs}.items():
             self._workplace.results.put_phantom(key, phantom)
         write_manifest(self.folder, self._manifest)
@@ -42,8 +43,8 @@ class Study:
         total, missing = len({i.key for i in self.items}), sum(len(t.recipes) for t in tasks)
         self._manifest |= {"computed": missing, "reused": total - missing}
         progress(total - missing, total)
-        cores = resources.cores(self._config.n_jobs)
-        fitting = int(resources.memory_bytes() // max(job.memory_bytes for job in self._jobs))
+        cores = machine.cores(self._config.n_jobs)
+        fitting = int(machine.memory_bytes() // max(job.memory_bytes for job in self._jobs))
         address = self._config.dask_scheduler
         try:
             if tasks and launcher:

@@ -11,13 +11,14 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from pli_experiments.config.schema import Node
+from pli_experiments.config.targets import allow_imports, build
+from pli_experiments.evaluation.outcome import run_method
 from pli_experiments.evaluation.selection import Fixed
 from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.reconstruction.settings import FitModel
-from pli_experiments.study import compute
-from pli_experiments.study.components import allow_imports, build
-from pli_experiments.study.schema import Node
-from pli_experiments.study.store import Result, Store
+from pli_experiments.store.results import Result, Store
+from pli_experiments.study.replicate import Replicate, measure_regions
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Recipe:
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    dataset: compute.Dataset
+    replicate: Replicate
     recipes: dict[str, Recipe]  # by key
 
 
@@ -62,11 +63,11 @@ class Workplace:
 def run_task(task: Task, workplace: Workplace, threads: int) -> int:
     """Store each result as it is finished; a failure costs only its own. Returns their number."""
     allow_imports(workplace.import_folders)
-    scan = cache(task.dataset.scan)
+    scan = cache(task.replicate.simulated)
 
     @lru_cache(maxsize=1)
     def problem(model: FitModel, activity: Any) -> Problem:
-        return task.dataset.problem(scan(), model, activity, threads)
+        return task.replicate.problem(scan(), model, activity, threads)
 
     # BLAS threads would oversubscribe the cores, and change the order of sums.
     with threadpool_limits(1):
@@ -82,20 +83,18 @@ def run_task(task: Task, workplace: Workplace, threads: int) -> int:
 
 
 def _result(task: Task, recipe: Recipe, problem_for: Callable[..., Problem]) -> Result:
-    phantom, problem = task.dataset.phantom, problem_for(recipe.model, build(recipe.activity))
+    phantom, problem = task.replicate.phantom, problem_for(recipe.model, build(recipe.activity))
     started = time.perf_counter()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         if recipe.method is None:
-            arrays, facts = compute.measure_regions(problem, phantom)
+            arrays, facts = measure_regions(problem, phantom)
         else:
             method, rule = (
                 build(recipe.method),
                 build(recipe.selection) if recipe.selection else Fixed(1),
             )
-            arrays, facts = compute.reconstruct(
-                problem, method, rule, phantom.regions, recipe.bootstrap
-            )
+            arrays, facts = run_method(problem, method, rule, phantom.regions, recipe.bootstrap)
     facts["warnings"] = sorted({str(warning.message) for warning in caught})
     facts["seconds"] = round(time.perf_counter() - started, 3)
     return Result(arrays, facts)

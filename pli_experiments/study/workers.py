@@ -10,7 +10,7 @@ from concurrent.futures import BrokenExecutor
 from joblib import Parallel, delayed, parallel_config
 
 from pli_experiments.errors import InputError
-from pli_experiments.files.text import optional
+from pli_experiments.extras import optional
 from pli_experiments.study.tasks import Task, Workplace, run_task
 
 Advance = Callable[[int], None]  # told how many more reconstructions have ended
@@ -35,7 +35,7 @@ def run_locally(
                 try:
                     if not workplace.recover(key):
                         _in_processes(
-                            [Task(task.dataset, {key: recipe})], workplace, 1, cores, advance
+                            [Task(task.replicate, {key: recipe})], workplace, 1, cores, advance
                         )
                 except BrokenExecutor as error:
                     workplace.note_failure(key, error)

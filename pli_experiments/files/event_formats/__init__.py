@@ -1,1 +1,1 @@
-"""One module an event format. Each offers `header`, `chunks` and `write`; see `contract`."""
+"""One module per event format. Each offers `header`, `chunks` and `write`; see `columns`."""

@@ -14,9 +14,9 @@ import pandas as pd
 
 from pli_experiments import limits
 from pli_experiments.errors import InputError
-from pli_experiments.files.event_formats.contract import CHUNK_ROWS, Chunk, Request
+from pli_experiments.files.event_formats.columns import CHUNK_ROWS, Chunk, Request
 from pli_experiments.files.numbers import decimal_mark, is_comment, parse_number, why_not_a_number
-from pli_experiments.files.text import open_text
+from pli_experiments.files.opening import open_text
 from pli_experiments.model.events import Events
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.scanner import Scanner

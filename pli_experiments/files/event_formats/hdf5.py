@@ -4,14 +4,14 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from pli_experiments.files.event_formats.contract import (
+from pli_experiments.extras import optional
+from pli_experiments.files.event_formats.columns import (
     HEADER_KEY,
     Chunk,
     Request,
     header_text,
     parse_header,
 )
-from pli_experiments.files.text import optional
 from pli_experiments.model.events import Events
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.scanner import Scanner

@@ -14,7 +14,8 @@ import numpy as np
 from scipy.io import loadmat, matlab, savemat, whosmat
 
 from pli_experiments.errors import InputError
-from pli_experiments.files.event_formats.contract import (
+from pli_experiments.extras import optional
+from pli_experiments.files.event_formats.columns import (
     CHUNK_ROWS,
     HEADER_KEY,
     Chunk,
@@ -22,7 +23,6 @@ from pli_experiments.files.event_formats.contract import (
     header_text,
     parse_header,
 )
-from pli_experiments.files.text import optional
 from pli_experiments.model.events import Events
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.scanner import Scanner

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pli_experiments.files.archives import HEADER
-from pli_experiments.files.event_formats.contract import Chunk, Request, header_text, parse_header
+from pli_experiments.files.event_formats.columns import Chunk, Request, header_text, parse_header
 from pli_experiments.model.events import Events
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.scanner import Scanner

@@ -11,7 +11,7 @@ import numpy as np
 from pli_experiments import limits
 from pli_experiments.arrays import Floats, Integers
 from pli_experiments.errors import InputError
-from pli_experiments.files.text import optional
+from pli_experiments.extras import optional
 from pli_experiments.model.scanner import LIGHT_MM_PER_NS, Scanner
 
 petsird = optional("petsird", "petsird")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pli_experiments.errors import InputError
-from pli_experiments.files.event_formats.contract import CHUNK_ROWS, Chunk, Request
+from pli_experiments.files.event_formats.columns import CHUNK_ROWS, Chunk, Request
 from pli_experiments.files.event_formats.petsird_ring import Ring, describe, interpret, petsird
 from pli_experiments.model.events import Events
 from pli_experiments.model.grid import Grid

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pli_experiments.files.event_formats.contract import (
+from pli_experiments.extras import optional
+from pli_experiments.files.event_formats.columns import (
     CHUNK_ROWS,
     HEADER_KEY,
     Chunk,
@@ -14,7 +15,6 @@ from pli_experiments.files.event_formats.contract import (
     header_text,
     parse_header,
 )
-from pli_experiments.files.text import optional
 from pli_experiments.model.events import Events
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.scanner import Scanner

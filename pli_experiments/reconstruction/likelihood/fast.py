@@ -16,8 +16,8 @@ from pli_experiments.reconstruction.likelihood.basis import (
 )
 from pli_experiments.reconstruction.likelihood.direct import direct_sum
 from pli_experiments.reconstruction.likelihood.mixture import Mixture, Sums
+from pli_experiments.reconstruction.likelihood.row_kernel import row_kernel
 from pli_experiments.reconstruction.likelihood.simd import aligned_zeros
-from pli_experiments.reconstruction.likelihood.sweep import sweep_kernel
 
 _BLOCKS = 8  # fixed, with the order of their sum, so that threads do not change a result
 _EVENT_COST = 2  # in matrix entries, to balance the blocks
@@ -49,7 +49,7 @@ class FastSum:
             return direct_sum(self._mixture, self._model, rate_per_ns)
         basis = basis_for(self._model, self._taus, rate_per_ns)
         terms, slopes = basis.rate_terms(rate_per_ns)
-        value, residuals, deferred = self._sweep(basis, terms)
+        value, residuals, deferred = self._sum_rows(basis, terms)
         value += float(np.vdot(self._moments, basis.log_scale))
         gradient = np.einsum("jr,jr->j", residuals, slopes)
         shares = np.einsum("jr,jr->j", residuals, terms)
@@ -60,8 +60,8 @@ class FastSum:
         rest = direct_sum(self._mixture, self._model, rate_per_ns, deferred)
         return Sums(value + rest.value, gradient + rest.gradient, shares + rest.shares)
 
-    def _sweep(self, basis: Basis, terms: Floats) -> tuple[float, Floats, Integers]:
-        sweep, mixture = sweep_kernel(basis.rank), self._mixture
+    def _sum_rows(self, basis: Basis, terms: Floats) -> tuple[float, Floats, Integers]:
+        sum_rows, mixture = row_kernel(basis.rank), self._mixture
         rate_terms, residuals = aligned_zeros(*terms.shape), aligned_zeros(_BLOCKS, *terms.shape)
         rate_terms[:] = terms
         common = (mixture, self._interval, self._place, basis.tau_terms, rate_terms, basis.floor)
@@ -71,7 +71,7 @@ class FastSum:
         def work() -> None:
             for block, rows in waiting:
                 room = self._deferred[mixture.event_starts[rows[0]] :]
-                values[block], count = sweep(*common, rows, residuals[block], room)
+                values[block], count = sum_rows(*common, rows, residuals[block], room)
                 deferred[block] = room[:count]
 
         helpers = [_pool(self._threads - 1).submit(work) for _ in range(self._threads - 1)]

@@ -5,12 +5,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from pli_experiments.reconstruction.em import poisson_terms
-from pli_experiments.reconstruction.moments import rate_with_mean, window_of
+from pli_experiments.reconstruction.methods.helpers.mean_delay import rate_with_mean
 from pli_experiments.reconstruction.problem import Iterate, Problem
 from pli_experiments.reconstruction.settings import SUPPORT_FRACTION, Rays
+from pli_experiments.reconstruction.solvers.em import poisson_terms
 from pli_experiments.reconstruction.support import on_support
-from pli_experiments.validation import Fraction, Positive, settings
+from pli_experiments.validation.fields import Fraction, Positive, settings
 
 
 @settings
@@ -29,7 +29,7 @@ class ConjugateGamma:
 
     def iterates(self, problem: Problem) -> Iterator[Iterate]:
         problem = on_support(problem, self.rays, self.support_fraction)
-        scan, activity, inside = problem.scan, problem.activity, window_of(problem)[2]
+        scan, activity, inside = problem.scan, problem.activity, problem.window[2]
         matrix, likelihood = scan.matrix(self.rays), problem.likelihood()
         events, total_ns = (
             (activity.ravel() * poisson_terms(matrix, scan.channel_sums(weights), activity)[1])

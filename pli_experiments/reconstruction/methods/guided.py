@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from pli_experiments.arrays import Floats
-from pli_experiments.reconstruction.guide import sharp_activity
+from pli_experiments.reconstruction.methods.helpers.sharp_activity import sharp_activity
 from pli_experiments.reconstruction.methods.penalized import Penalized
-from pli_experiments.reconstruction.neighbours import Neighbours
 from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.reconstruction.settings import OsEm
-from pli_experiments.reconstruction.variation import LogLikelihood, TotalVariation
-from pli_experiments.validation import Fraction, Positive, settings
+from pli_experiments.reconstruction.solvers.neighbours import Neighbours
+from pli_experiments.reconstruction.solvers.total_variation import LogLikelihood, TotalVariation
+from pli_experiments.validation.fields import Fraction, Positive, settings
 
 _PILOT = 1 / 3  # of the strength, which is high because guided edges cost little
 

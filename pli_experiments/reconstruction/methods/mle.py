@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from pli_experiments.arrays import Floats
-from pli_experiments.reconstruction.lbfgs import lbfgs_iterates
 from pli_experiments.reconstruction.problem import Iterate, Problem
-from pli_experiments.validation import Positive, settings
+from pli_experiments.reconstruction.solvers.lbfgs import lbfgs_iterates
+from pli_experiments.validation.fields import Positive, settings
 
 _LOWEST = 0.25  # rate × the end of the window: a lifetime four times as long
 

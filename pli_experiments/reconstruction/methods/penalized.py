@@ -7,13 +7,18 @@ import numpy as np
 from pydantic import Field
 
 from pli_experiments.arrays import Floats, Mask
-from pli_experiments.reconstruction.holdout import Trial, best_strength, held_out_masks, split
-from pli_experiments.reconstruction.neighbours import Neighbours
+from pli_experiments.reconstruction.cross_validation import (
+    Trial,
+    best_strength,
+    held_out_masks,
+    split,
+)
 from pli_experiments.reconstruction.problem import Iterate, Problem
 from pli_experiments.reconstruction.settings import RATE_RANGE_PER_NS, SUPPORT_FRACTION, Rays
+from pli_experiments.reconstruction.solvers.neighbours import Neighbours
+from pli_experiments.reconstruction.solvers.total_variation import LogLikelihood, TotalVariation
 from pli_experiments.reconstruction.support import on_support
-from pli_experiments.reconstruction.variation import LogLikelihood, TotalVariation
-from pli_experiments.validation import Fraction, Positive, settings
+from pli_experiments.validation.fields import Fraction, Positive, settings
 
 
 @settings

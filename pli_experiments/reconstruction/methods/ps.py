@@ -5,10 +5,10 @@ from typing import Literal
 
 import numpy as np
 
-from pli_experiments.reconstruction.neighbours import Neighbours
 from pli_experiments.reconstruction.problem import Iterate, Problem
 from pli_experiments.reconstruction.settings import RATE_RANGE_PER_NS
-from pli_experiments.validation import Fraction, NonNegative, Positive, settings
+from pli_experiments.reconstruction.solvers.neighbours import Neighbours
+from pli_experiments.validation.fields import Fraction, NonNegative, Positive, settings
 
 
 @settings

@@ -6,14 +6,16 @@ import numpy as np
 from pydantic import Field
 
 from pli_experiments.arrays import Floats
-from pli_experiments.reconstruction.indirect import Indirect
-from pli_experiments.reconstruction.moments import CANDIDATE_RATES_PER_NS, window_of
+from pli_experiments.reconstruction.methods.helpers.em_images import FromEmImages
+from pli_experiments.reconstruction.methods.helpers.mean_delay import (
+    CANDIDATE_RATES_PER_NS,
+)
 from pli_experiments.reconstruction.problem import Problem
-from pli_experiments.validation import settings
+from pli_experiments.validation.fields import settings
 
 
 @settings
-class Split(Indirect):
+class Split(FromEmImages):
     """EM images of the events below each of several τ; the cumulative model is fitted per pixel.
 
     The thresholds follow from the rate of all events together, and the last is the window's
@@ -23,7 +25,7 @@ class Split(Indirect):
     thresholds: Annotated[int, Field(ge=2, le=64)] = 6
 
     def data(self, problem: Problem) -> list[np.ndarray]:
-        inside, edges_ns = window_of(problem)[2], self._edges_ns(problem)
+        inside, edges_ns = problem.window[2], self._edges_ns(problem)
         return [problem.scan.channel_sums(inside & (problem.tau_ns < t)) for t in edges_ns[1:]]
 
     def rates(self, problem: Problem, values: Floats) -> Floats:
@@ -34,7 +36,7 @@ class Split(Indirect):
         return CANDIDATE_RATES_PER_NS[np.concatenate([(p @ log_share).argmax(1) for p in parts])]
 
     def _edges_ns(self, problem: Problem) -> Floats:
-        low_ns, high_ns, _ = window_of(problem)
+        low_ns, high_ns, _ = problem.window
         first_ns, rate_per_ns = max(low_ns, 0), problem.pooled_rate_per_ns
         # Quantiles at half the rate reach into the tail, which tells most about a lifetime.
         last = np.exp(-rate_per_ns / 2 * (high_ns - first_ns))

@@ -9,8 +9,8 @@ from pli_experiments.report.page import Section
 from pli_experiments.report.paper import published
 from pli_experiments.report.paper.published import METHODS
 from pli_experiments.report.paper.scorecard import Findings
-from pli_experiments.report.sweeps import sweep_figure
-from pli_experiments.study.results import Run
+from pli_experiments.report.study.sweeps import sweep_figure
+from pli_experiments.store.runs import Run
 
 _PAIR = ["emg_mle", "exp_mle"]
 

@@ -18,7 +18,7 @@ from pli_experiments.report.paper.phantom1_figures import (
 )
 from pli_experiments.report.paper.published import METHODS
 from pli_experiments.report.paper.scorecard import Findings
-from pli_experiments.study.results import Run
+from pli_experiments.store.runs import Run
 
 _WITHIN_SDS = 2
 _CAPTIONS = {

@@ -10,7 +10,7 @@ import yaml
 
 from pli_experiments.model.grid import Grid
 from pli_experiments.report import labels
-from pli_experiments.study.results import Run
+from pli_experiments.store.runs import Run
 
 # Our name of each series, and the paper's, in the order of its columns.
 METHODS = {

@@ -12,7 +12,7 @@ from pli_experiments.report import style
 from pli_experiments.report.page import Section
 from pli_experiments.report.paper import published
 from pli_experiments.report.paper.scorecard import Findings
-from pli_experiments.study.results import Run
+from pli_experiments.store.runs import Run
 
 _MODELS = {2: "Two-population", 1: "Single-population"}
 _FACTOR = 2  # the paper has one simulation and no SD

@@ -1,0 +1,43 @@
+"""Building the phantom that a config describes."""
+
+from pathlib import Path
+
+import numpy as np
+
+from pli_experiments.arrays import Integers
+from pli_experiments.config.schema import GridChoice, PhantomConfig, Simulation
+from pli_experiments.files.images import read_image
+from pli_experiments.model.phantom import Phantom
+from pli_experiments.model.shapes import draw
+
+_WHOLE = "phantom"  # the one region of a phantom that names none
+
+
+def build_phantom(config: Simulation) -> Phantom:
+    spec = config.phantom
+    if spec.activity_file:
+        phantom = _from_images(spec, spec.activity_file, config.grid)
+    else:
+        phantom = draw(spec.shapes, config.grid.over(spec.grid))
+    phantom.check_inside(config.scanner)
+    if phantom.region_names:
+        return phantom
+    labels = phantom.support.astype(np.int32)
+    return Phantom(phantom.grid, phantom.activity, phantom.rate_per_ns, labels, (_WHOLE,))
+
+
+def _from_images(spec: PhantomConfig, activity_file: Path, choice: GridChoice) -> Phantom:
+    first, second = (
+        read_image(activity_file),
+        read_image(spec.rate_file or spec.lifetime_file or Path()),
+    )
+    grid = choice.over(spec.grid, GridChoice.of(first), GridChoice.of(second))
+    activity, values = first.on(grid), second.on(grid)
+    second.refuse((activity > 0) & (values == 0), "above 0, since the pixel has activity")
+    if spec.lifetime_file:
+        values = np.divide(1, values, out=np.zeros(grid.shape), where=activity > 0)
+    labels: Integers = np.zeros(grid.shape, np.int32)
+    names: tuple[str, ...] = ()
+    if spec.regions_file:
+        labels, names = read_image(spec.regions_file).labels_on(grid, spec.region_names)
+    return Phantom(grid, activity, np.where(activity > 0, values, 0), labels, names)

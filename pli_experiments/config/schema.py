@@ -1,0 +1,151 @@
+"""The typed configs of the commands. The groups' own classes live with the code that uses them."""
+
+from dataclasses import field
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator
+
+from pli_experiments.files.images import Image
+from pli_experiments.model.acquisition import Acquisition
+from pli_experiments.model.grid import Grid, Side
+from pli_experiments.model.scanner import Scanner
+from pli_experiments.model.shapes import Shape
+from pli_experiments.reconstruction.settings import FitModel
+from pli_experiments.spectra.settings import SpectrumModel
+from pli_experiments.validation.fields import Count, Interval, Positive, Whole, settings
+
+
+def _cores(count: int) -> int:
+    if count < 1 and count != -1:
+        raise ValueError("should be a number of cores, or -1 for all")
+    return count
+
+
+def _samples(count: int) -> int:
+    if count == 1:
+        raise ValueError("should be 0, or at least 2 to give a spread")
+    return count
+
+
+UserPath = Annotated[Path, AfterValidator(Path.expanduser)]
+Cores = Annotated[int, AfterValidator(_cores)]
+Samples = Annotated[Whole, AfterValidator(_samples)]
+Node = dict[str, Any]  # a class named by `_target_`, with its arguments
+
+
+@settings
+class GridChoice:
+    """What is None comes from the phantom or the file, and failing that is the paper's."""
+
+    shape: tuple[Side, Side] | None = None
+    pixel_mm: Positive | None = None
+
+    @staticmethod
+    def of(image: Image) -> "GridChoice":
+        rows, columns = image.values.shape
+        return GridChoice((rows, columns), image.pixel_mm)
+
+    def over(self, *fallbacks: "GridChoice") -> Grid:
+        given = (vars(choice).items() for choice in reversed((self, *fallbacks)))
+        return Grid(**{key: value for items in given for key, value in items if value is not None})
+
+
+@settings
+class PhantomConfig:
+    """Either `shapes`, or `activity_file` with one of `rate_file` and `lifetime_file`."""
+
+    grid: GridChoice = field(default_factory=GridChoice)
+    shapes: tuple[Shape, ...] = ()
+    activity_file: UserPath | None = None
+    rate_file: UserPath | None = None
+    lifetime_file: UserPath | None = None
+    regions_file: UserPath | None = None
+    region_names: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        files = (self.activity_file, self.rate_file, self.lifetime_file, self.regions_file)
+        if self.shapes and any(files):
+            raise ValueError("give shapes or image files, not both; phantom=images has no shapes")
+        if not self.shapes and not (
+            self.activity_file and bool(self.rate_file) != bool(self.lifetime_file)
+        ):
+            raise ValueError(
+                "give shapes, or activity_file with one of rate_file and lifetime_file"
+            )
+
+
+@settings
+class Uncertainty:
+    """`regions` adds each region's lifetime with its interval; `bootstrap` samples an SD map."""
+
+    regions: bool = False
+    bootstrap: Samples = 0
+
+
+@settings
+class Simulation:
+    phantom: PhantomConfig
+    grid: GridChoice
+    scanner: Scanner
+    acquisition: Acquisition
+    seed: Whole
+
+
+@settings
+class SimulateConfig(Simulation):
+    output: UserPath
+    replicate: Whole
+    overwrite: bool
+
+
+@settings
+class StudyConfig(Simulation):
+    model: FitModel
+    selection: Node
+    uncertainty: Uncertainty
+    replicates: Count
+    n_jobs: Cores
+    output_dir: UserPath | None
+    cache_dir: UserPath | None
+    dask_scheduler: str | None
+    sweep: Node | None
+    cases: Node | None
+    case: str | None
+    activity: dict[str, Node] = field(default_factory=dict)
+    method: dict[str, Node] = field(default_factory=dict)
+
+
+@settings
+class EventInput:
+    """`scanner` holds only what the user stated, to be laid over what the file states."""
+
+    input: UserPath
+    columns: dict[str, str]
+    table: str | None
+    first_detector: Literal[0, 1]
+    scanner: Node
+    output_dir: UserPath | None
+
+
+@settings
+class ReconstructConfig(EventInput):
+    grid: GridChoice
+    model: FitModel
+    calibration: UserPath | None
+    activity: dict[str, Node]
+    activity_file: UserPath | None
+    regions_file: UserPath | None
+    region_names: tuple[str, ...]
+    method: dict[str, Node]
+    selection: Node
+    uncertainty: Uncertainty
+    seed: Whole
+    n_jobs: Cores
+
+
+@settings
+class SpectrumConfig(SpectrumModel, EventInput):
+    channel_ps: Positive | None = None
+    column: int | str | None = None
+    range_ns: Interval | None = None

@@ -1,0 +1,102 @@
+"""Classes that a config names by `_target_`: methods, selection rules and activity sources."""
+
+import inspect
+import re
+import sys
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+from hydra.errors import InstantiationException
+from hydra.utils import get_object, instantiate
+from pydantic.dataclasses import is_pydantic_dataclass
+
+from pli_experiments.config.schema import Node
+from pli_experiments.errors import InputError, suggestion
+from pli_experiments.validation.conversion import checked, plain
+
+TARGET = "_target_"
+
+
+@dataclass(frozen=True)
+class Variant:
+    """One setting of a method. `varied` has the arguments that the config gave as lists."""
+
+    name: str
+    node: Node
+    varied: dict[str, Any]
+
+
+def allow_imports(folders: Sequence[str]) -> None:
+    """Let a `_target_` lie in these folders. They come last, so they shadow nothing."""
+    sys.path += [folder for folder in folders if folder not in sys.path]
+
+
+def build(node: Node, key: str = "", needs: str | None = None) -> Any:
+    """The object, which must have the method `needs`."""
+    kind = _target(node, key)
+    if isinstance(kind, type) and is_pydantic_dataclass(kind):
+        built = checked(kind, {name: v for name, v in node.items() if name != TARGET}, key)
+    else:
+        try:
+            built = instantiate(node, _convert_="all")
+        except InstantiationException as error:
+            raise InputError(f"{key}: {error.__cause__ or error}") from error
+    if needs and not callable(getattr(built, needs, None)):
+        raise InputError(f"{key}.{TARGET}: {node[TARGET]} should have a method {needs}()")
+    return built
+
+
+def completed(node: Node, key: str, needs: str | None = None) -> Node:
+    """The node, checked and with its defaults, so that equal settings give equal cache keys."""
+    built = build(node, key, needs)
+    return {TARGET: node[TARGET], **plain(built)} if is_pydantic_dataclass(type(built)) else node
+
+
+def selected(nodes: dict[str, Node]) -> dict[str, Node]:
+    """A node without a target holds settings for an option that this job does not take."""
+    return {name: node for name, node in nodes.items() if TARGET in node}
+
+
+def refuse_unused(group: str, jobs: Sequence[dict[str, Node]], known: Sequence[str]) -> None:
+    """Settings for a name that no job takes. Those in `known` are an experiment's, and harmless."""
+    taken = [name for nodes in jobs for name in selected(nodes)]
+    for name in (name for nodes in jobs for name in nodes if name not in {*taken, *known}):
+        raise InputError(
+            f"{group}.{name}: no such {group} is selected; add it to {group}=[...], or give it a "
+            f"{TARGET}. {suggestion(name, sorted(set(taken)))}"
+        )
+
+
+def variants(name: str, node: Node) -> Iterator[Variant]:
+    """One for each combination of the lists that stand where the method takes a single value."""
+    key = f"method.{name}"
+    parameters = inspect.signature(_target(node, key)).parameters
+    lists = {
+        argument: values
+        for argument, values in node.items()
+        if isinstance(values, list) and not _takes_list(parameters.get(argument))
+    }
+    if empty := [argument for argument, values in lists.items() if not values]:
+        raise InputError(f"{key}.{empty[0]}: the list is empty")
+    for values in product(*lists.values()):
+        complete = completed(node | dict(zip(lists, values, strict=True)), key, needs="iterates")
+        yield Variant(name, complete, {argument: complete[argument] for argument in lists})
+
+
+def _takes_list(parameter: inspect.Parameter | None) -> bool:
+    if parameter is None:
+        return False
+    stated = f"{parameter.annotation} {type(parameter.default)}"
+    return bool(re.search(r"\b(list|tuple|sequence|iterable|ndarray)\b", stated, re.IGNORECASE))
+
+
+def _target(node: Node, key: str) -> Any:
+    if not isinstance(node.get(TARGET), str):
+        raise InputError(f"{key}.{TARGET}: it is needed, and names a class as package.module.Class")
+    try:
+        return get_object(node[TARGET])
+    except (ImportError, ValueError, InstantiationException) as error:
+        cause = error.__cause__ or error
+        raise InputError(f"{key}.{TARGET}: cannot load {node[TARGET]}: {cause!r}") from error

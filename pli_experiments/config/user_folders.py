@@ -1,0 +1,92 @@
+"""A user's config folder, laid over the packaged one in a clean copy that Hydra then reads.
+
+Left to itself, Hydra ignores a `# @package` line after a BOM, fails on UTF-16 without naming the
+file, and silently prefers a packaged file to the user's of the same name.
+"""
+
+import re
+import shutil
+import warnings
+from pathlib import Path
+from typing import Any
+
+import yaml
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from pli_experiments.config.packaged import CONF, groups
+from pli_experiments.errors import InputError
+from pli_experiments.files.versions import upgraded
+from pli_experiments.files.yaml_files import read_yaml
+
+_PACKAGE_LINE = re.compile(r"^\s*#\s*@package\s+(\S+)", re.MULTILINE)
+_USERS_OWN_KEYS = {"defaults", "method", "cases", "sweep"}
+
+
+def stage(user_folders: list[Path], target: Path) -> None:
+    shutil.copytree(CONF, target, dirs_exist_ok=True, copy_function=shutil.copyfile)
+    for folder in (target, *(path for path in target.rglob("*") if path.is_dir())):
+        folder.chmod(0o755)  # the package may be installed read-only
+    for folder in user_folders:
+        if not folder.is_dir():
+            raise InputError(f"--config-dir: {folder} is not a folder")
+        files = [
+            file
+            for group in (path.name for path in CONF.iterdir() if path.is_dir())
+            for file in sorted((folder / group).rglob("*"))
+            if file.suffix.lower() in (".yaml", ".yml") and not file.name.startswith(".")
+        ]
+        if not files:
+            raise InputError(f"--config-dir: {folder} has no YAML in {'/, '.join(groups())}/")
+        for file in files:
+            name = file.relative_to(folder).with_suffix(".yaml")
+            text = _cleaned(file, group=name.parts[0])
+            if (target / name).exists():
+                warnings.warn(f"{file} takes the place of the packaged {name}", stacklevel=2)
+            (target / name).parent.mkdir(parents=True, exist_ok=True)
+            (target / name).write_text(text, encoding="utf-8")
+
+
+def _cleaned(file: Path, group: str) -> str:
+    text = read_yaml(file)
+    try:  # OmegaConf's own loader, which reads 1e6 as a number and refuses a repeated key
+        content: Any = OmegaConf.to_container(OmegaConf.create(text))
+    except (yaml.YAMLError, OmegaConfBaseException) as error:
+        raise InputError(f"{file}: {' '.join(str(error).split())}") from error
+    version = content.pop("format_version", 1)
+    content = upgraded("config", {"format": "config", "format_version": version, **content}, file)
+    if group == "experiment" and ("hydra" in content or "hydra/" in str(content.get("defaults"))):
+        raise InputError(
+            f"{file}: Hydra's own settings have no effect here; list swept keys under sweep, "
+            "and give hydra/launcher on the command line"
+        )
+    if group not in ("method", "hydra"):
+        content = _tidied(content, file)
+    if stated := _PACKAGE_LINE.search(text):
+        package = stated[1]
+    elif group == "experiment":
+        package = "_global_"
+    elif group in ("method", "activity") and "_target_" in content:
+        # These groups take several options at once, so each needs a key of its own.
+        package = f"{group}.{file.stem}"
+    else:
+        return OmegaConf.to_yaml(content)
+    return f"# @package {package}\n{OmegaConf.to_yaml(content)}"
+
+
+def _tidied(node: Any, file: Path) -> Any:
+    """Keys in our spelling, and file names relative to the YAML file that gives them."""
+    if isinstance(node, list):
+        return [_tidied(item, file) for item in node]
+    if not isinstance(node, dict):
+        return node
+    tidy: dict[str, Any] = {}
+    for given, value in node.items():
+        key = "_".join(str(given).lower().split())
+        if key in tidy:
+            raise InputError(f"{file}: the key {key} is given twice")
+        if key.endswith("_file") and isinstance(value, str) and (file.parent / value).exists():
+            tidy[key] = str((file.parent / value).absolute())
+        else:
+            tidy[key] = value if key in _USERS_OWN_KEYS else _tidied(value, file)
+    return tidy

@@ -1,0 +1,36 @@
+"""Running one method on one problem, up to the arrays and facts that are stored."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pli_experiments.arrays import Mask
+from pli_experiments.evaluation.bootstrap import bootstrap_sd
+from pli_experiments.evaluation.selection import Rule, select
+from pli_experiments.reconstruction.problem import Method, Problem
+
+Outcome = tuple[dict[str, np.ndarray], dict[str, Any]]  # the arrays and the facts of a result
+
+
+def run_method(
+    problem: Problem, method: Method, rule: Rule, regions: Mapping[str, Mask], bootstrap: int
+) -> Outcome:
+    """The regions are for the rule; the method never sees them."""
+    choice = select(rule, method, problem, regions)
+    iterate = choice.iterate
+    arrays = {
+        "rate_per_ns": iterate.rate_per_ns,
+        "activity": problem.activity if iterate.activity is None else iterate.activity,
+        "trace": choice.trace,
+    }
+    if bootstrap:
+        arrays["rate_sd_per_ns"] = bootstrap_sd(method, problem, choice, bootstrap)
+    left_out = problem.likelihood().left_out if iterate.left_out is None else iterate.left_out
+    facts = {
+        "iteration": choice.iteration,
+        "tuned": {name: float(value) for name, value in iterate.tuned.items()},
+        "events": len(problem.tau_ns),
+        "left_out": {reason: int(count) for reason, count in left_out.items()},
+    }
+    return arrays, facts

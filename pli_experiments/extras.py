@@ -1,0 +1,17 @@
+"""Libraries that are installed only with one of the package's extras."""
+
+import importlib
+from types import ModuleType
+
+from pli_experiments.errors import InputError
+
+
+def optional(module: str, extra: str) -> ModuleType:
+    """Import a library that is one of the package's extras."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"this needs {module}, which comes with the extra '{extra}': "
+            f"run pip install '.[{extra}]' in the project's folder"
+        ) from error

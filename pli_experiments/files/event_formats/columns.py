@@ -1,0 +1,127 @@
+"""The standard columns of an event table, and how each format is asked for them."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from pli_experiments import limits
+from pli_experiments.errors import InputError
+from pli_experiments.files.versions import stamped, upgraded
+from pli_experiments.model.events import Events
+from pli_experiments.model.grid import Grid
+from pli_experiments.model.scanner import Scanner
+
+CHUNK_ROWS = 200_000
+HEADER_KEY = "pli_header"
+
+_TOF = ("tof_bin", "tof_ps", "tof_ns")
+_TAU = ("tau_ns", "tau_ps")
+_DELAY = ("delay_ns", "delay_ps")
+COLUMNS = ("detector1", "detector2", *_TOF, *_TAU, "prompt_detector", *_DELAY)
+
+
+class Chunk(NamedTuple):
+    """Columns under their standard names, and each row's number in the file, from 1."""
+
+    columns: dict[str, np.ndarray]
+    rows: np.ndarray
+    left_out: Mapping[str, int] = {}
+
+
+def fold(name: str) -> str:
+    """ "Tau (ns)" and "tau_ns" are one name."""
+    return re.sub(r"[\W_]", "", name.casefold())
+
+
+@dataclass(frozen=True)
+class Request:
+    """`columns` maps standard names to the file's; `table` names a tree, group or variable."""
+
+    path: Path
+    scanner: Scanner
+    columns: Mapping[str, str] = field(default_factory=dict)
+    table: str | None = None
+
+    def matches(self, names: Sequence[str]) -> dict[str, list[int]]:
+        """For each standard column that is among the names, where."""
+        folded = [fold(name) for name in names]
+        taken = {fold(name) for name in self.columns.values()}
+        wanted = {c: fold(c) for c in COLUMNS if fold(c) not in taken}
+        wanted |= {column: fold(name) for column, name in self.columns.items()}
+        found = {c: [i for i, name in enumerate(folded) if name == w] for c, w in wanted.items()}
+        return {column: places for column, places in found.items() if places}
+
+    def choose(self, names: Sequence[str]) -> dict[str, int]:
+        """The place among the names of each column that is to be read."""
+        found = self.matches(names)
+
+        def first(options: Sequence[str]) -> list[str]:
+            mapped_first = sorted(options, key=lambda column: column not in self.columns)
+            return [column for column in mapped_first if column in found][:1]
+
+        raw = ["prompt_detector", *first(_DELAY)] if "prompt_detector" in found else []
+        needs = {
+            **{f"{name} (columns.{c})": first([c]) for c, name in self.columns.items()},
+            "detector1": first(["detector1"]),
+            "detector2": first(["detector2"]),
+            "tof_bin or tof_ps": first(_TOF),
+            "tau_ns, nor prompt_detector with delay_ns": first(_TAU) + raw * (len(raw) == 2),
+        }
+        for need, columns in needs.items():
+            if not columns:
+                raise InputError(
+                    f"{self.path}: no column {need}. It has: {', '.join(names)[:400]}. "
+                    "Name yours as in columns.tau_ns=lifetime"
+                )
+        chosen = [column for columns in list(needs.values())[-4:] for column in columns]
+        if twice := [column for column in chosen if len(found[column]) > 1]:
+            raise InputError(f"{self.path}: more than one column is named like {twice[0]}")
+        return {column: found[column][0] for column in chosen}
+
+    def pick_table(self, tables: Sequence[str], kind: str) -> str:
+        wanted = self.table and self.table.strip("/")
+        if wanted in tables or (wanted is None and len(tables) == 1):
+            return wanted or tables[0]
+        have = ", ".join(name or "/" for name in tables) or "none"
+        raise InputError(
+            f"{self.path}: choose the {kind} of events with table=NAME. It has: {have}"
+        )
+
+    def check_count(self, events: int) -> None:
+        if events > limits.EVENTS:
+            raise InputError(f"{self.path}: more than the limit of {limits.EVENTS:,} events")
+
+    def slices(self, columns: Mapping[str, Any]) -> Iterator[Chunk]:
+        """Chunks of columns that can be sliced without being read whole."""
+        lengths = {name: len(column) for name, column in columns.items()}
+        if len(set(lengths.values())) > 1:
+            raise InputError(f"{self.path}: its columns differ in length: {lengths}")
+        self.check_count(total := max(lengths.values()))
+        for start in range(0, total, CHUNK_ROWS):
+            stop = min(start + CHUNK_ROWS, total)
+            values = {name: np.asarray(column[start:stop]) for name, column in columns.items()}
+            yield Chunk(values, np.arange(start, stop) + 1)
+
+
+class EventFormat(Protocol):
+    def header(self, path: Path) -> dict[str, Any]:
+        """The fields of `scanner` and `grid` that the file states."""
+        ...
+
+    def chunks(self, request: Request) -> Iterator[Chunk]: ...
+
+    def write(self, path: Path, events: Events, scanner: Scanner, grid: Grid) -> None: ...
+
+
+def header_text(scanner: Scanner, grid: Grid) -> str:
+    return json.dumps(stamped("events", {"scanner": asdict(scanner), "grid": asdict(grid)}))
+
+
+def parse_header(text: str | bytes | None, path: Path) -> dict[str, Any]:
+    """Another program's file has no such text."""
+    return upgraded("events", json.loads(text), path) if text else {}

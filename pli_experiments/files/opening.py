@@ -1,0 +1,55 @@
+"""Opening users' files: the one place that checks a path, decodes text and words a failure."""
+
+import codecs
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TextIO
+
+from pli_experiments.errors import InputError
+
+UNDECODABLE = "\N{REPLACEMENT CHARACTER}"
+
+_MARKS = (  # UTF-32 first: its little-endian mark starts with that of UTF-16
+    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
+    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
+)
+
+
+def require_file(path: Path) -> None:
+    if not path.is_file():
+        raise InputError(f"{path}: {'this is not a file' if path.exists() else 'no such file'}")
+    if path.stat().st_size == 0:
+        raise InputError(f"{path}: the file is empty")
+
+
+def open_text(path: Path) -> TextIO:
+    """Open with any line ending, in the Unicode encoding that the first bytes show.
+
+    A legacy code page cannot be told from another, so its letters beyond ASCII become
+    `UNDECODABLE`. That harms no number, and a reader that needs such a letter can say so.
+    """
+    with path.open("rb") as file:
+        head = file.read(512)
+    encoding = next((name for marks, name in _MARKS if head.startswith(marks)), "utf-8-sig")
+    if encoding == "utf-8-sig" and head.count(0) > len(head) / 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return path.open(encoding=encoding, errors="replace")
+
+
+@contextmanager
+def reading(path: Path, kind: str) -> Iterator[None]:
+    """Turn whatever a library raises on a damaged file into a message that names the file."""
+    require_file(path)
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except PermissionError as error:
+        raise InputError(f"{path}: no permission to read it") from error
+    except Exception as error:
+        cause = (str(error).strip() or type(error).__name__).splitlines()[0]
+        raise InputError(
+            f"{path}: cannot be read as {kind}; it is cut short, damaged or of another format "
+            f"({cause})"
+        ) from error

@@ -1,0 +1,1 @@
+"""Users' own data: reading, calibrating, checking and reconstructing it."""

@@ -1,0 +1,1 @@
+"""Lines of response through an image grid: system matrices and sensitivity."""

@@ -1,0 +1,1 @@
+"""Parts that only one or two methods use."""

@@ -1,0 +1,52 @@
+"""An activity image with sharp edges, to guide the lifetime's penalty."""
+
+import numpy as np
+
+from pli_experiments.arrays import Floats
+from pli_experiments.reconstruction.cross_validation import Trial, best_strength, held_out_masks
+from pli_experiments.reconstruction.problem import Problem
+from pli_experiments.reconstruction.solvers.em import poisson_terms
+from pli_experiments.reconstruction.solvers.neighbours import Neighbours
+from pli_experiments.reconstruction.solvers.total_variation import LogLikelihood, TotalVariation
+
+_EPSILON = 0.01
+_TOLERANCE = 0.3
+_REWEIGHTINGS = 2
+
+
+def sharp_activity(problem: Problem, edge: float, folds: int) -> Floats:
+    """Poisson likelihood under total variation of log f, its strength from held-out events.
+
+    Only the four nearest neighbours count, since the diagonal ones round off corners.
+    """
+    scan, rays, support = problem.scan, problem.model.rays, problem.activity > 0
+    matrix = scan.matrix(rays)[:, support.ravel()]
+    sensitivity = scan.projector(rays).sensitivity()[0, support.ravel()]
+    pairs, start = Neighbours.within(support, diagonal=False), problem.activity[support]
+    bounds = (1e-3 * start.mean(), 1e2 * start.max())
+    penalty = TotalVariation(pairs, 1 / pairs.distance, _EPSILON)
+
+    def poisson(counts: np.ndarray) -> LogLikelihood:
+        detected = sensitivity * counts.sum() / len(scan.tau_ns)
+
+        def log_likelihood(activity: Floats) -> tuple[float, Floats]:
+            value, gradient = poisson_terms(matrix, counts, activity)
+            return value - float(detected @ activity), gradient - detected
+
+        return log_likelihood
+
+    def trial(held_out: np.ndarray) -> Trial:
+        training, test = poisson(scan.counts - held_out), poisson(held_out)
+        return penalty.trial(training, lambda f: test(f)[0], start, bounds, _TOLERANCE)
+
+    trials = [trial(scan.channel_sums(mask)) for mask in held_out_masks(problem, folds)]
+    strength = best_strength(trials, len(scan.tau_ns) / pairs.size)
+    log_likelihood = poisson(scan.counts)
+    activity = penalty.fit(log_likelihood, strength, start, bounds, _TOLERANCE)
+    for _ in range(_REWEIGHTINGS):
+        # Twice the strength leaves a step of `edge` its weight and flattens smaller ones.
+        relaxed = penalty.relaxed(activity, edge)
+        activity = relaxed.fit(log_likelihood, 2 * strength, activity, bounds, _TOLERANCE)
+    image = np.zeros(support.shape)
+    image[support] = activity
+    return image

@@ -1,0 +1,1 @@
+"""Optimisers and penalties that several methods share."""

@@ -1,0 +1,1 @@
+"""The reports of `pli reconstruct` and `pli spectrum`."""

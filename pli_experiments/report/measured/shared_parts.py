@@ -1,0 +1,59 @@
+"""What the reports on one input file share."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from pli_experiments.files.opening import reading
+from pli_experiments.report import style
+from pli_experiments.report.page import Section, write_report
+from pli_experiments.report.provenance import provenance_section
+from pli_experiments.spectra.fit import deviance_residuals
+
+
+def opening(title: str, manifest: dict[str, Any]) -> Section:
+    section = Section(title, manifest["command"])
+    for warning in manifest["warnings"]:
+        section.text(f"Warning: {warning}.", alert=True)
+    return section
+
+
+def write_file_report(
+    folder: Path,
+    title: str,
+    manifest: dict[str, Any],
+    sections: list[Section],
+    more: dict[str, Any],
+) -> None:
+    closing = provenance_section(manifest, {"Input's SHA-256": manifest["input_sha256"], **more})
+    write_report(
+        folder, f"{title} of {Path(manifest['config']['input']).name}", [*sections, closing]
+    )
+
+
+def read_table(path: Path) -> pd.DataFrame:
+    with reading(path, "CSV"):
+        return pd.read_csv(path, converters={"region": str})
+
+
+def histogram_figure(curves: pd.DataFrame) -> Figure:
+    figure, ((top,), (bottom,)) = style.panels(2, 1, 4.2, sharex=True, height_ratios=[3, 1])
+    tau_ns, counts, model = (curves[name].to_numpy() for name in ("tau_ns", "counts", "model"))
+    dots = {"marker": ".", "markersize": 2.5, "linestyle": "", "color": "0.45", "rasterized": True}
+    top.plot(tau_ns, np.where(counts > 0, counts, np.nan), label="Data", **dots)
+    top.plot(tau_ns, model, color=style.PALETTE[3], label="Model")
+    for index, name in enumerate(curves.filter(like="component_")):
+        colour = style.PALETTE[(0, 2, 1, 4, 5, 6, 7, 8)[index]]
+        top.plot(
+            tau_ns, curves[name], "--", color=colour, linewidth=0.8, label=f"Component {index + 1}"
+        )
+    lowest = max(counts[counts > 0].min(), counts.max() * 1e-7)
+    top.set(yscale="log", ylabel="Counts per channel", ylim=(lowest / 2, counts.max() * 2))
+    top.legend(loc="upper right")
+    bottom.plot(tau_ns, deviance_residuals(counts, model), **dots)
+    bottom.axhline(0, color=style.PALETTE[3], linewidth=0.8)
+    bottom.set(xlabel="τ (ns)", ylabel="Residual (SD)")
+    return figure

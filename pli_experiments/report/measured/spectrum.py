@@ -1,0 +1,54 @@
+"""The report of `pli spectrum`."""
+
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from pli_experiments.report.measured.shared_parts import (
+    histogram_figure,
+    opening,
+    read_table,
+    write_file_report,
+)
+from pli_experiments.store.fits import FIT_FILE, read_fit
+from pli_experiments.store.manifest import read_manifest
+
+
+def report_spectrum(folder: Path) -> dict[str, pd.DataFrame]:
+    manifest, fit = read_manifest(folder), read_fit(folder / FIT_FILE)
+    errors, quality, rows = fit["standard_errors"], fit["goodness_of_fit"], []
+    for key, title in {"lifetimes_ns": "Lifetime {} (ns)", "intensities": "Intensity {}"}.items():
+        rows += [
+            (title.format(n), *pair)
+            for n, pair in enumerate(zip(fit[key], errors[key], strict=True), 1)
+        ]
+    scalars = {
+        "fwhm_ns": "FWHM (ns)",
+        "offset_ns": "Offset (ns)",
+        "background": "Background per channel",
+    }
+    rows += [(title, fit[key], errors[key]) for key, title in scalars.items()]
+    table = pd.DataFrame(
+        [
+            (t, f"{v:.5g}", {0: "fixed", None: "undetermined"}.get(e) or f"{e:.2g}")
+            for t, v, e in rows
+        ],
+        columns=["Parameter", "Value", "Standard error"],
+    )
+    verdict = (
+        f"The fit is {quality['verdict']}: deviance {quality['deviance']:.1f} for "
+        f"{quality['degrees_of_freedom']} degrees of freedom, p = {quality['p_value']:.2g}."
+    )
+    section = opening("Fit", manifest)
+    section.table("fit", verdict, table)
+    caption = "The spectrum, the fit with its components, and the deviance residuals."
+    section.figure(
+        "spectrum", caption, partial(histogram_figure, read_table(folder / "histogram.csv"))
+    )
+    more = {
+        "Channels": manifest["channels"],
+        **{f"Left out: {k}": n for k, n in manifest["left_out"].items()},
+    }
+    write_file_report(folder, "Lifetime spectrum", manifest, [section], more)
+    return {verdict: table}

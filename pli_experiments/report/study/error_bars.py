@@ -1,0 +1,91 @@
+"""Error bars, checked against the spread over replicates."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from pli_experiments.arrays import Floats
+from pli_experiments.model.grid import Grid
+from pli_experiments.report import style
+from pli_experiments.report.labels import joined
+from pli_experiments.report.page import Section
+from pli_experiments.store.runs import Run
+
+_MOST_MAPS = 6
+
+
+def coverage(intervals: pd.DataFrame) -> pd.DataFrame:
+    """`intervals` is `labelled`."""
+    covers = intervals["true_lifetime_ns"].between(intervals["low_ns"], intervals["high_ns"])
+    groups = intervals.assign(covers=covers).groupby(["condition", "region"], sort=False)
+    four = "{:.4f}".format
+    columns = {
+        "Truth (ns)": groups["true_lifetime_ns"].mean().map(four),
+        "Mean (ns)": groups["lifetime_ns"].mean().map(four),
+        "SD (ns)": groups["lifetime_ns"].std().map(four),
+        "Standard error (ns)": groups["standard_error_ns"].mean().map(four),
+        "Cramér–Rao (ns)": groups["cramer_rao_ns"].mean().map(four),
+        "Coverage": groups["covers"].mean().map("{:.1%}".format),
+    }
+    table = pd.DataFrame(columns).rename_axis(["Condition", "Region"]).reset_index()
+    return table if table["Condition"].any() else table.drop(columns="Condition")
+
+
+def add_intervals(section: Section, name: str, intervals: pd.DataFrame) -> None:
+    caption = (
+        f"One lifetime a region, over {intervals['replicate'].nunique()} replicates: the SD "
+        "achieved, the mean standard error, the Cramér–Rao bound for a known activity, and how "
+        "often the 95% interval covers the truth."
+    )
+    section.table(f"{name}_coverage", caption, coverage(intervals))
+
+
+def add_bootstrap(section: Section, name: str, run: Run, frame: pd.DataFrame) -> None:
+    """`frame` is `labelled`."""
+    sampled = frame[frame["job"].map(lambda job: run.config(job)["uncertainty"]["bootstrap"] > 0)]
+    rows = []
+    settings = sampled.drop_duplicates("key").groupby(["series", "condition"], sort=False)
+    for number, (words, own) in enumerate(settings, start=1):
+        phantom, setting = run.phantom(own["job"].iloc[0]), joined(words)
+        results = [run.result(key).arrays for key in own["key"]]
+        sds, rates = (
+            np.ma.masked_invalid(
+                [np.where(phantom.support, each[array], np.nan) for each in results]
+            )
+            for array in ("rate_sd_per_ns", "rate_per_ns")
+        )
+        maps = {"Bootstrap, first replicate": sds[0].filled(np.nan)}
+        if len(own) > 1:
+            maps[f"Over {len(own)} replicates"] = rates.std(axis=0, ddof=1).filled(np.nan)
+            for region, mask in phantom.regions.items():
+                estimated = np.sqrt(np.mean(sds[:, mask] ** 2))
+                achieved = np.sqrt(np.mean(rates[:, mask].var(axis=0, ddof=1)))
+                rows.append(
+                    [
+                        setting,
+                        region,
+                        f"{estimated:.4f}",
+                        f"{achieved:.4f}",
+                        f"{estimated / achieved:.2f}",
+                    ]
+                )
+        if number <= _MOST_MAPS:
+            caption = f"The SD of each pixel's rate: {setting}."
+            section.figure(f"{name}_sd_{number}", caption, partial(_sd_figure, phantom.grid, maps))
+    if rows:
+        columns = ["Method", "Region", "Bootstrap (1/ns)", "Over replicates (1/ns)", "Ratio"]
+        caption = "The SD of a pixel's rate, as the root mean square over each region."
+        section.table(f"{name}_bootstrap", caption, pd.DataFrame(rows, columns=columns))
+
+
+def _sd_figure(grid: Grid, maps: dict[str, Floats]) -> Figure:
+    figure, (axes,) = style.panels(1, len(maps), 2.6, 2.6 * len(maps) + 0.8)
+    limits = (0.0, float(np.nanpercentile(list(maps.values()), 99.5)))
+    drawn = [
+        style.show(ax, image, grid, title, limits, "magma")
+        for ax, (title, image) in zip(axes, maps.items(), strict=True)
+    ]
+    style.colour_bar(figure, drawn, "SD of the rate (1/ns)", **style.beside(axes[-1]))
+    return figure

@@ -1,0 +1,1 @@
+"""The model and the fit of one lifetime histogram."""

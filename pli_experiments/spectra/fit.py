@@ -1,0 +1,115 @@
+"""The Poisson maximum-likelihood fit of a lifetime spectrum."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+from scipy.optimize import approx_fprime, least_squares
+from scipy.special import chdtrc, kl_div
+
+from pli_experiments.arrays import Floats
+from pli_experiments.errors import InputError
+from pli_experiments.model.spectrum import Spectrum
+from pli_experiments.spectra.parameters import Coordinates, Parameters
+from pli_experiments.spectra.settings import SpectrumModel
+
+_TINY = 1e-9  # counts; it keeps a stray count far from the peak from having no likelihood
+_POOLED_COUNTS = 10.0  # the deviance follows χ² only where channels expect several counts
+
+
+@dataclass(frozen=True, eq=False)
+class SpectrumFit:
+    """Lifetimes ascend. A fixed parameter has the error 0, an undetermined one infinity."""
+
+    values: Parameters
+    errors: Parameters
+    deviance: float
+    degrees_of_freedom: int
+
+    @property
+    def p_value(self) -> float:
+        return float(chdtrc(self.degrees_of_freedom, self.deviance))
+
+
+def deviance_residuals(counts: Floats, expected: Floats) -> Floats:
+    """Their sum of squares is −2 log of the Poisson likelihood ratio."""
+    return np.sign(counts - expected) * np.sqrt(2 * kl_div(counts, expected + _TINY).clip(min=0))
+
+
+def fit_spectrum(spectrum: Spectrum, model: SpectrumModel) -> SpectrumFit:
+    """The best of several starts. Errors come from the Fisher information."""
+    coordinates, used = Coordinates.of(model), spectrum.recorded()
+    counts, free = spectrum.counts[used], int(coordinates.free.sum())
+    if np.count_nonzero(counts) <= 2 * free:
+        raise InputError(
+            f"only {np.count_nonzero(counts)} channels hold counts, too few for {free} parameters"
+        )
+
+    def expected(vector: Floats) -> Floats:
+        return coordinates.parameters(vector).expected(spectrum)[used]
+
+    low, high = coordinates.bounds(spectrum)
+    fits = [
+        least_squares(
+            lambda vector: deviance_residuals(counts, expected(vector)),
+            coordinates.vector(start).clip(low, high),
+            bounds=(low, high),
+            x_scale="jac",
+            max_nfev=150,
+        )
+        for start in _starts(spectrum, model.components)
+    ]
+    best = min(fits, key=lambda fit: fit.cost).x
+    values = coordinates.parameters(best)
+    weighted = (
+        approx_fprime(best, expected).reshape(-1, free) / np.sqrt(expected(best) + 1e-3)[:, None]
+    )
+    to_values = approx_fprime(best, lambda vector: coordinates.parameters(vector).flat())
+    errors = Parameters.from_flat(_propagate(weighted, to_values.reshape(-1, free)))
+    order = np.argsort(values.lifetimes_ns)
+    values, errors = (
+        each._replace(lifetimes_ns=each.lifetimes_ns[order], intensities=each.intensities[order])
+        for each in (values, errors)
+    )
+    deviance, groups = _pooled_deviance(counts, expected(best))
+    return SpectrumFit(values, errors, deviance, max(groups - free, 1))
+
+
+def _starts(spectrum: Spectrum, components: int) -> Iterator[Parameters]:
+    """Offset and resolution from the rising edge; lifetimes spread about the mean one."""
+    used = spectrum.recorded()
+    time_ns, counts = spectrum.centres_ns[used], spectrum.counts[used]
+    smooth = uniform_filter1d(counts, max(int(0.05 / spectrum.channel_ns), 1))
+    peak, background = int(np.argmax(smooth)), float(np.percentile(smooth, 10))
+    half = int(np.argmax(smooth - background >= (smooth[peak] - background) / 2))
+    fwhm_ns = max(1.5 * float(time_ns[peak] - time_ns[half]), spectrum.channel_ns)
+    excess = (counts - background)[half:]
+    total = max(float(excess.sum()), 1.0)
+    mean_ns = max(float(excess @ (time_ns[half:] - time_ns[half])) / total, fwhm_ns / 2)
+    for shortest, longest in ((0.3, 3.0), (0.08, 1.5), (0.15, 6.0), (0.7, 1.4)):
+        lifetimes_ns = mean_ns * np.geomspace(shortest, longest, components)
+        intensities = np.full(components, 1 / components)
+        yield Parameters(
+            lifetimes_ns, intensities, fwhm_ns, time_ns[half], background + 0.01, total
+        )
+
+
+def _propagate(weighted_jacobian: Floats, to_values: Floats) -> Floats:
+    """√diag(G·(JᵀJ)⁻¹·Gᵀ), by the SVD, since JᵀJ is close to singular if components are alike."""
+    scale = np.linalg.norm(weighted_jacobian, axis=0) + 1e-300
+    _, singular, directions = np.linalg.svd(weighted_jacobian / scale, full_matrices=False)
+    with np.errstate(over="ignore", invalid="ignore"):
+        spread = (to_values / scale) @ directions.T / np.maximum(singular, 1e-30)
+        return np.nan_to_num(np.linalg.norm(spread, axis=1), nan=np.inf, posinf=np.inf)
+
+
+def _pooled_deviance(counts: Floats, expected: Floats) -> tuple[float, int]:
+    """The deviance with sparse neighbouring channels pooled, and the number of groups."""
+    _, group = np.unique(
+        (np.cumsum(expected) - expected / 2) // _POOLED_COUNTS, return_inverse=True
+    )
+    residuals = deviance_residuals(
+        *(np.bincount(group, v).astype(float) for v in (counts, expected))
+    )
+    return float(residuals @ residuals), len(residuals)

@@ -1,0 +1,1 @@
+"""What is kept on disk: results under their keys, manifests, and loading them again."""

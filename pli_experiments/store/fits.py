@@ -1,0 +1,30 @@
+"""`fit.json`: a spectrum fit as it is stored."""
+
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+from pli_experiments.files.atomic import write_text
+from pli_experiments.files.opening import open_text, reading
+from pli_experiments.files.versions import stamped, upgraded
+
+FIT_FILE = "fit.json"
+
+
+def write_fit(path: Path, fit: dict[str, Any]) -> None:
+    """An infinite error becomes null, since JSON has no such number."""
+
+    def finite(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: finite(each) for key, each in value.items()}
+        if isinstance(value, list):
+            return [finite(each) for each in value]
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    write_text(path, json.dumps(stamped("spectrum fit", finite(fit)), indent=1) + "\n")
+
+
+def read_fit(path: Path) -> dict[str, Any]:
+    with reading(path, "JSON"), open_text(path) as file:
+        return upgraded("spectrum fit", json.load(file), path)

@@ -1,0 +1,69 @@
+"""`manifest.json`: what a folder of results holds, and how it came about."""
+
+import json
+import os
+import platform
+from collections.abc import Iterable
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from pli_experiments import __version__
+from pli_experiments.errors import InputError
+from pli_experiments.files.atomic import write_text
+from pli_experiments.files.opening import open_text, reading
+from pli_experiments.files.versions import stamped, upgraded
+from pli_experiments.machine import memory_bytes
+
+NAME = "manifest.json"
+_LIBRARIES = ("numpy", "scipy", "numba", "pandas", "matplotlib", "seaborn", "joblib", "hydra-core")
+_OUTPUTS = ("report.html", "metrics.csv", "images.npz", "fit.json")
+
+
+def new_manifest(kind: str, command: str, settings: Iterable[str]) -> dict[str, Any]:
+    """`settings` are digests of the configs whose results the folder holds."""
+    return {
+        "kind": kind,
+        "command": command,
+        "started": datetime.now(UTC).isoformat(timespec="seconds"),
+        "versions": {
+            "pli-experiments": __version__,
+            "python": platform.python_version(),
+            **{name: version(name) for name in _LIBRARIES},
+        },
+        "machine": {
+            "system": f"{platform.system()} {platform.machine()}",
+            "cores": os.cpu_count(),
+            "memory_gb": round(memory_bytes() / 1e9, 1),
+        },
+        "timings_s": {},
+        "settings": sorted(set(settings)),
+    }
+
+
+def write_manifest(folder: Path, manifest: dict[str, Any]) -> None:
+    text = json.dumps(stamped("manifest", manifest), indent=1, ensure_ascii=False)
+    write_text(folder / NAME, text + "\n")
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    if not (folder / NAME).exists():
+        raise InputError(f"{folder}: there is no {NAME}; give the output_dir of a run")
+    with reading(folder / NAME, "JSON"), open_text(folder / NAME) as file:
+        return upgraded("manifest", json.load(file), folder / NAME)
+
+
+def refuse_to_replace(folder: Path, manifest: dict[str, Any]) -> None:
+    """A folder may be resumed or extended, but no result in it may drop out of its tables."""
+    if (folder / NAME).exists():
+        earlier = read_manifest(folder)
+        if not set(earlier["settings"]) <= set(manifest["settings"]):
+            raise InputError(
+                f"output_dir: {folder} holds the results of a different config, from "
+                f"`{earlier['command']}`; choose another folder, or remove that one"
+            )
+    elif present := [name for name in _OUTPUTS if (folder / name).exists()]:
+        raise InputError(
+            f"output_dir: {folder} already holds a {present[0]}; choose another folder"
+        )

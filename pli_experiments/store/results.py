@@ -1,0 +1,71 @@
+"""Finished reconstructions, one file each, under the key of all that determined them."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pli_experiments.files.archives import read_archive, write_archive
+from pli_experiments.files.atomic import write_text
+from pli_experiments.files.opening import reading
+from pli_experiments.model.grid import Grid
+from pli_experiments.model.phantom import Phantom
+
+RESULTS = "results"  # the store inside a run's folder
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """`facts` is JSON: the iteration, tuned settings, events left out, warnings, the time taken."""
+
+    arrays: dict[str, np.ndarray]
+    facts: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Store:
+    """A folder that several processes may share: files appear whole, and equal keys are equal."""
+
+    folder: Path
+
+    def get(self, key: str) -> Result | None:
+        """None if the entry is missing or damaged."""
+        try:
+            facts, arrays = read_archive(self.folder / f"{key}.npz", "result")
+            whole = facts.pop("key") == key and facts.pop("arrays") == sorted(arrays)
+        except Exception:  # damage surfaces as almost any type, from zipfile, NumPy and json
+            return None
+        return Result(arrays, facts) if whole else None
+
+    def put(self, key: str, result: Result) -> None:
+        header = {"key": key, "arrays": sorted(result.arrays), **result.facts}
+        write_archive(self.folder / f"{key}.npz", "result", header, result.arrays)
+        (self.folder / f"{key}.error").unlink(missing_ok=True)
+
+    def put_failure(self, key: str, reason: str, traceback: str) -> None:
+        write_text(self.folder / f"{key}.error", f"{reason}\n\n{traceback}")
+
+    def _failure(self, key: str) -> str:
+        """Why there is no result under this key."""
+        if (note := self.folder / f"{key}.error").is_file():
+            return note.read_text(encoding="utf-8", errors="replace").partition("\n")[0]
+        if (self.folder / f"{key}.npz").exists():
+            return "its stored file is damaged"
+        return "it was not computed: the run was stopped, or could not write"
+
+    def facts(self, key: str) -> dict[str, Any]:
+        """Those of the result or, under "missing", why there is none."""
+        result = self.get(key)
+        return result.facts if result else {"missing": self._failure(key)}
+
+    def put_phantom(self, key: str, phantom: Phantom) -> None:
+        header = {"pixel_mm": phantom.grid.pixel_mm, "region_names": phantom.region_names}
+        arrays = {name: getattr(phantom, name) for name in ("activity", "rate_per_ns", "labels")}
+        write_archive(self.folder / f"phantom-{key}.npz", "phantom", header, arrays)
+
+    def phantom(self, key: str) -> Phantom:
+        with reading(path := self.folder / f"phantom-{key}.npz", "a stored phantom"):
+            header, arrays = read_archive(path, "phantom")
+        grid = Grid(arrays["activity"].shape, header["pixel_mm"])
+        return Phantom(grid, region_names=tuple(header["region_names"]), **arrays)

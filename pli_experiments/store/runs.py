@@ -1,0 +1,142 @@
+"""A stored run as tidy tables."""
+
+from collections.abc import Iterator
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pli_experiments.errors import InputError
+from pli_experiments.evaluation import metrics
+from pli_experiments.evaluation.intervals import lifetime_intervals
+from pli_experiments.model.phantom import Phantom
+from pli_experiments.reconstruction.regional_fit import bound_variances
+from pli_experiments.store.manifest import read_manifest
+from pli_experiments.store.results import RESULTS, Result, Store
+
+_LEADING = ["experiment", "phantom", "crt_ps", "events", "activity", "method", "beta", "replicate"]
+_SCORES = ["region", "iteration", "salr", "nmse", "cross_correlation"]
+_MORE_SCORES = ["phantom_nmse", "lifetime_ns", "true_lifetime_ns"]
+INTERNAL = ["job", "key"]
+
+
+class Run:
+    """Images stay on disk until they are asked for, so memory does not grow with replicates."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.manifest = folder, read_manifest(folder)
+        if self.manifest["kind"] != "study":
+            raise InputError(
+                f"{folder}: it holds the output of pli {self.manifest['kind']}, no run"
+            )
+        self._store = Store(folder / RESULTS)
+        self._phantom = cache(self._store.phantom)
+        self._entries = self.manifest["reconstructions"]
+        names = dict.fromkeys(name for entry in self._entries for name in entry["labels"])
+        self.extra_labels = [name for name in names if name not in _LEADING]
+
+    def config(self, job: int) -> dict[str, Any]:
+        return dict(self.manifest["jobs"][job]["config"])
+
+    def phantom(self, job: int) -> Phantom:
+        return self._phantom(self.manifest["jobs"][job]["phantom"])
+
+    def result(self, key: str) -> Result:
+        if (result := self._store.get(key)) is None:
+            raise InputError(f"{self.folder}: the result {key} has gone; run its command again")
+        return result
+
+    @cached_property
+    def reconstructions(self) -> pd.DataFrame:
+        """One row for each that was planned: its facts or, in `missing`, why there are none."""
+        rows = []
+        for entry in self._entries:
+            facts = self._store.facts(entry["key"])
+            rows.append({**facts, **entry["labels"], "job": entry["job"], "key": entry["key"]})
+        return self._frame(rows, ["missing", "seconds", "warnings", "left_out", "tuned"])
+
+    @cached_property
+    def metrics(self) -> pd.DataFrame:
+        """One row for each reconstruction and region."""
+        rows = []
+        for labels, result, phantom in self._finished(with_method=True):
+            image, regions = result.arrays["rate_per_ns"], phantom.regions
+            whole = {
+                "iteration": result.facts["iteration"],
+                "salr": metrics.salr(image, regions),
+                "phantom_nmse": metrics.nmse(image, phantom, phantom.support),
+            }
+            for name, region in regions.items():
+                scores = {
+                    "nmse": metrics.nmse(image, phantom, region),
+                    "cross_correlation": metrics.cross_correlation(image, phantom, region),
+                    "lifetime_ns": metrics.mean_lifetime_ns(image, region),
+                    "true_lifetime_ns": metrics.mean_lifetime_ns(phantom.rate_per_ns, region),
+                }
+                rows.append({**labels, "region": name, **whole, **scores})
+        return self._frame(rows, [*_SCORES, *_MORE_SCORES])
+
+    @cached_property
+    def intervals(self) -> pd.DataFrame:
+        """One row for each fit of regional lifetimes and region, with the Cramér–Rao bound."""
+        rows, information = [], dict[tuple[int, str], list[np.ndarray]]()
+        for labels, result, phantom in self._finished(with_method=False):
+            arrays = result.arrays
+            replicates = information.setdefault((labels["job"], labels["activity"]), [])
+            replicates.append(arrays["information"])
+            estimates = lifetime_intervals(arrays["rate_per_ns"], arrays["log_error"])
+            for index, (name, region) in enumerate(phantom.regions.items()):
+                truth_ns = metrics.mean_lifetime_ns(phantom.rate_per_ns, region)
+                row = {column: values[index] for column, values in estimates.items()}
+                rows.append(
+                    {**labels, "region": name, **row, "true_lifetime_ns": truth_ns, "index": index}
+                )
+        bounds = {
+            group: bound_variances(np.mean(each, axis=0)) for group, each in information.items()
+        }
+        for row in rows:
+            log_sd = np.sqrt(bounds[row["job"], row["activity"]][row["index"]])
+            row["cramer_rao_ns"] = log_sd * row["true_lifetime_ns"]
+        columns = [*lifetime_intervals(np.ones(0), np.ones(0)), "true_lifetime_ns", "cramer_rao_ns"]
+        return self._frame(rows, ["region", *columns]).drop(columns=["method", "beta"])
+
+    def _finished(self, with_method: bool) -> Iterator[tuple[dict[str, Any], Result, Phantom]]:
+        for entry in self._entries:
+            wanted = (entry["labels"]["method"] is not None) == with_method
+            if wanted and (result := self._store.get(entry["key"])):
+                labels = {**entry["labels"], "job": entry["job"], "key": entry["key"]}
+                yield labels, result, self.phantom(entry["job"])
+
+    def _frame(self, rows: list[dict[str, Any]], values: list[str]) -> pd.DataFrame:
+        frame = pd.DataFrame(rows, columns=[*_LEADING, *values, *self.extra_labels, *INTERNAL])
+        return frame.assign(beta=frame["beta"].infer_objects().fillna(np.nan).infer_objects())
+
+
+def load_run(folder: str | Path) -> pd.DataFrame:
+    """The rows of a run's metrics.csv, each with its arrays.
+
+    These are `rate_image`, `activity_image`, `true_rate_image`, `region_mask`, the selection
+    rule's `trace` and, after a bootstrap, `rate_sd_image`. Rows share their arrays.
+    """
+    run = Run(Path(folder))
+    frame, result = run.metrics.copy(), cache(run.result)
+    regions = cache(lambda job: run.phantom(job).regions)
+    stored = {
+        "rate_image": "rate_per_ns",
+        "activity_image": "activity",
+        "rate_sd_image": "rate_sd_per_ns",
+        "trace": "trace",
+    }
+    columns = {
+        c: [result(key).arrays.get(name) for key in frame["key"]] for c, name in stored.items()
+    }
+    columns["true_rate_image"] = [run.phantom(job).rate_per_ns for job in frame["job"]]
+    columns["region_mask"] = [
+        regions(j)[r] for j, r in zip(frame["job"], frame["region"], strict=True)
+    ]
+    for column, arrays in columns.items():
+        if any(array is not None for array in arrays):
+            frame[column] = pd.Series(arrays, dtype=object)
+    return frame.drop(columns=INTERNAL)

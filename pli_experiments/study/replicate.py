@@ -1,0 +1,45 @@
+"""One replicate of a simulated scan. This file and all it imports are part of every cache key."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pli_experiments.evaluation.intervals import information_at_truth
+from pli_experiments.evaluation.outcome import Outcome
+from pli_experiments.model.acquisition import Acquisition
+from pli_experiments.model.phantom import Phantom
+from pli_experiments.model.scanner import Scanner
+from pli_experiments.reconstruction.problem import Problem
+from pli_experiments.reconstruction.regional_fit import fit_regions
+from pli_experiments.reconstruction.scan import Scan
+from pli_experiments.reconstruction.settings import FitModel, KnownActivity, OsEm
+from pli_experiments.simulation.detection import simulate
+
+
+@dataclass(frozen=True, eq=False)
+class Replicate:
+    """One replicate's events, by what determines them."""
+
+    phantom: Phantom
+    scanner: Scanner
+    acquisition: Acquisition
+    seed: int
+    number: int
+
+    def simulated(self) -> Scan:
+        events = simulate(self.phantom, self.scanner, self.acquisition, self.seed, self.number)
+        return Scan.from_events(events, self.scanner, self.phantom.grid)
+
+    def problem(
+        self, scan: Scan, model: FitModel, activity: KnownActivity | OsEm, threads: int
+    ) -> Problem:
+        source = activity if isinstance(activity, OsEm) else self.phantom.activity.copy()
+        stream = np.random.SeedSequence(self.seed, spawn_key=(self.number, 1))
+        return Problem(scan, model, source, int(stream.generate_state(1)[0]), threads)
+
+
+def measure_regions(problem: Problem, phantom: Phantom) -> Outcome:
+    """The phantom's regions stand for those that a user draws. Only the bound uses its rates."""
+    rate_per_ns, log_error = fit_regions(problem, list(phantom.regions.values()))
+    information = information_at_truth(problem, phantom)
+    return {"rate_per_ns": rate_per_ns, "log_error": log_error, "information": information}, {}

@@ -1,0 +1,1 @@
+"""Settings that check their own fields, and the messages that say what is wrong."""

@@ -1,0 +1,111 @@
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+
+from pli_experiments.evaluation import metrics
+from pli_experiments.evaluation.bootstrap import bootstrap_sd
+from pli_experiments.evaluation.intervals import information_at_truth
+from pli_experiments.evaluation.selection import BestSalr, Fixed, select
+from pli_experiments.model.acquisition import Acquisition
+from pli_experiments.model.shapes import Shape, draw
+from pli_experiments.reconstruction.methods.ps import PenalizedSurrogate
+from pli_experiments.reconstruction.problem import Problem
+from pli_experiments.reconstruction.regional_fit import fit_regions
+from pli_experiments.reconstruction.scan import Scan
+from pli_experiments.reconstruction.settings import FitModel
+from pli_experiments.simulation.detection import simulate
+
+
+@dataclass
+class Scripted:
+    """Yields one array, changed in place, whose SALR grows with each given contrast."""
+
+    contrasts: list
+    phantom: object
+
+    def iterates(self, problem):
+        image = 1 + 0.1 * (np.indices(self.phantom.grid.shape).sum(axis=0) % 2)
+        for contrast in self.contrasts:
+            image[self.phantom.regions["slow"]] = contrast
+            yield image
+
+
+def replicate(phantom, ring, count, number, model):
+    events = simulate(phantom, ring, Acquisition(count), 0, number)
+    return Problem(Scan.from_events(events, ring, phantom.grid), model, seed=number)
+
+
+def test_metrics_by_hand(lopsided):
+    region, high = lopsided.regions["slow"], 1.1 * lopsided.rate_per_ns
+    assert metrics.nmse(high, lopsided, region) == pytest.approx(0.01)
+    assert metrics.cross_correlation(high, lopsided, region) == pytest.approx(0.1)
+    assert metrics.nmse(high * np.nan, lopsided, region) == 1
+    regions = dict(
+        zip(("a", "background", "b"), np.arange(3)[:, None] == [0, 1, 1, 2], strict=True)
+    )
+    assert metrics.salr(np.array([2 * np.e, 1, 3, 2 / np.e**3]), regions) == pytest.approx(2 / 0.5)
+
+
+@pytest.mark.parametrize(
+    ("rule", "iteration", "seen"),
+    [
+        (BestSalr(patience=2), 4, 6),
+        (BestSalr(patience=None), 7, 8),
+        (BestSalr(1, 2), 1, 3),
+        (Fixed(5), 5, 5),
+        (Fixed(20), 8, 8),
+    ],
+)
+def test_rules_choose_and_stop(rule, iteration, seen, scan, lopsided):
+    contrasts = [99, 2, 3, 5, 4, 4, 7, 2]
+    choice = select(rule, Scripted(contrasts, lopsided), Problem(scan), lopsided.regions)
+    assert (choice.iteration, len(choice.trace)) == (iteration, seen)
+    assert choice.iterate.rate_per_ns[lopsided.regions["slow"]][0] == contrasts[iteration - 1]
+
+
+def test_salr_warns_when_the_best_is_the_last(scan, lopsided):
+    with pytest.warns(UserWarning, match="best iteration is the last one, 4"):
+        select(
+            BestSalr(max_iterations=4),
+            Scripted(range(2, 9), lopsided),
+            Problem(scan),
+            lopsided.regions,
+        )
+
+
+def test_the_bound_of_one_plain_exponential_is_its_closed_form(lopsided, ring):
+    phantom = draw(
+        [Shape("disc", radius_mm=30, region="all", activity=1, rate_per_ns=0.1)], lopsided.grid
+    )
+    problem = replicate(phantom, ring, 50_000, 0, FitModel(None, rays=3))
+    assert information_at_truth(problem, phantom).item() == pytest.approx(50_000, rel=0.02)
+    (rate,), (error,) = fit_regions(problem, [phantom.support])
+    assert rate == pytest.approx(1 / problem.tau_ns.mean(), rel=2e-3)
+    assert error == pytest.approx(50_000**-0.5, rel=0.02)
+
+
+def test_regional_errors_match_the_spread_over_replicates(lopsided, ring):
+    regions = list(lopsided.regions.values())
+    fits = np.array(
+        [
+            fit_regions(replicate(lopsided, ring, 10_000, n, FitModel(rays=3)), regions)
+            for n in range(60)
+        ]
+    )
+    scores = np.log(fits[:, 0] / [0.5, 0.25]) / fits[:, 1]
+    # Three standard errors of the mean and of the SD of 60 normal values.
+    np.testing.assert_allclose(scores.mean(axis=0), 0, atol=3 / 60**0.5)
+    np.testing.assert_allclose(scores.std(axis=0), 1, atol=3 / 120**0.5)
+
+
+def test_the_bootstrap_matches_the_spread_over_replicates(lopsided, ring):
+    method, problems = (
+        PenalizedSurrogate(),
+        [replicate(lopsided, ring, 40_000, n, FitModel()) for n in range(25)],
+    )
+    choices = [select(Fixed(6), method, problem, {}) for problem in problems]
+    achieved = np.std([choice.iterate.rate_per_ns for choice in choices], axis=0, ddof=1)
+    estimated = bootstrap_sd(method, problems[0], choices[0], samples=25)
+    ratio = np.linalg.norm(estimated[lopsided.support]) / np.linalg.norm(achieved[lopsided.support])
+    assert ratio == pytest.approx(1, abs=0.15)

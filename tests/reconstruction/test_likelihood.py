@@ -1,0 +1,150 @@
+import os
+import re
+import sys
+from dataclasses import replace
+
+import numba
+import numpy as np
+import pytest
+from helpers import ROOT, run_process
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+from scipy.sparse import csr_array
+
+from pli_experiments.errors import InputError
+from pli_experiments.model.acquisition import Population
+from pli_experiments.model.lifetime import LifetimeModel
+from pli_experiments.reconstruction.likelihood import objective, row_kernel
+from pli_experiments.reconstruction.likelihood.objective import Likelihood
+from pli_experiments.reconstruction.problem import Problem
+from pli_experiments.reconstruction.settings import FitModel
+
+THREE = (Population(0.3), Population(0.6, 2.5), Population(0.1, 8))
+MODELS = {
+    "paper": FitModel(),
+    "no window": FitModel(window_ns=None),
+    "exponential": FitModel(sigma_ns=0),
+    "exponential, no window": FitModel(sigma_ns=0, window_ns=None),
+    "realistic": FitModel((-2, 20), populations=THREE, randoms_per_ns=0.005),
+}
+RATES = {
+    "start": lambda rng, n: np.full(n, 0.5),
+    "lowest": lambda rng, n: np.full(n, 0.02),
+    "highest": lambda rng, n: np.full(n, 10.0),
+    "scattered": lambda rng, n: np.exp(rng.uniform(np.log(0.02), np.log(10), n)),
+    "halves": lambda rng, n: np.where(np.arange(n) < n / 2, 0.02, 10),
+    "at the bound": lambda rng, n: rng.choice([1e-6, 0.7], n),
+    "runaway": lambda rng, n: np.r_[500, np.full(n - 1, 0.7)],
+}
+
+
+@pytest.fixture(scope="module")
+def problems(scan, lopsided):
+    return {name: Problem(scan, model, lopsided.activity) for name, model in MODELS.items()}
+
+
+def relative(ours, exact):
+    return np.linalg.norm(ours - exact) / np.linalg.norm(exact)
+
+
+@pytest.fixture
+def tiny():
+    rng = np.random.default_rng(0)
+    matrix, counts = rng.random((6, 4)).astype(np.float32), np.array([5, 0, 9, 1, 7, 8])
+    return (
+        matrix,
+        rng.uniform(1, 2, 4),
+        counts,
+        rng.uniform(-1, 12, counts.sum()).astype(np.float32),
+    )
+
+
+@pytest.mark.parametrize("is_aware", [False, True])
+def test_direct_sum_is_the_papers_formula_and_its_gradient(tiny, is_aware):
+    matrix, activity, counts, tau = tiny
+    sensitivity, inside = np.array([1, 2, 1.5, 0.5]), (tau > 0) & (tau < 10)
+    model = LifetimeModel(0.2, (Population(0.4), Population(0.6, 2.5)), 0.01)
+
+    def by_scipy(rates):
+        imaged, short = (stats.exponnorm(1 / (0.2 * r), scale=0.2) for r in (rates, 2.5))
+        t = tau[inside, None].astype(float)
+        density = 0.4 * imaged.pdf(t) + 0.6 * short.pdf(t) + 0.01
+        window = sum(w * (d.cdf(10) - d.cdf(0)) for w, d in ((0.4, imaged), (0.6, short))) + 0.1
+        value = np.log((matrix.repeat(counts, axis=0)[inside] * density) @ activity).sum()
+        return value - is_aware * inside.sum() * np.log(sensitivity * activity @ window)
+
+    extras = {"window_ns": (0, 10), "sensitivity": sensitivity if is_aware else None}
+    rates = np.array([0.1, 0.5, 0.9, 4.0])
+    sums = Likelihood(csr_array(matrix), activity, counts, tau, model, **extras).direct(rates)
+    assert sums.value == pytest.approx(by_scipy(rates), rel=1e-7)
+    slopes = [(by_scipy(rates + h) - by_scipy(rates - h)) / 2e-6 for h in 1e-6 * np.eye(4)]
+    np.testing.assert_allclose(sums.gradient, slopes, rtol=1e-5)
+
+
+@pytest.mark.parametrize("pattern", RATES)
+@pytest.mark.parametrize("model", MODELS)
+def test_fast_path_equals_the_direct_sum(problems, model, pattern):
+    likelihood = problems[model].likelihood()
+    rates = RATES[pattern](np.random.default_rng(0), likelihood.support.sum())
+    fast, direct = likelihood(rates), likelihood.direct(rates)
+    assert relative(fast.gradient, direct.gradient) < 1e-4
+    assert relative(fast.shares, direct.shares) < 1e-4
+    assert fast.value == pytest.approx(direct.value, abs=1e-5 * likelihood.events)
+    assert direct.shares.sum() == pytest.approx(likelihood.events)
+
+
+@settings(max_examples=15)
+@given(st.floats(0.02, 10), st.floats(0.02, 10), st.sampled_from(sorted(MODELS)))
+def test_fast_gradient_for_any_range_of_rates(problems, a, b, model):
+    likelihood = problems[model].likelihood(window_aware=True)
+    rates = a * (b / a) ** np.random.default_rng(0).random(likelihood.support.sum())
+    assert relative(likelihood(rates).gradient, likelihood.direct(rates).gradient) < 1e-4
+
+
+def test_neither_threads_nor_earlier_evaluations_change_a_bit(problems):
+    problem = problems["no window"]
+    rates = np.random.default_rng(0).uniform(0.5, 3, (problem.activity > 0).sum())
+    problem.likelihood()(rates / 20)
+    one, three = (each.likelihood()(rates) for each in (problem, replace(problem, threads=3)))
+    assert one.value == three.value
+    np.testing.assert_array_equal(one.gradient, three.gradient)
+
+
+def test_impossible_events_are_left_out_and_counted():
+    matrix, tau = csr_array(np.eye(2, dtype=np.float32)), np.float32([1, -0.5, 30, 2, 3])
+    arguments = (matrix, np.array([1.0, 0]), np.array([3, 2]), tau, LifetimeModel(0))
+    likelihood = Likelihood(*arguments, window_ns=(-1, 20))
+    assert likelihood.left_out == {
+        objective.OUTSIDE_WINDOW: 1,
+        objective.NEGATIVE_TAU: 1,
+        objective.NO_ACTIVITY: 2,
+    }
+    assert likelihood([2.0]).value == pytest.approx(np.log(2) - 2, abs=1e-4)
+    with pytest.raises(InputError, match="no event is left"):
+        Likelihood(*arguments, window_ns=(50, 60))
+    for wrong in ([1.0, 1.0], [0.0], [np.nan]):
+        with pytest.raises(ValueError, match="finite rates"):
+            likelihood(wrong)
+
+
+def test_the_hot_loop_uses_vector_instructions(problems):
+    likelihood, kernel = problems["paper"].likelihood(), row_kernel.row_kernel(16)
+    likelihood(np.full(likelihood.support.sum(), 0.5))
+    fresh = numba.njit(kernel.signatures[0], error_model="numpy")(
+        kernel.py_func
+    )  # cached code has no text
+    assert re.search(
+        r"v?(fmadd\d+|mul)ps\s|fmla\s+v\d+\.4s", fresh.inspect_asm(fresh.signatures[0])
+    )
+
+
+def test_a_generic_processor_gives_the_same():
+    test = f"{__file__}::test_fast_path_equals_the_direct_sum"
+    only = "realistic and (start or scattered)"
+    environment = os.environ | {
+        "NUMBA_CPU_NAME": "generic",
+        "NUMBA_CACHE_DIR": str(ROOT / ".pytest_cache"),
+    }
+    done = run_process(sys.executable, "-m", "pytest", "-q", test, "-k", only, env=environment)
+    assert "2 passed" in done.stdout
