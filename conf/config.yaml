@@ -19,7 +19,7 @@ grid:                 # null is the phantom's own
   shape: null
   pixel_mm: null
 uncertainty:
-  regions: false      # also fit one lifetime a region, with its 95% interval
+  regions: false      # also fit one lifetime per region, with its 95% interval
   bootstrap: 0        # samples for an SD map of each image
 sweep: null           # in an experiment's file: keys, each with a list of values
 cases: null           # in an experiment's file: names, each with a list of overrides

@@ -11,7 +11,7 @@ lifetimes_ns: null     # a value fixes a parameter, as in [0.125,null,null]
 intensities: null
 fwhm_ns: null
 offset_ns: null
-background: null       # counts a channel
+background: null       # counts per channel
 table: null            # the tree, group or variable, if the file has several
 columns: {}            # the file's own names, as in columns.tau_ns=lifetime
 first_detector: 0      # 1 if the file counts detectors from 1

@@ -1,13 +1,43 @@
-"""A workbench for positronium lifetime imaging with TOF-PET."""
+"""A workbench for positronium lifetime imaging with time-of-flight PET.
+
+    import pli_experiments as pli
+
+    scan = pli.simulate(phantom="phantom2")
+    result = pli.reconstruct(scan.events)
+    result.plot()
+
+| Function | Command |
+|---|---|
+| `run`, `paper` | `pli run`, `pli paper` |
+| `simulate` | `pli simulate` |
+| `reconstruct` | `pli reconstruct` |
+| `fit_spectrum` | `pli spectrum` |
+| `open_results`, `load_run` | Open what any of these stored |
+"""
+
+import importlib
 
 __version__ = "0.1.0"
-__all__ = ["load_run"]
+
+_HOMES = {
+    "InputError": "errors",
+    "fit_spectrum": "api.measured",
+    "load_run": "store.runs",
+    "open_results": "api.results",
+    "paper": "api.studies",
+    "reconstruct": "api.measured",
+    "run": "api.studies",
+    "simulate": "api.simulation",
+}
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> object:
-    # On demand, so that `pli --help` does not wait for pandas.
-    if name == "load_run":
-        from pli_experiments.store.runs import load_run
+    # On demand, so that the import and `pli --help` do not wait for the numerics.
+    if name not in _HOMES:
+        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
 
-        return load_run
-    raise AttributeError(name)
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

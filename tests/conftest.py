@@ -12,6 +12,7 @@ from pli_experiments.model.shapes import Shape, draw
 from pli_experiments.reconstruction.scan import Scan
 from pli_experiments.simulation.detection import simulate
 
+os.environ["MPLBACKEND"] = "agg"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -54,6 +55,7 @@ def pli(tmp_path, monkeypatch, capsys):
     """Runs `pli` in this process, in an empty folder, with a cache and a log of its own."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("platformdirs.user_log_path", lambda name: tmp_path / "log")
+    monkeypatch.setattr("pli_experiments.store.folders._default_cache", lambda: tmp_path / "cache")
 
     def run(*words, status=0):
         words = [str(word) for word in words]

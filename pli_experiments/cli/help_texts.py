@@ -17,12 +17,12 @@ class Command(NamedTuple):
 
 COMMANDS = {
     "paper": Command(
-        "every table and figure of the EMG-MLE paper, in one report",
+        "Regenerate every table and figure of the EMG-MLE paper, in one report",
         ("pli paper", "pli paper seed=1 output_dir=outputs/paper"),
         "config",
     ),
     "run": Command(
-        "an experiment or, with -m, a sweep over any keys",
+        "Run an experiment or, with -m, a sweep over any keys",
         (
             "pli run experiment=phantom1",
             "pli run -m scanner.crt_ps=200,400,600,800 acquisition.events=1e5,1e6",
@@ -32,10 +32,10 @@ COMMANDS = {
         "config",
     ),
     "report": Command(
-        "tables and figures again, from stored results", ("pli report outputs/paper",), None
+        "Write the report again from stored results", ("pli report outputs/paper",), None
     ),
     "simulate": Command(
-        "an event file from a phantom",
+        "Simulate a scan of a phantom, and write its events",
         (
             "pli simulate phantom=phantom1 output=events.npz",
             "pli simulate acquisition=realistic output=events.csv",
@@ -43,7 +43,7 @@ COMMANDS = {
         "simulate",
     ),
     "reconstruct": Command(
-        "a lifetime image from an event file",
+        "Reconstruct a lifetime image from an event file",
         (
             "pli reconstruct input=events.npz",
             "pli reconstruct input=events.csv scanner.detectors=364 scanner.diameter_mm=572 \\\n"
@@ -53,7 +53,7 @@ COMMANDS = {
         "reconstruct",
     ),
     "spectrum": Command(
-        "the components of a lifetime histogram, or of an event file",
+        "Fit the components of a lifetime spectrum, or of the events in a file",
         (
             "pli spectrum input=spectrum.dat components=3 channel_ps=5",
             "pli spectrum input=events.npz 'lifetimes_ns=[0.125,null,null]'",
@@ -81,7 +81,7 @@ def for_command(name: str, user_folders: Sequence[Path]) -> str:
         else "DIR"
     )
     parts = [
-        f"usage: pli {name} {arguments}\n\nMakes {command.summary}.",
+        f"usage: pli {name} {arguments}\n\n{command.summary}.",
         _block("examples", command.examples),
     ]
     if command.config:

@@ -79,9 +79,11 @@ def _dispatch(argv: list[str]) -> int:
     if options.help:
         print(help_texts.for_command(name, folders))
         return 0
-    invocation = Invocation(
-        options.words, options.multirun, bool(options.cfg), folders, shlex.join(["pli", *argv])
-    )
+    invocation = Invocation(options.words, options.multirun, folders, shlex.join(["pli", *argv]))
+    if options.cfg:
+        from pli_experiments.cli.show_config import show_config
+
+        return show_config(name, invocation)
     return int(importlib.import_module(f"pli_experiments.cli.{name}").main(invocation))
 
 

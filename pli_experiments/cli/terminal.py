@@ -1,48 +1,42 @@
-"""Progress and results in the terminal."""
+"""Results in the terminal."""
 
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from pathlib import Path
+from typing import TYPE_CHECKING
 
-import pandas as pd
-from rich import box, progress
-from rich.console import Console
-from rich.table import Column, Table
+if TYPE_CHECKING:
+    import pandas as pd
 
-from pli_experiments.files.tables import cells
+    from pli_experiments.api.results import Results
 
 
-@contextmanager
-def progress_bar() -> Iterator[Callable[[int, int], None]]:
-    """Yields a function that takes how many more are done, and of how many."""
-    columns = (progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeElapsedColumn())
-    with progress.Progress(
-        "Reconstructions", *columns, console=Console(stderr=True), refresh_per_second=2
-    ) as bar:
-        task = bar.add_task("", total=None)
-        yield lambda count, total: bar.update(task, advance=count, total=total)
+def show(results: "Results") -> int:
+    """Print the main tables and the warnings. The exit status is 1 if results are missing."""
+    for title, frame in results.summary.items():
+        print_table(title, frame)
+    if results.manifest["kind"] != "study":  # whose warnings are among its tables
+        for warning in results.warnings:
+            print(f"warning: {warning}", file=sys.stderr)
+    print(f"Report: {results.folder / 'report.html'}")
+    return 0 if results.is_complete else 1
 
 
-def show(folder: Path, tables: Mapping[str, pd.DataFrame], warnings: Sequence[str] = ()) -> None:
+def print_table(title: str, frame: "pd.DataFrame") -> None:
+    # Imported late, so that a mistake in the config is refused without waiting for these.
+    from rich import box
+    from rich.console import Console
+    from rich.table import Column, Table
+
+    from pli_experiments.files.tables import cells
+
     # A log file has no width of its own, and users' text is no markup.
-    console = Console(
-        width=None if sys.stdout.isatty() else 150, markup=False, highlight=False, emoji=False
+    width = None if sys.stdout.isatty() else 150
+    console = Console(width=width, markup=False, highlight=False, emoji=False)
+    header, *rows = cells(frame)
+    columns = (Column(name.replace("_", " "), overflow="fold") for name in header)
+    table = Table(
+        *columns, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, padding=(0, 1, 0, 0)
     )
-    for title, frame in tables.items():
-        header, *rows = cells(frame)
-        columns = (Column(name.replace("_", " "), overflow="fold") for name in header)
-        table = Table(
-            *columns,
-            box=box.SIMPLE_HEAD,
-            pad_edge=False,
-            collapse_padding=True,
-            padding=(0, 1, 0, 0),
-        )
-        for row in rows:
-            table.add_row(*row)
-        console.print(title, style="bold")
-        console.print(table)
-    for warning in warnings:
-        print(f"warning: {warning}", file=sys.stderr)
-    print(f"Report: {folder / 'report.html'}")
+    for row in rows:
+        table.add_row(*row)
+    console.print(title, style="bold")
+    console.print(table)

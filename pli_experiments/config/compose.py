@@ -1,7 +1,6 @@
 """From a command line to one plain config for each job."""
 
 import math
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,15 +10,17 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import hydra
-from hydra.errors import HydraException, MissingConfigException
+from hydra.errors import HydraException
 from omegaconf import OmegaConf
-from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
+from omegaconf.errors import OmegaConfBaseException
 
 from pli_experiments import limits
 from pli_experiments.config import overrides, user_folders
+from pli_experiments.config.hydra_messages import explain
+from pli_experiments.config.invocation import Invocation
 from pli_experiments.config.overrides import Axis
 from pli_experiments.config.packaged import CONF, groups
-from pli_experiments.errors import InputError, suggestion
+from pli_experiments.errors import InputError
 
 # Parts of Hydra's own config that take time to load and that nothing here reads.
 _UNUSED = [
@@ -63,12 +64,8 @@ class Composer:
             choices = dict(composed.hydra.runtime.choices)
             own = OmegaConf.masked_copy(composed, [str(key) for key in composed if key != "hydra"])
             config: Any = OmegaConf.to_container(own, resolve=True, throw_on_missing=True)
-        except MissingMandatoryValue as error:
-            raise InputError(
-                f"{error.full_key}: it is needed; give {error.full_key}=..."
-            ) from error
         except (HydraException, OmegaConfBaseException, ValueError) as error:
-            raise InputError(self._explain(error)) from error
+            raise InputError(explain(error, self.options)) from error
         labels = {key: self._label(key, values[key], own) for key in swept}
         return Composed(config, choices, labels)
 
@@ -114,16 +111,6 @@ class Composer:
             return value
         return "null" if value is None else str(value).replace(", ", ",")
 
-    def _explain(self, error: Exception) -> str:
-        if isinstance(error, MissingConfigException) and error.missing_cfg_file:
-            group, _, name = error.missing_cfg_file.rpartition("/")
-            options = self.options.get(group, [])
-            return f"{group}: there is no '{name}'. {suggestion(name, options)}"
-        if found := re.match(r"Could not override '([^']*)'", str(error)):
-            return f"{found[1]}: this command has no such group"
-        causes = [str(each).strip() for each in (error, error.__cause__) if each]
-        return ": ".join(" ".join(c.split("object_type")[0].split()) for c in causes if c)
-
 
 @contextmanager
 def composer(folders: list[Path]) -> Iterator[Composer]:
@@ -135,10 +122,11 @@ def composer(folders: list[Path]) -> Iterator[Composer]:
             yield Composer(root)
 
 
-def compose_single(name: str, words: Sequence[str], folders: list[Path]) -> dict[str, Any]:
+def compose_single(name: str, invocation: Invocation) -> dict[str, Any]:
     """The config of a command that does not sweep."""
-    with composer(folders) as configs:
-        return configs.one(name, {axis.key: axis.values[0] for axis in configs.axes(words)}).config
+    with composer(invocation.config_folders) as configs:
+        values = {axis.key: axis.values[0] for axis in configs.axes(invocation.words)}
+        return configs.one(name, values).config
 
 
 def _as_sweep(values: object) -> str:

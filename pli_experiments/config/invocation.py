@@ -1,20 +1,30 @@
-"""A command line, parsed."""
+"""What a command is asked to do, whether from the command line or from Python."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 
 @dataclass(frozen=True)
 class Invocation:
-    """`words` are the `key=value` overrides; `text` is the whole line, for the record."""
+    """`words` are the `key=value` overrides, and `text` is the command line, for the record.
+
+    `in_memory` holds the tables and arrays that stand in for files, by the key of the file.
+    """
 
     words: list[str]
     multirun: bool
-    only_show_config: bool
     config_folders: list[Path]
     text: str
+    in_memory: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def import_folders(self) -> list[str]:
         """Where a user's method may lie without being installed."""
         return [str(folder.absolute()) for folder in (*self.config_folders, Path())]
+
+    @property
+    def keys(self) -> list[str]:
+        """The keys and groups that the user stated."""
+        return [word.lstrip("+").partition("=")[0] for word in self.words]

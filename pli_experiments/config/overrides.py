@@ -23,6 +23,10 @@ class Axis:
     values: tuple[str, ...]
 
 
+def is_text_key(key: str) -> bool:
+    return bool(_TEXT_KEY.fullmatch(key))
+
+
 def quoted(text: str) -> str:
     return str(QuotedString(text.replace("${", r"\${"), Quote.single).with_quotes())
 
@@ -35,7 +39,7 @@ def parse(word: str, options: dict[str, list[str]]) -> Axis:
         raise InputError(
             f"{word}: expected key=value, as in replicates=3; to unset a key, give null"
         )
-    if _TEXT_KEY.fullmatch(key) and value != "null":
+    if is_text_key(key) and value != "null":
         inside_quotes = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
         if not (text := value[1:-1] if inside_quotes else value):
             raise InputError(f"{key}: the value is empty")
@@ -51,7 +55,7 @@ def parse(word: str, options: dict[str, list[str]]) -> Axis:
         values = islice(override.sweep_string_iterator(), limits.SWEEP_JOBS + 1)
         return Axis(key, tuple(dict.fromkeys(values)))
     except HydraException as error:
-        cause = str(error).splitlines()[0]
         raise InputError(
-            f"{key}: cannot read the value {value} ({cause}); put text in inner quotes"
+            f"{key}: cannot read the value {value}. A list is written [a,b], a range "
+            "range(start,stop,step), and text with brackets or commas goes in inner quotes"
         ) from error

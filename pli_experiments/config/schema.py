@@ -13,7 +13,8 @@ from pli_experiments.model.scanner import Scanner
 from pli_experiments.model.shapes import Shape
 from pli_experiments.reconstruction.settings import FitModel
 from pli_experiments.spectra.settings import SpectrumModel
-from pli_experiments.validation.fields import Count, Interval, Positive, Whole, settings
+from pli_experiments.validation.conversion import settings
+from pli_experiments.validation.fields import Count, Interval, Positive, Whole
 
 
 def _cores(count: int) -> int:
@@ -94,7 +95,7 @@ class Simulation:
 
 @settings
 class SimulateConfig(Simulation):
-    output: UserPath
+    output: UserPath | None
     replicate: Whole
     overwrite: bool
 

@@ -1,6 +1,7 @@
 """Classes that a config names by `_target_`: methods, selection rules and activity sources."""
 
 import inspect
+import logging
 import re
 import sys
 from collections.abc import Iterator, Sequence
@@ -42,7 +43,8 @@ def build(node: Node, key: str = "", needs: str | None = None) -> Any:
         try:
             built = instantiate(node, _convert_="all")
         except InstantiationException as error:
-            raise InputError(f"{key}: {error.__cause__ or error}") from error
+            cause = error.__cause__ or "check its arguments"
+            raise InputError(f"{key}: cannot make a {node[TARGET]}: {cause}") from error
     if needs and not callable(getattr(built, needs, None)):
         raise InputError(f"{key}.{TARGET}: {node[TARGET]} should have a method {needs}()")
     return built
@@ -95,8 +97,9 @@ def _takes_list(parameter: inspect.Parameter | None) -> bool:
 def _target(node: Node, key: str) -> Any:
     if not isinstance(node.get(TARGET), str):
         raise InputError(f"{key}.{TARGET}: it is needed, and names a class as package.module.Class")
+    logging.getLogger("hydra.utils").disabled = True  # or Hydra prints the error in its own words
     try:
         return get_object(node[TARGET])
     except (ImportError, ValueError, InstantiationException) as error:
-        cause = error.__cause__ or error
-        raise InputError(f"{key}.{TARGET}: cannot load {node[TARGET]}: {cause!r}") from error
+        cause = error.__cause__ or "write it as package.module.Class"
+        raise InputError(f"{key}.{TARGET}: cannot load {node[TARGET]}: {cause}") from error

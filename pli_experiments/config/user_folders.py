@@ -51,8 +51,14 @@ def _cleaned(file: Path, group: str) -> str:
     text = read_yaml(file)
     try:  # OmegaConf's own loader, which reads 1e6 as a number and refuses a repeated key
         content: Any = OmegaConf.to_container(OmegaConf.create(text))
-    except (yaml.YAMLError, OmegaConfBaseException) as error:
-        raise InputError(f"{file}: {' '.join(str(error).split())}") from error
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        raise InputError(f"{file}, line {line}: {error.problem}") from error
+    except OmegaConfBaseException as error:
+        raise InputError(
+            f"{file}: {error.full_key or 'a key'} should be text, a number, a list, or a "
+            "reference written ${key}; put a date or other text in quotes"
+        ) from error
     version = content.pop("format_version", 1)
     content = upgraded("config", {"format": "config", "format_version": version, **content}, file)
     if group == "experiment" and ("hydra" in content or "hydra/" in str(content.get("defaults"))):

@@ -9,7 +9,10 @@ from pli_experiments.model.phantom import BACKGROUND, Phantom
 
 
 def nmse(rate_per_ns: Floats, phantom: Phantom, region: Mask) -> float:
-    """‖λ̂ − λ‖² / ‖λ‖² inside the region."""
+    """The normalised mean squared error ‖λ̂ − λ‖² / ‖λ‖² inside the region.
+
+    `rate_per_ns` is the estimate λ̂, and `region` a boolean image; both have the phantom's shape.
+    """
     truth = phantom.rate_per_ns[region]
     return float(np.sum((np.nan_to_num(rate_per_ns[region]) - truth) ** 2) / np.sum(truth**2))
 

@@ -12,7 +12,8 @@ from pli_experiments.arrays import Floats, Mask
 from pli_experiments.evaluation.metrics import salr
 from pli_experiments.reconstruction.cross_validation import hold_out_fifth
 from pli_experiments.reconstruction.problem import Iterate, Method, Problem
-from pli_experiments.validation.fields import Count, settings
+from pli_experiments.validation.conversion import settings
+from pli_experiments.validation.fields import Count
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,7 @@
 
 import importlib
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, cast
 
@@ -10,6 +11,7 @@ import numpy as np
 from pli_experiments import limits
 from pli_experiments.errors import InputError
 from pli_experiments.files.atomic import replacing
+from pli_experiments.files.event_formats import frames
 from pli_experiments.files.event_formats.columns import Chunk, EventFormat, Request
 from pli_experiments.files.opening import reading
 from pli_experiments.model.events import Events, measured_travel_ns
@@ -54,16 +56,23 @@ def read_header(path: Path) -> dict[str, Any]:
 
 def read_events(request: Request, first_detector: int = 0) -> tuple[Events, dict[str, int]]:
     """The events, and the number that the format left out for each reason."""
-    event_format, kind = format_of(request.path)
     parts, left_out, total = [], Counter[str](), 0
-    with reading(request.path, kind):
-        for chunk in event_format.chunks(request):
-            request.check_count(total := total + len(chunk.rows))
-            parts.append(_events(request, chunk, first_detector))
-            left_out += Counter(chunk.left_out)
+    for chunk in _chunks(request):
+        request.check_count(total := total + len(chunk.rows))
+        parts.append(_events(request, chunk, first_detector))
+        left_out += Counter(chunk.left_out)
     if not total:
         raise InputError(f"{request.path}: the file holds no events")
     return Events.concatenate(parts), dict(left_out)
+
+
+def _chunks(request: Request) -> Iterator[Chunk]:
+    if request.frame is not None:
+        yield from frames.chunks(request)
+        return
+    event_format, kind = format_of(request.path)
+    with reading(request.path, kind):
+        yield from event_format.chunks(request)
 
 
 def _events(request: Request, chunk: Chunk, first_detector: int) -> Events:
@@ -101,7 +110,7 @@ def _events(request: Request, chunk: Chunk, first_detector: int) -> Events:
 def _numbers(request: Request, chunk: Chunk, name: str) -> np.ndarray:
     values = chunk.columns[name]
     if values.dtype.kind not in "iuf" or values.size != len(chunk.rows):
-        raise InputError(f"{request.path}: the column {name} should hold one number an event")
+        raise InputError(f"{request.path}: the column {name} should hold one number per event")
     values = values.ravel().astype(float)
     chunk = chunk._replace(columns={name: values})
     _refuse(request, chunk, name, ~np.isfinite(values), "a finite number")

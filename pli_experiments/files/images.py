@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pli_experiments import limits
 from pli_experiments.arrays import Floats, Integers
@@ -60,7 +61,11 @@ class Image(NamedTuple):
             )
 
 
-def read_image(path: Path) -> Image:
+def read_image(path: Path, array: ArrayLike | None = None) -> Image:
+    """Given an `array`, that is the image, and `path` is only its name in messages."""
+    if array is not None:
+        _check_shape(path, np.shape(array))
+        return Image(path, np.asarray(array, dtype=float))
     name = path.name.lower()
     if name.endswith((".nii", ".nii.gz")):
         with reading(path, "NIfTI"):
@@ -127,5 +132,5 @@ def _check_shape(path: Path, shape: tuple[int, ...]) -> None:
     if len(shape) != 2 or not 0 < min(shape) <= max(shape) <= limits.GRID_SIDE:
         raise InputError(
             f"{path}: its shape is {list(shape)}; an image should be one transverse slice of at "
-            f"most {limits.GRID_SIDE} pixels a side"
+            f"most {limits.GRID_SIDE} pixels per side"
         )

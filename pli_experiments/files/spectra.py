@@ -37,7 +37,9 @@ def read_spectrum(path: Path, channel_ps: float | None, column: int | str | None
     grid = read_number_grid(path, limits.SPECTRUM_CHANNELS, 16 * limits.SPECTRUM_CHANNELS)
     stated_ns = _take_lt_header(grid) or _stated_width_ns(grid.header)
     if channel_ps and stated_ns and not np.isclose(channel_ps, stated_ns * 1e3):
-        message = f"{path} states {stated_ns * 1e3:g} ps a channel; using channel_ps={channel_ps:g}"
+        message = (
+            f"{path} states {stated_ns * 1e3:g} ps per channel; using channel_ps={channel_ps:g}"
+        )
         warnings.warn(message, stacklevel=2)
     width_ns = channel_ps * 1e-3 if channel_ps else stated_ns
 
@@ -65,8 +67,15 @@ def read_spectrum(path: Path, channel_ps: float | None, column: int | str | None
     return _spectrum(path, counts, table[:, axis], width_ns, label)
 
 
+def spectrum_of_counts(name: Path, counts: np.ndarray, channel_ps: float | None) -> Spectrum:
+    """The spectrum of an array in memory, which messages call `name`."""
+    if counts.ndim != 1 or not counts.size or not np.isfinite(counts).all():
+        raise InputError(f"{name}: a spectrum should hold one finite count per channel")
+    return _spectrum(name, counts, None, channel_ps and channel_ps * 1e-3, "")
+
+
 def _take_lt_header(grid: NumberGrid) -> float | None:
-    """The layout of LT and PAScual: a title, ns a channel, a key value, the FWHM, then counts."""
+    """The layout of LT and PAScual: a title, ns per channel, a key value, the FWHM, then counts."""
     rows = grid.rows
     single = len(rows) > 4 and all(len(row) == 1 for row in rows[:3])
     if not (single and grid.header and 0 < rows[0][0] < 1):

@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from pli_experiments.files.atomic import write_text
+from pli_experiments.files.opening import reading
 
 _FORMULA = re.compile(r"\s*[=+\-@]")
 _NUMBERS_ONLY = re.compile(r"-[\d.e+\- ()%]+")
@@ -61,3 +62,9 @@ def cells(frame: pd.DataFrame) -> list[list[str]]:
     """The header and the rows as text."""
     rows = [list(frame.columns), *frame.to_numpy(object).tolist()]
     return [["" if pd.isna(cell) else str(cell) for cell in row] for row in rows]
+
+
+def read_csv(path: Path) -> pd.DataFrame:
+    """A CSV file that `write_csv` wrote."""
+    with reading(path, "CSV"):
+        return pd.read_csv(path, converters={"region": str})

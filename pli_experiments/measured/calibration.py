@@ -6,8 +6,8 @@ from typing import Any
 
 from pli_experiments.model.scanner import FWHM_PER_SIGMA
 from pli_experiments.store.fits import FIT_FILE, read_fit
-from pli_experiments.validation.conversion import checked
-from pli_experiments.validation.fields import NonNegative, Positive, Real, settings
+from pli_experiments.validation.conversion import checked, settings
+from pli_experiments.validation.fields import NonNegative, Positive, Real
 
 
 @settings
@@ -22,7 +22,7 @@ class _Fit:
 
     def __post_init__(self) -> None:
         if not 0 < len(self.lifetimes_ns) == len(self.intensities):
-            raise ValueError("lifetimes_ns and intensities should have one entry a component")
+            raise ValueError("lifetimes_ns and intensities should have one entry per component")
 
 
 def calibrated_model(path: Path) -> dict[str, Any]:

@@ -2,9 +2,11 @@
 
 import warnings
 from dataclasses import dataclass, replace
+from typing import Any
 
 from pli_experiments.config.schema import EventInput, GridChoice
 from pli_experiments.errors import InputError, suggestion
+from pli_experiments.files.event_formats import frames
 from pli_experiments.files.event_formats.columns import COLUMNS, Request
 from pli_experiments.files.events import read_events, read_header
 from pli_experiments.model.events import Events
@@ -23,9 +25,11 @@ class EventFile:
     grid: GridChoice
 
     @staticmethod
-    def opened(config: EventInput) -> "EventFile":
+    def opened(config: EventInput, frame: Any = None) -> "EventFile":
+        """A DataFrame given as `frame` takes the place of the file."""
         given = checked(Scanner, config.scanner, "scanner")
-        request, header = request_for(config), read_header(config.input)
+        request = replace(request_for(config), frame=frame)
+        header = read_header(config.input) if frame is None else frames.header(request)
         own = header.get("scanner", {})
         for key in config.scanner:
             if key in _ESSENTIAL and own.get(key, getattr(given, key)) != getattr(given, key):

@@ -5,33 +5,39 @@ import warnings
 from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from pli_experiments.config.invocation import Invocation
 from pli_experiments.config.schema import EventInput
 from pli_experiments.files.atomic import filling
 from pli_experiments.files.opening import reading
 from pli_experiments.store import folders
-from pli_experiments.store.digests import digest, file_digest
+from pli_experiments.store.digests import digest, file_digest, table_digest
 from pli_experiments.store.manifest import new_manifest, refuse_to_replace, write_manifest
 from pli_experiments.validation.conversion import plain
 
-T = TypeVar("T")
 # Computes, writes its files into the folder, and returns what the manifest should add.
 Work = Callable[[Path], dict[str, Any]]
 
 
 def fill_output_folder(
-    kind: str, command: str, config: EventInput, work: Work, report: Callable[[Path], T]
-) -> tuple[Path, T, list[str]]:
-    """Returns the output folder, what `report` returned, and the warnings."""
+    kind: str,
+    invocation: Invocation,
+    config: EventInput,
+    work: Work,
+    report: Callable[[Path], None],
+) -> Path:
+    """Do the work, write the manifest and the report, and return the folder that holds them."""
     settings = plain(config) | {"output_dir": None, "n_jobs": None}
     for key in (field.name for field in fields(config) if field.name != "output_dir"):
-        if isinstance(path := getattr(config, key), Path) and (key == "input" or path.is_file()):
+        if key in invocation.in_memory:
+            settings[key] = table_digest(invocation.in_memory[key])
+        elif isinstance(path := getattr(config, key), Path) and (key == "input" or path.is_file()):
             with reading(path, "a file"):
                 settings[key] = file_digest(path)
-    manifest = new_manifest(kind, command, [digest(settings)])
+    manifest = new_manifest(kind, invocation.text, [digest(settings)])
     manifest |= {"config": plain(config), "input_sha256": settings["input"]}
     folder = folders.output_folder(config.output_dir, kind)
     refuse_to_replace(folder, manifest)
@@ -49,8 +55,8 @@ def fill_output_folder(
             manifest["warnings"] = list(dict.fromkeys(str(each.message) for each in caught))
             manifest["timings_s"][kind] = round(time.perf_counter() - started, 2)
             write_manifest(partial, manifest)
-            reported = report(partial)
+            report(partial)
     finally:
         if is_ours and folder.is_dir() and not any(folder.iterdir()):
             folder.rmdir()
-    return folder, reported, manifest["warnings"]
+    return folder

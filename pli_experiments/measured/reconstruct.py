@@ -9,15 +9,15 @@ import pandas as pd
 
 from pli_experiments import machine
 from pli_experiments.arrays import Floats, Mask
+from pli_experiments.config.invocation import Invocation
 from pli_experiments.config.schema import GridChoice, ReconstructConfig
 from pli_experiments.config.targets import Variant, build, refuse_unused, selected, variants
 from pli_experiments.errors import InputError
 from pli_experiments.evaluation.intervals import lifetime_intervals
 from pli_experiments.evaluation.outcome import run_method
 from pli_experiments.evaluation.selection import BestSalr, is_iterative
-from pli_experiments.files.images import Image, read_image, write_nifti
+from pli_experiments.files.images import Image, read_image
 from pli_experiments.files.tables import write_csv
-from pli_experiments.files.versions import VERSIONS
 from pli_experiments.measured.calibration import calibrated_model
 from pli_experiments.measured.contradictions import contradictions
 from pli_experiments.measured.event_file import EventFile
@@ -29,17 +29,23 @@ from pli_experiments.reconstruction.regional_fit import fit_regions
 from pli_experiments.reconstruction.scan import Scan
 from pli_experiments.reconstruction.settings import SUPPORT_FRACTION, FitModel, OsEm
 from pli_experiments.reconstruction.support import activity_support
+from pli_experiments.store.images import write_images
 from pli_experiments.validation.conversion import checked, plain
 
 _POOR_FIT = 0.03
 
 
-def reconstruct_file(config: ReconstructConfig, stated: set[str], folder: Path) -> dict[str, Any]:
-    """`stated` names the keys of `model` that the user gave, which a calibration leaves alone."""
+def reconstruct_file(
+    config: ReconstructConfig, invocation: Invocation, folder: Path
+) -> dict[str, Any]:
+    """Write the images and tables into the folder, and return what the manifest should add."""
     variant, rule = _only_method(config), build(config.selection, "selection", needs="select")
-    method, model, source = build(variant.node), _model(config, stated), EventFile.opened(config)
+    stated = {key.split(".")[1] for key in invocation.keys if key.startswith("model.")}
+    method, model = build(variant.node), _model(config, stated)
+    source = EventFile.opened(config, invocation.in_memory.get("input"))
     activity, labels = (
-        read_image(path) if path else None for path in (config.activity_file, config.regions_file)
+        read_image(path, invocation.in_memory.get(key)) if (path := getattr(config, key)) else None
+        for key in ("activity_file", "regions_file")
     )
     grid = config.grid.over(
         *(GridChoice.of(each) for each in (activity, labels) if each), source.grid
@@ -66,10 +72,7 @@ def reconstruct_file(config: ReconstructConfig, stated: set[str], folder: Path) 
     if regions:
         intervals = lifetime_intervals(*fit_regions(problem, list(regions.values())))
         write_csv(folder / "intervals.csv", pd.DataFrame({"region": list(regions), **intervals}))
-    extras = {"pixel_mm": grid.pixel_mm, "format_version": VERSIONS["images"]}
-    np.savez(folder / "images.npz", allow_pickle=False, **images, **extras)
-    for name, image in images.items():
-        write_nifti(folder / f"{name}.nii.gz", image, grid, name)
+    write_images(folder, images, grid)
     return facts | {
         "events": facts["events"] + sum(left_out.values()),
         "left_out": left_out | facts["left_out"],
@@ -91,6 +94,7 @@ def _only_method(config: ReconstructConfig) -> Variant:
 
 
 def _model(config: ReconstructConfig, stated: set[str]) -> FitModel:
+    """`stated` names the keys of `model` that the user gave, which a calibration leaves alone."""
     if not config.calibration:
         return config.model
     if stated & (randoms := {"randoms_per_ns", "randoms_window_ns"}):

@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from pli_experiments import limits
+from pli_experiments.config.invocation import Invocation
 from pli_experiments.config.schema import SpectrumConfig
 from pli_experiments.errors import InputError
 from pli_experiments.files.event_formats.delimited import has_header
 from pli_experiments.files.events import BINARY_SUFFIXES
 from pli_experiments.files.opening import reading
-from pli_experiments.files.spectra import read_spectrum
+from pli_experiments.files.spectra import read_spectrum, spectrum_of_counts
 from pli_experiments.files.tables import write_csv
 from pli_experiments.measured.event_file import EventFile, request_for
 from pli_experiments.model.spectrum import Spectrum
@@ -30,8 +31,9 @@ _EVENT_CHANNEL_PS = 25.0
 _POOR_P_VALUE = 1e-3
 
 
-def fit_file(config: SpectrumConfig, folder: Path) -> dict[str, Any]:
-    spectrum = _spectrum(config)
+def fit_file(config: SpectrumConfig, invocation: Invocation, folder: Path) -> dict[str, Any]:
+    """Write the fit and its histogram into the folder, and return what the manifest should add."""
+    spectrum = _spectrum(config, invocation.in_memory.get("input"))
     try:
         fit = fit_spectrum(spectrum, config)
     except InputError as error:
@@ -54,22 +56,26 @@ def fit_file(config: SpectrumConfig, folder: Path) -> dict[str, Any]:
     }
 
 
-def _spectrum(config: SpectrumConfig) -> Spectrum:
-    with reading(config.input, "a text table"):
-        holds_events = config.input.suffix.lower() in BINARY_SUFFIXES or has_header(
-            request_for(config)
-        )
-    if holds_events:
+def _spectrum(config: SpectrumConfig, in_memory: Any) -> Spectrum:
+    if isinstance(in_memory, pd.DataFrame) or (in_memory is None and _holds_events(config)):
         channel_ns = (config.channel_ps or _EVENT_CHANNEL_PS) * 1e-3
         if np.ptp(config.range_ns or (0, 40)) > limits.SPECTRUM_CHANNELS * channel_ns:
             raise InputError(
                 f"channel_ps: it gives more than {limits.SPECTRUM_CHANNELS:,} channels"
             )
-        events, _ = EventFile.opened(config).read()
+        events, _ = EventFile.opened(config, in_memory).read()
         return Spectrum.of_events(events.tau_ns, channel_ns, config.range_ns)
-    spectrum = read_spectrum(config.input, config.channel_ps, config.column)
+    if in_memory is None:
+        spectrum = read_spectrum(config.input, config.channel_ps, config.column)
+    else:
+        spectrum = spectrum_of_counts(config.input, in_memory, config.channel_ps)
     first, end = np.searchsorted(spectrum.centres_ns, config.range_ns or (-np.inf, np.inf))
     return replace(spectrum, counts=spectrum.counts[first:end], start_ns=spectrum.edges_ns[first])
+
+
+def _holds_events(config: SpectrumConfig) -> bool:
+    with reading(config.input, "a text table"):
+        return config.input.suffix.lower() in BINARY_SUFFIXES or has_header(request_for(config))
 
 
 def _summary(spectrum: Spectrum, fit: SpectrumFit) -> dict[str, Any]:
@@ -95,9 +101,8 @@ def _doubts(spectrum: Spectrum, fit: SpectrumFit) -> Iterator[str]:
     if fit.p_value < _POOR_P_VALUE:
         yield (
             "the fit is poor: the deviance is "
-            f"{fit.deviance / fit.degrees_of_freedom:.3g} a degree "
-            f"of freedom (p = {fit.p_value:.1g}), so the standard errors are too small; "
-            "look at the "
+            f"{fit.deviance / fit.degrees_of_freedom:.3g} per degree of freedom "
+            f"(p = {fit.p_value:.1g}), so the standard errors are too small; look at the "
             "residuals, and try other components or range_ns"
         )
     if (spectrum.counts != np.round(spectrum.counts)).any():

@@ -7,7 +7,8 @@ from pydantic import AfterValidator, Field
 
 from pli_experiments import limits
 from pli_experiments.model.scanner import TravelTime
-from pli_experiments.validation.fields import Count, Interval, NonNegative, Positive, Real, settings
+from pli_experiments.validation.conversion import settings
+from pli_experiments.validation.fields import Count, Interval, NonNegative, Positive, Real
 
 
 @settings

@@ -11,7 +11,7 @@ from pli_experiments.model.scanner import LIGHT_MM_PER_NS, Scanner
 
 @dataclass(frozen=True, eq=False)
 class Events:
-    """One element an event. `delay_ns` is (t1 + t2)/2 − tγ; `tau_ns` is that less the travel."""
+    """One element per event. `delay_ns` is (t1 + t2)/2 − tγ; `tau_ns` is that less the travel."""
 
     detector1: Integers
     detector2: Integers

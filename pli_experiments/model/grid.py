@@ -7,7 +7,8 @@ from pydantic import Field
 
 from pli_experiments import limits
 from pli_experiments.arrays import Floats
-from pli_experiments.validation.fields import Count, Positive, settings
+from pli_experiments.validation.conversion import settings
+from pli_experiments.validation.fields import Count, Positive
 
 Side = Annotated[Count, Field(le=limits.GRID_SIDE)]
 

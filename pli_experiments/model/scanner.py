@@ -8,7 +8,8 @@ from pydantic import Field
 
 from pli_experiments import limits
 from pli_experiments.arrays import Floats, Integers
-from pli_experiments.validation.fields import Count, Positive, settings
+from pli_experiments.validation.conversion import settings
+from pli_experiments.validation.fields import Count, Positive
 
 LIGHT_MM_PER_NS = 299.792458
 FWHM_PER_SIGMA = 2 * math.sqrt(2 * math.log(2))

@@ -9,7 +9,8 @@ from pli_experiments.arrays import Mask
 from pli_experiments.errors import InputError
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.phantom import Phantom
-from pli_experiments.validation.fields import ANY_CASE, NonNegative, Positive, Real, settings
+from pli_experiments.validation.conversion import settings
+from pli_experiments.validation.fields import ANY_CASE, NonNegative, Positive, Real
 
 _ON_EDGE = 1e-9  # a centre exactly on the outline is inside, however it rounds
 
@@ -55,6 +56,7 @@ class Shape:
 
 
 def draw(shapes: Sequence[Shape], grid: Grid) -> Phantom:
+    """Paint the shapes onto the grid in their order. The images have `grid.shape`."""
     activity, rate_per_ns = np.zeros(grid.shape), np.zeros(grid.shape)
     labels = np.zeros(grid.shape, np.int32)
     names = tuple(dict.fromkeys(shape.region for shape in shapes if shape.region))

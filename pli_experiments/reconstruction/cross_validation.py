@@ -45,7 +45,7 @@ def hold_out_fifth(problem: Problem) -> Fold:
 
 
 def best_strength(trials: Sequence[Trial], events_per_pixel: float) -> float:
-    """Cross-validate a total-variation strength, one trial a fold, and scale it to all events.
+    """Cross-validate a total-variation strength, one trial per fold, and scale it to all events.
 
     The strength halves from one that flattens any noise until the score is clearly past its
     peak. Noise in the likelihood's gradient grows as √events, and so does the best strength.

@@ -125,7 +125,7 @@ def _merger(activity: Floats, regions: Sequence[Mask]) -> csr_array:
 def _activities(problem: Problem, regions: Sequence[Mask]) -> Iterator[Floats]:
     """The activity and then, if it is estimated, its estimates from resampled counts.
 
-    EM starts from one level a region. From a uniform start it would leave the edges blurred,
+    EM starts from one level per region. From a uniform start it would leave the edges blurred,
     which lends a region its neighbour's events.
     """
     scan, em = problem.scan, problem.activity_source

@@ -27,7 +27,10 @@ class Scan:
 
     @staticmethod
     def from_events(events: Events, scanner: Scanner, grid: Grid) -> "Scan":
-        """Neither the order of the events nor that of an event's two detectors matters."""
+        """Sort the events that the scanner recorded, for an image on the grid.
+
+        Neither the order of the events nor that of an event's two detectors matters.
+        """
         if not len(events):
             raise InputError("there are no events to reconstruct")
         swapped = events.detector1 > events.detector2

@@ -7,7 +7,8 @@ from pydantic import Field
 from pli_experiments import limits
 from pli_experiments.model.acquisition import ONLY_OPS, Populations
 from pli_experiments.model.scanner import TravelTime
-from pli_experiments.validation.fields import Count, Interval, NonNegative, Real, settings
+from pli_experiments.validation.conversion import settings
+from pli_experiments.validation.fields import Count, Interval, NonNegative, Real
 
 RATE_RANGE_PER_NS = (0.005, 30.0)  # where the methods beyond the paper look: 33 ps to 200 ns
 SUPPORT_FRACTION = 0.1  # of the mean activity, below which a pixel gets no lifetime

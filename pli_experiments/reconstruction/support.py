@@ -14,7 +14,7 @@ def activity_support(activity: Floats, fraction: float) -> Mask:
     """The pixels above `fraction` of the mean activity of those same pixels.
 
     The mean, unlike the maximum, lets a faint body stand beside a hot lesion. Filters close the
-    holes and remove the specks that noise makes; `activity` is in decays a pixel.
+    holes and remove the specks that noise makes; `activity` is in decays per pixel.
     """
     if not activity.any():
         return activity > 0

@@ -4,8 +4,8 @@ import base64
 import hashlib
 import re
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -50,20 +50,47 @@ class Section:
         self.blocks.append({"kind": "figure", "name": name, "caption": caption, "draw": draw})
 
 
-def write_report(folder: Path, title: str, sections: list[Section]) -> None:
-    sections = [section for section in sections if section.blocks]
-    for block in (block for section in sections for block in section.blocks):
-        if block.get("name"):
-            block["name"] = _file_name(block["name"])
-        if block["kind"] == "figure":
-            block |= _write_figure(folder / "figures", block["name"], block["draw"])
-        elif block["kind"] == "table":
-            block["rows"] = tables.cells(block["frame"])
-            block["beside"] = None if block["beside"] is None else tables.cells(block["beside"])
-            if block["name"]:
-                _write_table(folder / "tables", block["name"], block["frame"])
-    page = _TEMPLATES.get_template("page.html").render(title=title, sections=sections)
-    write_text(folder / "report.html", page)
+@dataclass(frozen=True)
+class Report:
+    """A report before it is written. Its figures are drawn only when they are asked for.
+
+    `summary` holds the tables that a terminal shows, by title. `data` holds whole CSV files, by
+    file name.
+    """
+
+    title: str
+    sections: list[Section]
+    summary: Mapping[str, pd.DataFrame]
+    data: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+
+    def named(self, kind: str) -> dict[str, dict[str, Any]]:
+        """The tables or the figures that have a name, in the order of the page."""
+        blocks = (block for section in self.sections for block in section.blocks)
+        return {_file_name(b["name"]): b for b in blocks if b["kind"] == kind and b["name"]}
+
+    def write(self, folder: Path) -> None:
+        for name, frame in self.data.items():
+            tables.write_csv(folder / name, frame)
+        sections = [
+            replace(section, blocks=[_written(folder, block) for block in section.blocks])
+            for section in self.sections
+            if section.blocks
+        ]
+        page = _TEMPLATES.get_template("page.html").render(title=self.title, sections=sections)
+        write_text(folder / "report.html", page)
+
+
+def _written(folder: Path, block: dict[str, Any]) -> dict[str, Any]:
+    """Writes the block's files, and returns it with what the page shows of it."""
+    block = block | {"name": block.get("name") and _file_name(block["name"])}
+    if block["kind"] == "figure":
+        block |= _write_figure(folder / "figures", block["name"], block["draw"])
+    elif block["kind"] == "table":
+        block["rows"] = tables.cells(block["frame"])
+        block["beside"] = None if block["beside"] is None else tables.cells(block["beside"])
+        if block["name"]:
+            _write_table(folder / "tables", block["name"], block["frame"])
+    return block
 
 
 def _file_name(name: str) -> str:

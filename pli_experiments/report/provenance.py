@@ -99,7 +99,7 @@ def run_provenance(run: Run) -> Section:
         "Seeds": ", ".join(dict.fromkeys(str(job["seed"]) for job in run.manifest["jobs"])),
         "Reconstructions": len(run.reconstructions),
         **{
-            f"Left out: {why}": f"{n / len(counts):,.0f} events a reconstruction"
+            f"Left out: {why}": f"{n / len(counts):,.0f} events per reconstruction"
             for why, n in left_out.items()
         },
     }

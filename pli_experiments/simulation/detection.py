@@ -64,9 +64,18 @@ def detect(
 def simulate(
     phantom: Phantom, scanner: Scanner, acquisition: Acquisition, seed: int, replicate: int = 0
 ) -> Events:
-    """One scan. A Poisson total shared out by activity makes each pixel's count Poisson."""
+    """Simulate one scan. The same seed and replicate always give the same events.
+
+    Args:
+        phantom: The activity, in any unit, and the o-Ps rate in 1/ns; inside the ring.
+        scanner: The ring and its timing.
+        acquisition: The expected number of events, the populations and the randoms.
+        seed: Of the study.
+        replicate: Numbers the independent scans of one seed.
+    """
     phantom.check_inside(scanner)
     rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(replicate,)))
+    # A Poisson total, shared out by activity, makes each pixel's count Poisson.
     total = int(rng.poisson(acquisition.events))
     counts = [_BATCH] * (total // _BATCH) + [total % _BATCH]
     batches = (draw_decays(phantom, acquisition.populations, count, rng) for count in counts)

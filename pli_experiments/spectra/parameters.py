@@ -14,7 +14,7 @@ from pli_experiments.spectra.settings import SpectrumModel
 
 
 class Parameters(NamedTuple):
-    """`background` is counts a channel; `counts` is the number of true events at any time."""
+    """`background` is counts per channel; `counts` is the number of true events at any time."""
 
     lifetimes_ns: Floats
     intensities: Floats

@@ -4,7 +4,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from pli_experiments.validation.fields import Count, NonNegative, Positive, Real, settings
+from pli_experiments.validation.conversion import settings
+from pli_experiments.validation.fields import Count, NonNegative, Positive, Real
 
 
 @settings

@@ -1,4 +1,4 @@
-"""A digest of the code behind a result, so that an edit never meets a stale cache entry."""
+"""Digests of settings, data and code, so that a change never meets a stale cache entry."""
 
 import ast
 import hashlib
@@ -24,6 +24,15 @@ def digest(*parts: Any) -> str:
 def file_digest(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def table_digest(table: Any) -> str:
+    """Of a DataFrame or an array."""
+    import pandas as pd  # slow to import, and only data in memory need it
+
+    frame = pd.DataFrame(table)
+    rows = pd.util.hash_pandas_object(frame, index=False).to_numpy()
+    return hashlib.sha256(repr([*frame, frame.attrs]).encode() + rows.tobytes()).hexdigest()
 
 
 @cache

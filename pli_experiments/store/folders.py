@@ -14,7 +14,11 @@ def log_file() -> Path:
 
 
 def cache_folder(given: Path | None) -> Path:
-    return made(given or platformdirs.user_cache_path("pli-experiments") / "results", "cache_dir")
+    return made(given or _default_cache(), "cache_dir")
+
+
+def _default_cache() -> Path:
+    return platformdirs.user_cache_path("pli-experiments") / "results"
 
 
 def output_folder(given: Path | None, name: str) -> Path:

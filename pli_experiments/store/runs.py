@@ -29,7 +29,7 @@ class Run:
         self.folder, self.manifest = folder, read_manifest(folder)
         if self.manifest["kind"] != "study":
             raise InputError(
-                f"{folder}: it holds the output of pli {self.manifest['kind']}, no run"
+                f"{folder}: it holds the output of pli {self.manifest['kind']}, not a study"
             )
         self._store = Store(folder / RESULTS)
         self._phantom = cache(self._store.phantom)
@@ -120,7 +120,10 @@ def load_run(folder: str | Path) -> pd.DataFrame:
     These are `rate_image`, `activity_image`, `true_rate_image`, `region_mask`, the selection
     rule's `trace` and, after a bootstrap, `rate_sd_image`. Rows share their arrays.
     """
-    run = Run(Path(folder))
+    return with_images(Run(Path(folder)))
+
+
+def with_images(run: Run) -> pd.DataFrame:
     frame, result = run.metrics.copy(), cache(run.result)
     regions = cache(lambda job: run.phantom(job).regions)
     stored = {

@@ -41,7 +41,7 @@ def plan(jobs: Sequence[Job]) -> list[Item]:
     total = sum(len(own) * job.config.replicates for job, own in zip(jobs, recipes, strict=True))
     if total > limits.RECONSTRUCTIONS:
         raise InputError(
-            f"replicates: {total:,} reconstructions; the limit is {limits.RECONSTRUCTIONS:,} a run"
+            f"replicates: {total:,} reconstructions; the limit is {limits.RECONSTRUCTIONS:,}"
         )
     items: dict[str, Item] = {}
     for index, job in enumerate(jobs):

@@ -19,7 +19,7 @@ Advance = Callable[[int], None]  # told how many more reconstructions have ended
 def run_locally(
     tasks: Sequence[Task], workplace: Workplace, cores: int, most_workers: int, advance: Advance
 ) -> None:
-    """One process a task. Cores that this leaves idle become threads of the likelihood."""
+    """One process per task. Cores that this leaves idle become threads of the likelihood."""
     workers = min(cores, most_workers, len(tasks))
     if cores == 1 or len(tasks) == 1:
         for task in tasks:

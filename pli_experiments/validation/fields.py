@@ -1,19 +1,8 @@
-"""Frozen dataclasses that check their fields, in a notebook as in a config."""
+"""The kinds of number that settings hold, each with its range."""
 
-from typing import Annotated, TypeVar, cast, dataclass_transform
+from typing import Annotated
 
-from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field
-from pydantic.dataclasses import dataclass
-
-T = TypeVar("T")
-
-_STRICT = ConfigDict(extra="forbid", allow_inf_nan=False, defer_build=True)
-
-
-@dataclass_transform(frozen_default=True)
-def settings(cls: type[T]) -> type[T]:
-    """Make `cls` a frozen dataclass that refuses unknown fields and impossible values."""
-    return cast(type[T], dataclass(frozen=True, config=_STRICT)(cls))
+from pydantic import AfterValidator, BeforeValidator, Field
 
 
 def _refuse_boolean(value: object) -> object:

@@ -1,9 +1,8 @@
 import re
-import shlex
 from pathlib import Path
 
 import pytest
-from helpers import ROOT, metrics, write
+from helpers import write
 
 from pli_experiments.config.compose import composer
 from pli_experiments.config.packaged import groups
@@ -74,7 +73,17 @@ def test_an_override_takes_a_key_out_of_the_experiments_sweep():
         ("n_jobs=0", "n_jobs"),
         ("scanner.diameter_mm=100", "outside the ring of scanner.diameter_mm"),
         ("grid.shape=[11,11]", "phantom.shapes.0: it lies outside the grid"),
-        ("grid.shape=[5000,5000]", "grid.shape.0"),
+        ("grid.shape=[5000,5000]", "grid.shape.0: should be at most 1,024, but is 5000"),
+        ("grid.shape=[1,2,3,4]", "grid.shape: needs two numbers"),
+        ("grid.shape=[41]", "grid.shape: needs two numbers"),
+        ("grid.shape=41", "grid.shape: needs two numbers"),
+        ("seed=abc", "seed: should be a whole number, but is 'abc'"),
+        ("uncertainty.regions=2", "uncertainty.regions: should be true or false"),
+        ("acquisition.travel_time=x", "should be 'exact', 'measured' or 'none'"),
+        ("scanner.crt_ps=${none}", "scanner.crt_ps: it refers to none, and there is no such key"),
+        ("scanner.crt_ps=${scanner.crt_ps}", "refers to itself"),
+        ("phantom.shapes.9.activity=1", "phantom.shapes.9.activity: this value does not fit"),
+        ("phantom.shapes.0.radius=1", "phantom.shapes.0.radius: there is no such key. Did you"),
         ("acquisition.populations.0.weight=0.9", "acquisition.populations: the weights sum to 0.9"),
         ("model.window_ns=[20,0]", "model.window_ns"),
         ("method.ps.beta=[0,-1]", "method.ps.beta"),
@@ -98,7 +107,7 @@ def test_an_override_takes_a_key_out_of_the_experiments_sweep():
 def test_a_mistake_is_refused_before_any_work(pli, words, message):
     outcome = pli("run", *words.split(), status=2)
     assert message in outcome.err
-    assert "Traceback" not in outcome.err
+    assert not re.search("Traceback|[Pp]ydantic|validation|Input |full_key|HYDRA", outcome.err)
     assert "Traceback" in Path("log/pli.log").read_text()
     assert not Path("outputs").exists()
 
@@ -153,43 +162,6 @@ def test_a_users_file_wins_over_the_packaged_one_and_says_so(tmp_path):
 @pytest.mark.parametrize("path", ["a b,c=(ä)'s", "${x}", "1e3", "C:\\data\\"])
 def test_a_path_needs_no_quotes(path):
     assert jobs(f"output_dir={path}")[0].config.output_dir == Path(path)
-
-
-def test_help_shows_examples_and_options(pli):
-    assert "crt_sweep" in pli("--help").out
-    for command in ("paper", "run", "report", "simulate", "reconstruct", "spectrum"):
-        assert f"examples:\n  pli {command}" in pli(command, "--help").out
-    assert "penalized" in pli("reconstruct", "-h").out
-
-
-def test_every_study_in_the_docs_composes(pli):
-    text = "".join(
-        file.read_text("utf-8") for file in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
-    )
-    commands = re.findall(r"^pli run (.*)", text.replace("\\\n", ""), re.MULTILINE)
-    own = [command for command in commands if not re.search("--config-dir|--help|_file=", command)]
-    assert len(own) > 10
-    for command in own:
-        assert "replicates:" in pli("run", *shlex.split(command, comments=True), "--cfg", "job").out
-
-
-def test_the_examples_of_extending_run(pli, no_figures):
-    text = (ROOT / "docs/extending.md").read_text("utf-8")
-    for content, name in re.findall(r"```\w+\n(# (my_conf/\S+)\n.*?)```", text, re.DOTALL):
-        write(name, content)
-    pli(
-        "run",
-        "--config-dir",
-        "my_conf",
-        "experiment=my_study",
-        "replicates=1",
-        "acquisition.events=5e4",
-        "output_dir=out",
-    )
-    assert metrics("out").groupby("method")["phantom_nmse"].min().lt(0.05).to_dict() == {
-        "emg_mle": True,
-        "smoothed": True,
-    }
 
 
 def test_hydra_settings_in_an_experiment_are_not_silently_ignored(tmp_path):

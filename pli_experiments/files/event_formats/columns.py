@@ -40,12 +40,16 @@ def fold(name: str) -> str:
 
 @dataclass(frozen=True)
 class Request:
-    """`columns` maps standard names to the file's; `table` names a tree, group or variable."""
+    """`columns` maps standard names to the file's; `table` names a tree, group or variable.
+
+    Given a DataFrame as `frame`, that is read, and `path` is only its name in messages.
+    """
 
     path: Path
     scanner: Scanner
     columns: Mapping[str, str] = field(default_factory=dict)
     table: str | None = None
+    frame: Any = None
 
     def matches(self, names: Sequence[str]) -> dict[str, list[int]]:
         """For each standard column that is among the names, where."""

@@ -1,4 +1,4 @@
-"""HDF5, through h5py: a group with one dataset a column, or one compound dataset."""
+"""HDF5, through h5py: a group with one dataset per column, or one compound dataset."""
 
 from collections.abc import Iterator
 from pathlib import Path

@@ -84,7 +84,7 @@ def _open(request: Request, stack: ExitStack) -> Any:
     if name not in shapes or list(shapes[name][1:]) != [len(_COLUMNS)]:
         have = ", ".join(f"{key} {list(shape)}" for key, shape in shapes.items()) or "nothing"
         raise InputError(
-            f"{path}: it should hold an array {name} with one row an event and the 5 columns "
+            f"{path}: it should hold an array {name} with one row per event and the 5 columns "
             f"{', '.join(_COLUMNS)}; table=NAME picks another. It has: {have}"
         )
     request.check_count(shapes[name][0])

@@ -1,4 +1,4 @@
-"""Our own format: a NumPy archive with one array a column and a JSON header."""
+"""Our own format: a NumPy archive with one array per column and a JSON header."""
 
 import zipfile
 from collections.abc import Iterator

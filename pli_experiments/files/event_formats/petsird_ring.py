@@ -33,7 +33,7 @@ class Ring:
 
 
 def describe(scanner: Scanner, edges_ns: Floats) -> Any:
-    """One module a detector, with two energy bins: annihilation photons, and the prompt gamma."""
+    """One module per detector, with two energy bins: annihilation photons, and the prompt gamma."""
     half_mm = np.pi * scanner.radius_mm / scanner.detectors
     corners = [np.array(c, np.float32) for c in product((-half_mm, half_mm), repeat=3)]
     crystal = petsird.BoxShape(corners=[petsird.Coordinate(c=corner) for corner in corners])

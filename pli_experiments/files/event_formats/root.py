@@ -1,4 +1,4 @@
-"""ROOT trees and RNTuples with one number a branch and event, through uproot."""
+"""ROOT trees and RNTuples with one number per branch and event, through uproot."""
 
 from collections.abc import Iterator
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The sum over events in its separable form: a projection a channel, a dot product an event."""
+"""The sum over events in its separable form: a projection per channel, a dot product per event."""
 
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -35,7 +35,7 @@ class FastSum:
         self._mixture, self._model, self._threads = mixture, model, min(threads, _BLOCKS)
         self._taus = TauAxis.covering(mixture.tau_ns, model.sigma_ns)
         self._interval, self._place = self._taus.locate(mixture.tau_ns)
-        # Σ_k log scale(τ_k) is linear in these two sums an interval.
+        # Σ_k log scale(τ_k) is linear in these two sums per interval.
         self._moments = np.column_stack(
             [np.bincount(self._interval, w, len(self._taus)) for w in (None, self._place)]
         )

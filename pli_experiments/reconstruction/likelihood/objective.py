@@ -85,7 +85,7 @@ class Likelihood:
         # The kernels check no index, so a wrong length must not reach them.
         rates, size = np.array(rate_per_ns, dtype=float), np.count_nonzero(self.support)
         if rates.shape != (size,) or not 0 < rates.min() <= rates.max() < math.inf:
-            raise ValueError(f"expected {size} finite rates above 0, one a pixel with activity")
+            raise ValueError(f"expected {size} finite rates above 0, one per pixel with activity")
         return rates
 
     def _complete(self, sums: Sums, rate_per_ns: Floats) -> Sums:

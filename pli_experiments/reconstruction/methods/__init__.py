@@ -1,1 +1,1 @@
-"""Reconstruction methods, one a file. Each takes a problem and yields rate images."""
+"""Reconstruction methods, one per file. Each takes a problem and yields rate images."""

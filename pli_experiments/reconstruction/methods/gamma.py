@@ -10,7 +10,8 @@ from pli_experiments.reconstruction.problem import Iterate, Problem
 from pli_experiments.reconstruction.settings import SUPPORT_FRACTION, Rays
 from pli_experiments.reconstruction.solvers.em import poisson_terms
 from pli_experiments.reconstruction.support import on_support
-from pli_experiments.validation.fields import Fraction, Positive, settings
+from pli_experiments.validation.conversion import settings
+from pli_experiments.validation.fields import Fraction, Positive
 
 
 @settings

@@ -11,7 +11,8 @@ from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.reconstruction.settings import OsEm
 from pli_experiments.reconstruction.solvers.neighbours import Neighbours
 from pli_experiments.reconstruction.solvers.total_variation import LogLikelihood, TotalVariation
-from pli_experiments.validation.fields import Fraction, Positive, settings
+from pli_experiments.validation.conversion import settings
+from pli_experiments.validation.fields import Fraction, Positive
 
 _PILOT = 1 / 3  # of the strength, which is high because guided edges cost little
 

@@ -7,7 +7,8 @@ import numpy as np
 from pli_experiments.arrays import Floats
 from pli_experiments.reconstruction.problem import Iterate, Problem
 from pli_experiments.reconstruction.solvers.lbfgs import lbfgs_iterates
-from pli_experiments.validation.fields import Positive, settings
+from pli_experiments.validation.conversion import settings
+from pli_experiments.validation.fields import Positive
 
 _LOWEST = 0.25  # rate × the end of the window: a lifetime four times as long
 

@@ -18,7 +18,8 @@ from pli_experiments.reconstruction.settings import RATE_RANGE_PER_NS, SUPPORT_F
 from pli_experiments.reconstruction.solvers.neighbours import Neighbours
 from pli_experiments.reconstruction.solvers.total_variation import LogLikelihood, TotalVariation
 from pli_experiments.reconstruction.support import on_support
-from pli_experiments.validation.fields import Fraction, Positive, settings
+from pli_experiments.validation.conversion import settings
+from pli_experiments.validation.fields import Fraction, Positive
 
 
 @settings

@@ -8,7 +8,8 @@ import numpy as np
 from pli_experiments.reconstruction.problem import Iterate, Problem
 from pli_experiments.reconstruction.settings import RATE_RANGE_PER_NS
 from pli_experiments.reconstruction.solvers.neighbours import Neighbours
-from pli_experiments.validation.fields import Fraction, NonNegative, Positive, settings
+from pli_experiments.validation.conversion import settings
+from pli_experiments.validation.fields import Fraction, NonNegative, Positive
 
 
 @settings

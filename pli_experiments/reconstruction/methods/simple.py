@@ -6,7 +6,7 @@ from pli_experiments.arrays import Floats
 from pli_experiments.reconstruction.methods.helpers.em_images import FromEmImages
 from pli_experiments.reconstruction.methods.helpers.mean_delay import rate_with_mean
 from pli_experiments.reconstruction.problem import Problem
-from pli_experiments.validation.fields import settings
+from pli_experiments.validation.conversion import settings
 
 
 @settings

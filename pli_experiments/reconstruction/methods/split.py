@@ -11,7 +11,7 @@ from pli_experiments.reconstruction.methods.helpers.mean_delay import (
     CANDIDATE_RATES_PER_NS,
 )
 from pli_experiments.reconstruction.problem import Problem
-from pli_experiments.validation.fields import settings
+from pli_experiments.validation.conversion import settings
 
 
 @settings

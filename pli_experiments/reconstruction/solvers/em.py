@@ -32,7 +32,7 @@ def em_iterates(
 
 
 def estimate_activity(scan: Scan, em: OsEm, rays: int, start: Floats | None = None) -> Floats:
-    """Decays a pixel, from all events whatever their τ."""
+    """Decays per pixel, from all events whatever their τ."""
     iterates = em_iterates(scan, scan.counts, rays, em.subsets, start)
     return next(islice(iterates, em.iterations - 1, None))
 

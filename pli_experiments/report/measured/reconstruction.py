@@ -8,17 +8,16 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from pli_experiments.arrays import Floats
-from pli_experiments.files.opening import reading
-from pli_experiments.files.versions import upgraded
+from pli_experiments.files.tables import read_csv
 from pli_experiments.model.grid import Grid
 from pli_experiments.report import style
 from pli_experiments.report.measured.shared_parts import (
+    file_report,
     histogram_figure,
     opening,
-    read_table,
-    write_file_report,
 )
-from pli_experiments.report.page import Section
+from pli_experiments.report.page import Report, Section
+from pli_experiments.store.images import read_images
 from pli_experiments.store.manifest import read_manifest
 
 _IMAGES = {  # title, colour map, and whether the scale starts at zero
@@ -29,14 +28,9 @@ _IMAGES = {  # title, colour map, and whether the scale starts at zero
 }
 
 
-def report_reconstruction(folder: Path) -> dict[str, pd.DataFrame]:
-    """Returns the tables that a terminal should show, by title."""
-    manifest = read_manifest(folder)
-    with reading(path := folder / "images.npz", "a NumPy archive"), np.load(path) as archive:
-        upgraded(
-            "images", {"format": "images", "format_version": archive["format_version"].item()}, path
-        )
-        images = {name: archive[name] for name in _IMAGES if name in archive}
+def reconstruction_report(folder: Path) -> Report:
+    manifest, stored = read_manifest(folder), read_images(folder)
+    images = {name: stored[name] for name in _IMAGES if name in stored}
     grid, section = Grid(**manifest["resolved"]["grid"]), opening("Images", manifest)
     tuned = "".join(f", {name} {value:.3g}" for name, value in manifest["tuned"].items())
     caption = (
@@ -46,22 +40,21 @@ def report_reconstruction(folder: Path) -> dict[str, pd.DataFrame]:
     section.figure("images", caption, partial(_images_figure, grid, images))
     tables = {}
     if (folder / "intervals.csv").exists():
-        tables["Regions"] = _intervals(read_table(folder / "intervals.csv"))
-        section.table("regions", "One lifetime a region, fitted to the events.", tables["Regions"])
+        tables["Regions"] = _intervals(read_csv(folder / "intervals.csv"))
+        section.table(
+            "regions", "One lifetime per region, fitted to the events.", tables["Regions"]
+        )
 
     data, total = Section("Events", section.command), manifest["events"]
     caption = "The τ inside the window, less the offset, and the histogram that the images predict."
-    data.figure(
-        "histogram", caption, partial(histogram_figure, read_table(folder / "histogram.csv"))
-    )
+    data.figure("histogram", caption, partial(histogram_figure, read_csv(folder / "histogram.csv")))
     counts = {"read": total, **{f"left out: {why}": n for why, n in manifest["left_out"].items()}}
     counts["in the lifetime fit"] = total - sum(manifest["left_out"].values())
     rows = [(what, f"{count:,}", f"{count / total:.2%}") for what, count in counts.items()]
     tables["Events"] = pd.DataFrame(rows, columns=["Events", "Number", "Share"])
     data.table("events", "The events left out, and why.", tables["Events"])
     resolved = {key.capitalize(): value for key, value in manifest["resolved"].items()}
-    write_file_report(folder, "Lifetime image", manifest, [section, data], resolved)
-    return tables
+    return file_report("Lifetime image", manifest, [section, data], tables, resolved)
 
 
 def _intervals(frame: pd.DataFrame) -> pd.DataFrame:

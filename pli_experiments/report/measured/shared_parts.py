@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from pli_experiments.files.opening import reading
 from pli_experiments.report import style
-from pli_experiments.report.page import Section, write_report
+from pli_experiments.report.page import Report, Section
 from pli_experiments.report.provenance import provenance_section
 from pli_experiments.spectra.fit import deviance_residuals
 
@@ -21,22 +20,17 @@ def opening(title: str, manifest: dict[str, Any]) -> Section:
     return section
 
 
-def write_file_report(
-    folder: Path,
+def file_report(
     title: str,
     manifest: dict[str, Any],
     sections: list[Section],
-    more: dict[str, Any],
-) -> None:
-    closing = provenance_section(manifest, {"Input's SHA-256": manifest["input_sha256"], **more})
-    write_report(
-        folder, f"{title} of {Path(manifest['config']['input']).name}", [*sections, closing]
-    )
-
-
-def read_table(path: Path) -> pd.DataFrame:
-    with reading(path, "CSV"):
-        return pd.read_csv(path, converters={"region": str})
+    summary: dict[str, pd.DataFrame],
+    facts: dict[str, Any],
+) -> Report:
+    """`facts` are added to the closing section on provenance."""
+    closing = provenance_section(manifest, {"Input's SHA-256": manifest["input_sha256"], **facts})
+    name = Path(manifest["config"]["input"]).name
+    return Report(f"{title} of {name}", [*sections, closing], summary)
 
 
 def histogram_figure(curves: pd.DataFrame) -> Figure:

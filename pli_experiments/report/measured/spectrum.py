@@ -5,17 +5,18 @@ from pathlib import Path
 
 import pandas as pd
 
+from pli_experiments.files.tables import read_csv
 from pli_experiments.report.measured.shared_parts import (
+    file_report,
     histogram_figure,
     opening,
-    read_table,
-    write_file_report,
 )
+from pli_experiments.report.page import Report
 from pli_experiments.store.fits import FIT_FILE, read_fit
 from pli_experiments.store.manifest import read_manifest
 
 
-def report_spectrum(folder: Path) -> dict[str, pd.DataFrame]:
+def spectrum_report(folder: Path) -> Report:
     manifest, fit = read_manifest(folder), read_fit(folder / FIT_FILE)
     errors, quality, rows = fit["standard_errors"], fit["goodness_of_fit"], []
     for key, title in {"lifetimes_ns": "Lifetime {} (ns)", "intensities": "Intensity {}"}.items():
@@ -44,11 +45,10 @@ def report_spectrum(folder: Path) -> dict[str, pd.DataFrame]:
     section.table("fit", verdict, table)
     caption = "The spectrum, the fit with its components, and the deviance residuals."
     section.figure(
-        "spectrum", caption, partial(histogram_figure, read_table(folder / "histogram.csv"))
+        "spectrum", caption, partial(histogram_figure, read_csv(folder / "histogram.csv"))
     )
     more = {
         "Channels": manifest["channels"],
         **{f"Left out: {k}": n for k, n in manifest["left_out"].items()},
     }
-    write_file_report(folder, "Lifetime spectrum", manifest, [section], more)
-    return {verdict: table}
+    return file_report("Lifetime spectrum", manifest, [section], {verdict: table}, more)

@@ -35,7 +35,7 @@ def coverage(intervals: pd.DataFrame) -> pd.DataFrame:
 
 def add_intervals(section: Section, name: str, intervals: pd.DataFrame) -> None:
     caption = (
-        f"One lifetime a region, over {intervals['replicate'].nunique()} replicates: the SD "
+        f"One lifetime per region, over {intervals['replicate'].nunique()} replicates: the SD "
         "achieved, the mean standard error, the Cramér–Rao bound for a known activity, and how "
         "often the 95% interval covers the truth."
     )

@@ -1,14 +1,12 @@
 """The report of a run, whatever it swept, and its tables of results."""
 
 import shlex
-from dataclasses import dataclass
 
 import pandas as pd
 
-from pli_experiments.files.tables import write_csv
 from pli_experiments.report import gallery, provenance
 from pli_experiments.report.labels import labelled
-from pli_experiments.report.page import Section, write_report
+from pli_experiments.report.page import Report, Section
 from pli_experiments.report.paper import crt_sweep, phantom1, published, two_population
 from pli_experiments.report.paper.scorecard import Findings, scorecard, scorecard_section
 from pli_experiments.report.study import error_bars, summary, sweeps
@@ -21,24 +19,16 @@ _OF_THE_PAPER = {
 }
 
 
-@dataclass(frozen=True)
-class Digest:
-    """What a terminal shows of a report: tables by title."""
-
-    tables: dict[str, pd.DataFrame]
-    is_complete: bool
-
-
-def report_run(run: Run) -> Digest:
-    write_csv(run.folder / "metrics.csv", run.metrics.drop(columns=INTERNAL))
+def study_report(run: Run) -> Report:
+    data = {"metrics.csv": run.metrics.drop(columns=INTERNAL)}
     if len(run.intervals):
-        write_csv(run.folder / "intervals.csv", run.intervals.drop(columns=INTERNAL))
+        data["intervals.csv"] = run.intervals.drop(columns=INTERNAL)
     experiments = list(dict.fromkeys(job["labels"]["experiment"] for job in run.manifest["jobs"]))
     sections, findings, shown = [], Findings(), dict[str, pd.DataFrame]()
     for name in experiments:
         sections.append(section := Section(f"Experiment {name}", _command(run, name)))
         shown |= _experiment(section, name, run, findings)
-    write_csv(run.folder / "comparison.csv", published.comparison_table(findings.comparisons))
+    data["comparison.csv"] = published.comparison_table(findings.comparisons)
 
     opening = [
         scorecard_section(findings, run.manifest["command"]),
@@ -47,13 +37,13 @@ def report_run(run: Run) -> Digest:
     closing = [provenance.assumptions_section(run), provenance.run_provenance(run)]
     is_paper = set(experiments) == set(_OF_THE_PAPER)
     title = "The EMG-MLE paper, regenerated" if is_paper else f"Study: {', '.join(experiments)}"
-    write_report(run.folder, title, [*opening, *sections, *closing])
     shown |= {
         "Scorecard": scorecard(findings),
         "Warnings": provenance.cautions(run),
-        "Missing": (missing := provenance.absences(run)),
+        "Missing": provenance.absences(run),
     }
-    return Digest({title: table for title, table in shown.items() if len(table)}, missing.empty)
+    shown = {heading: table for heading, table in shown.items() if len(table)}
+    return Report(title, [*opening, *sections, *closing], shown, data)
 
 
 def _command(run: Run, experiment: str) -> str:

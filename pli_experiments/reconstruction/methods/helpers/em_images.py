@@ -14,7 +14,8 @@ from pli_experiments.reconstruction.problem import Iterate, Problem
 from pli_experiments.reconstruction.settings import SUPPORT_FRACTION, Rays
 from pli_experiments.reconstruction.solvers.em import em_iterates
 from pli_experiments.reconstruction.support import on_support
-from pli_experiments.validation.fields import Count, Fraction, NonNegative, settings
+from pli_experiments.validation.conversion import settings
+from pli_experiments.validation.fields import Count, Fraction, NonNegative
 
 _ITERATIONS = (1, 2, 3, 5, 8, 12)
 _FWHM_PIXELS = (0.0, 1.5, 2.0, 2.5, 3.0, 4.0, 6.0)

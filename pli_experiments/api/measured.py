@@ -1,0 +1,120 @@
+"""Users' own data: `pli reconstruct` and `pli spectrum`."""
+
+import os
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pli_experiments.api.arguments import Folder, invocation_of
+from pli_experiments.config.compose import compose_single
+from pli_experiments.config.invocation import Invocation
+from pli_experiments.config.schema import ReconstructConfig, SpectrumConfig
+from pli_experiments.config.targets import allow_imports
+from pli_experiments.errors import InputError
+from pli_experiments.validation.conversion import checked
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from pli_experiments.api.results import ImageResults, SpectrumResults
+
+
+def reconstruct(
+    events: "Folder | pd.DataFrame",
+    *overrides: str,
+    regions: Folder | ArrayLike | None = None,
+    known_activity: Folder | ArrayLike | None = None,
+    config_dir: Folder | None = None,
+    **settings: Any,
+) -> "ImageResults":
+    """Reconstruct a lifetime image, as `pli reconstruct` does, and write its report.
+
+    Args:
+        events: An event file, or a DataFrame with the same columns and one row per event.
+        overrides: Settings as they are written on the command line: "scanner.crt_ps=300".
+        regions: Whole-number labels on the grid, as a file or an array; 0 is no region.
+        known_activity: An activity image on the grid, as a file or an array, in any unit.
+        config_dir: A folder with your own methods and scanners.
+        settings: Groups and keys: method="guided", grid={"shape": [64, 64], "pixel_mm": 2}.
+    """
+    data = {"input": events, "regions_file": regions, "activity_file": known_activity}
+    results = reconstruct_events(_invocation("reconstruct", data, overrides, settings, config_dir))
+    results.repeat_warnings()
+    return results
+
+
+def fit_spectrum(
+    data: "Folder | pd.DataFrame | ArrayLike", *overrides: str, **settings: Any
+) -> "SpectrumResults":
+    """Fit the components of a lifetime spectrum, as `pli spectrum` does, and write its report.
+
+    Args:
+        data: A spectrum or event file, a DataFrame of events, or the counts of each channel.
+        overrides: Settings as they are written on the command line.
+        settings: Keys: channel_ps=25, components=3, lifetimes_ns=[0.125, None, None].
+    """
+    results = fit_histogram(_invocation("spectrum", {"input": data}, overrides, settings, None))
+    results.repeat_warnings()
+    return results
+
+
+def reconstruct_events(invocation: Invocation) -> "ImageResults":
+    allow_imports(invocation.import_folders)
+    config = checked(ReconstructConfig, compose_single("reconstruct", invocation))
+
+    # Imported late, so that a mistake in the config is refused without loading the numerics.
+    from pli_experiments.api.results import ImageResults
+    from pli_experiments.measured.output_folder import fill_output_folder
+    from pli_experiments.measured.reconstruct import reconstruct_file
+
+    work = partial(reconstruct_file, config, invocation)
+    return ImageResults(fill_output_folder("reconstruct", invocation, config, work, _write_report))
+
+
+def fit_histogram(invocation: Invocation) -> "SpectrumResults":
+    config = checked(SpectrumConfig, compose_single("spectrum", invocation))
+
+    from pli_experiments.api.results import SpectrumResults
+    from pli_experiments.measured.output_folder import fill_output_folder
+    from pli_experiments.measured.spectrum import fit_file
+
+    work = partial(fit_file, config, invocation)
+    return SpectrumResults(fill_output_folder("spectrum", invocation, config, work, _write_report))
+
+
+def _write_report(folder: Folder) -> None:
+    from pli_experiments.api.results import open_results
+
+    open_results(folder).write_report()
+
+
+def _invocation(
+    command: str,
+    data: dict[str, Any],
+    overrides: tuple[str, ...],
+    settings: dict[str, Any],
+    config_dir: Folder | None,
+) -> Invocation:
+    """`data` holds a file, a DataFrame, an array or None under each key that names a file."""
+    import pandas as pd
+
+    names, in_memory = {}, {}
+    for key, value in data.items():
+        if isinstance(value, str | os.PathLike):
+            names[key] = value
+        elif key == "input" and isinstance(value, pd.DataFrame):
+            names[key], in_memory[key] = "DataFrame", value
+        elif key == "input" and command == "reconstruct":
+            raise InputError("events: give a file, or a DataFrame such as simulate().events")
+        elif value is not None or key == "input":
+            names[key], in_memory[key] = f"{key.removesuffix('_file')}_array", _numbers(key, value)
+    return invocation_of(command, overrides, names | settings, config_dir, in_memory=in_memory)
+
+
+def _numbers(key: str, value: Any) -> np.ndarray:
+    try:
+        return np.atleast_1d(np.asarray(value, dtype=float))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{key}: give a file, or an array of numbers") from error

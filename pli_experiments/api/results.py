@@ -1,0 +1,190 @@
+"""A folder of results as an object, with its images, tables and figures."""
+
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import pandas as pd
+from matplotlib.figure import Figure
+
+from pli_experiments.api.arguments import Folder
+from pli_experiments.arrays import Floats
+from pli_experiments.errors import InputError, suggestion
+from pli_experiments.files.tables import read_csv
+from pli_experiments.model.grid import Grid
+from pli_experiments.report.measured.reconstruction import reconstruction_report
+from pli_experiments.report.measured.spectrum import spectrum_report
+from pli_experiments.report.page import Report
+from pli_experiments.report.study.overview import study_report
+from pli_experiments.report.style import RC
+from pli_experiments.store.fits import FIT_FILE, read_fit
+from pli_experiments.store.images import read_images
+from pli_experiments.store.manifest import read_manifest
+from pli_experiments.store.runs import INTERNAL, Run, with_images
+
+
+def in_pyplot(draw: Callable[[], Figure]) -> Figure:
+    """The figure, known to pyplot, so that notebooks and `pyplot.show()` display it."""
+    from matplotlib import pyplot  # it picks a back end, which writing a report does not need
+
+    with mpl.rc_context(RC):
+        figure = draw()
+    existing: Any = lambda **_: figure  # noqa: E731
+    return pyplot.figure(FigureClass=existing)
+
+
+class Results(ABC):
+    """What every command stored in `folder`. Files are read when they are first asked for."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def __repr__(self) -> str:
+        return f"<{self._report.title}, in {self.folder}>"
+
+    @cached_property
+    def manifest(self) -> dict[str, Any]:
+        """The command, the resolved settings, the versions and the timings."""
+        return read_manifest(self.folder)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons to doubt the result."""
+        return list(self.manifest["warnings"])
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether everything that was planned has a result."""
+        return True
+
+    @property
+    def summary(self) -> dict[str, pd.DataFrame]:
+        """The tables that the command prints, by title."""
+        return dict(self._report.summary)
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The report's tables by name, formatted for reading."""
+        return {name: block["frame"] for name, block in self._report.named("table").items()}
+
+    @property
+    def figures(self) -> list[str]:
+        """The names that `plot` takes."""
+        return list(self._report.named("figure"))
+
+    def plot(self, name: str | None = None) -> Figure:
+        """Draw one of the report's `figures`, by default the first."""
+        figures = self._report.named("figure")
+        if (name := name or next(iter(figures), "")) not in figures:
+            raise InputError(f"the report has no figure '{name}'. {suggestion(name, self.figures)}")
+        return in_pyplot(figures[name]["draw"])
+
+    def write_report(self) -> None:
+        """Write report.html, the tables and the figures into the folder, as `pli report` does."""
+        self._report.write(self.folder)
+
+    def repeat_warnings(self) -> None:
+        """Issue the `warnings` as Python warnings."""
+        for message in self.warnings:
+            warnings.warn(message, stacklevel=3)
+
+    @property
+    @abstractmethod
+    def _report(self) -> Report: ...
+
+
+class StudyResults(Results):
+    """Of `run` and `paper`."""
+
+    @property
+    def metrics(self) -> pd.DataFrame:
+        """metrics.csv: one row per reconstruction and region."""
+        return self._run.metrics.drop(columns=INTERNAL)
+
+    @property
+    def intervals(self) -> pd.DataFrame:
+        """intervals.csv: one row per regional fit and region, if `uncertainty.regions` was set."""
+        return self._run.intervals.drop(columns=INTERNAL)
+
+    @cached_property
+    def images(self) -> pd.DataFrame:
+        """The rows of `metrics`, each with its images, as `load_run` gives them."""
+        return with_images(self._run)
+
+    @property
+    def warnings(self) -> list[str]:
+        rows = self._run.reconstructions
+        missing = [f"a result is missing: {why}" for why in rows["missing"].dropna().unique()]
+        return [*missing, *rows["warnings"].explode().dropna().unique()]
+
+    @property
+    def is_complete(self) -> bool:
+        return bool(self._run.reconstructions["missing"].isna().all())
+
+    @cached_property
+    def _run(self) -> Run:
+        return Run(self.folder)
+
+    @cached_property
+    def _report(self) -> Report:
+        return study_report(self._run)
+
+
+class _FileResults(Results):
+    @cached_property
+    def histogram(self) -> pd.DataFrame:
+        """The counts and the model in each bin of `tau_ns`."""
+        return read_csv(self.folder / "histogram.csv")
+
+
+class ImageResults(_FileResults):
+    """Of `reconstruct`."""
+
+    @cached_property
+    def images(self) -> dict[str, Floats]:
+        """`lifetime_ns`, `rate_per_ns`, `activity` and others; NaN outside the object."""
+        return read_images(self.folder)
+
+    @property
+    def grid(self) -> Grid:
+        return Grid(**self.manifest["resolved"]["grid"])
+
+    @cached_property
+    def intervals(self) -> pd.DataFrame | None:
+        """One row per region, with its lifetime and 95% interval. None without regions."""
+        path = self.folder / "intervals.csv"
+        return read_csv(path) if path.exists() else None
+
+    @cached_property
+    def _report(self) -> Report:
+        return reconstruction_report(self.folder)
+
+
+class SpectrumResults(_FileResults):
+    """Of `fit_spectrum`."""
+
+    @cached_property
+    def fit(self) -> dict[str, Any]:
+        """fit.json: `lifetimes_ns`, `intensities`, `fwhm_ns`, their `standard_errors` and more."""
+        return read_fit(self.folder / FIT_FILE)
+
+    @cached_property
+    def _report(self) -> Report:
+        return spectrum_report(self.folder)
+
+
+def open_results(folder: Folder) -> Results:
+    """Open the output folder of any command. Nothing is computed or written.
+
+    Returns what the function that made the folder returned.
+    """
+    path = Path(folder).expanduser()
+    kinds: dict[str, Callable[[Path], Results]] = {
+        "study": StudyResults,
+        "spectrum": SpectrumResults,
+    }
+    return kinds.get(read_manifest(path)["kind"], ImageResults)(path)

@@ -1,0 +1,104 @@
+"""One simulated scan: `pli simulate`."""
+
+import warnings
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pli_experiments import machine
+from pli_experiments.api.arguments import Folder, invocation_of
+from pli_experiments.arrays import Floats
+from pli_experiments.config.compose import compose_single
+from pli_experiments.config.invocation import Invocation
+from pli_experiments.config.phantoms import build_phantom
+from pli_experiments.config.schema import SimulateConfig
+from pli_experiments.errors import InputError
+from pli_experiments.files.event_formats.frames import to_frame
+from pli_experiments.files.events import RAW_ONLY_SUFFIXES, format_of, write_events
+from pli_experiments.model.events import Events
+from pli_experiments.model.phantom import Phantom
+from pli_experiments.reconstruction.memory import needed_bytes
+from pli_experiments.simulation import detection
+from pli_experiments.store import folders
+from pli_experiments.validation.conversion import checked
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SimulatedScan:
+    """The events of one scan, with the phantom and the settings that they came from."""
+
+    phantom: Phantom
+    config: SimulateConfig
+    _events: Events = field(repr=False)
+
+    def __repr__(self) -> str:
+        return f"<A simulated scan of {len(self._events):,} events>"
+
+    @cached_property
+    def events(self) -> pd.DataFrame:
+        """One row per event. `reconstruct` finds the scanner and the grid in its `attrs`."""
+        return to_frame(self._events, self.config.scanner, self.phantom.grid)
+
+    @property
+    def images(self) -> dict[str, Floats]:
+        """The truth, under the names that a reconstruction uses; NaN outside the object."""
+        phantom = self.phantom
+        rate_per_ns = np.where(phantom.support, phantom.rate_per_ns, np.nan)
+        activity = np.where(phantom.support, phantom.activity, np.nan)
+        return {"activity": activity, "rate_per_ns": rate_per_ns, "lifetime_ns": 1 / rate_per_ns}
+
+    def plot(self) -> "Figure":
+        """Draw the phantom."""
+        from pli_experiments.api.results import in_pyplot
+        from pli_experiments.report.gallery import phantom_figure
+
+        return in_pyplot(partial(phantom_figure, self.phantom))
+
+    def save(self, path: Folder, overwrite: bool = False) -> None:
+        """Write the events in the format that the name's suffix stands for."""
+        path = Path(path).expanduser()
+        _check_output(path, overwrite)
+        is_raw = path.suffix.lower() in RAW_ONLY_SUFFIXES
+        if is_raw and self.config.acquisition.travel_time != "measured":
+            warnings.warn("this format holds the raw delay, so τ will be as measured", stacklevel=2)
+        folders.made(path.parent, "output")
+        write_events(path, self._events, self.config.scanner, self.phantom.grid)
+
+
+def simulate(*overrides: str, config_dir: Folder | None = None, **settings: Any) -> SimulatedScan:
+    """Simulate one scan, as `pli simulate` does. A file is written only if `output` names one.
+
+    Args:
+        overrides: Settings as they are written on the command line: "scanner.crt_ps=300".
+        config_dir: A folder with your own phantoms and scanners.
+        settings: Groups and keys: phantom="phantom2", acquisition={"events": 1e5}, seed=1.
+    """
+    settings = {"output": None} | settings
+    return simulate_scan(invocation_of("simulate", overrides, settings, config_dir))
+
+
+def simulate_scan(invocation: Invocation) -> SimulatedScan:
+    config = checked(SimulateConfig, compose_single("simulate", invocation))
+    phantom, scanner, acquisition = build_phantom(config), config.scanner, config.acquisition
+    if config.output:
+        _check_output(config.output, config.overwrite)
+    needed = needed_bytes(acquisition.events, scanner, phantom.grid, 1, channels=1)
+    machine.require_memory(needed, "acquisition.events")
+    events = detection.simulate(phantom, scanner, acquisition, config.seed, config.replicate)
+    scan = SimulatedScan(phantom, config, events)
+    if config.output:
+        scan.save(config.output, config.overwrite)
+    return scan
+
+
+def _check_output(path: Path, overwrite: bool) -> None:
+    format_of(path)
+    if path.is_dir() or (path.exists() and not overwrite):
+        raise InputError(f"output: {path} exists; choose another name, or give overwrite=true")
