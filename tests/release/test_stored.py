@@ -1,14 +1,17 @@
 """Files that released versions wrote. They are never made again; a new version adds a folder."""
 
+import contextlib
 import json
+import shlex
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, manifest
+from helpers import ROOT, manifest, metrics
 
+from pli_experiments import open_results
 from pli_experiments.files.event_formats.columns import Request
 from pli_experiments.files.events import read_events, read_header
 from pli_experiments.measured.calibration import calibrated_model
@@ -45,9 +48,33 @@ def test_a_fit_and_a_reconstruction_open(pli, stored):
     assert calibrated_model(stored / "spectrum")["sigma_ns"] == used["sigma_ns"]
 
 
-def test_configs_still_run(pli, stored):
-    pli("run", "--config-dir", stored / "conf", "experiment=tiny", "output_dir=out")
-    assert len(pd.read_csv("out/metrics.csv")) == len(pd.read_csv(stored / "run/metrics.csv"))
+def rerun(pli, folder, *more):
+    """The command that made the folder, from where it was given, into that same folder."""
+    with contextlib.chdir(folder.parent):
+        pli(*shlex.split(manifest(folder)["command"])[1:], *more)
+
+
+@pytest.mark.parametrize("name", ["run", "rerun/methods"])
+def test_a_stored_study_reruns_in_its_own_folder_with_the_same_numbers(pli, stored, name):
+    shutil.copytree(stored / "conf", stored / "rerun/conf")
+    before = metrics(stored / name)
+    rerun(pli, stored / name)
+    assert manifest(stored / name)["computed"] > 0
+    # Another processor rounds differently, which moves where an optimiser stops.
+    pd.testing.assert_frame_equal(metrics(stored / name)[list(before)], before, rtol=0.02)
+
+
+def test_a_stored_fit_and_reconstruction_rerun_in_their_own_folders(pli, stored):
+    folders = stored / "rerun/spectrum", stored / "rerun/reconstruction"
+    fit, result = map(open_results, folders)
+    before = fit.fit["lifetimes_ns"], result.images["lifetime_ns"], result.intervals
+    for folder in folders:
+        rerun(pli, folder)
+    fit, result = map(open_results, folders)
+    np.testing.assert_allclose(fit.fit["lifetimes_ns"], before[0], rtol=1e-4)
+    np.testing.assert_allclose(result.images["lifetime_ns"], before[1], rtol=0.01)
+    shift = result.intervals["lifetime_ns"] - before[2]["lifetime_ns"]
+    assert (shift.abs() < before[2]["standard_error_ns"]).all()
 
 
 def test_a_later_version_is_refused_with_advice(pli, stored):

@@ -1,0 +1,25 @@
+defaults:
+  - _self_
+  - scanner: null
+  - model: measured
+  - activity: estimated
+  - method: penalized
+  - selection: held_out
+
+input: ???             # .npz, .csv, .tsv, .parquet, .h5, .root, .mat or .petsird
+table: null            # the tree, group or variable, if the file has several
+columns: {}            # the file's own names, as in columns.tau_ns=lifetime
+first_detector: 0      # 1 if the file counts detectors from 1
+scanner: {}            # laid over the scanner that the file states
+output_dir: null       # null is a new folder under outputs/
+grid:                  # null is that of the given images or the file, or else 41 × 41 of 3.27 mm
+  shape: null
+  pixel_mm: null
+calibration: null      # a fit.json from pli spectrum
+activity_file: null    # a known activity: .npy, .csv or NIfTI
+regions_file: null     # labels; each region gets a lifetime with its 95% interval
+region_names: []       # in the order of the labels
+uncertainty:
+  bootstrap: 0         # samples for an SD map
+seed: 0                # of the held-out events and the bootstrap
+n_jobs: -1             # cores to use; -1 is all
