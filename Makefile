@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: paper test lint bench constraints
+.PHONY: paper test lint bench figures lowest constraints
 
 paper: .venv/.core
 	$(BIN)/pli paper
@@ -18,6 +18,19 @@ lint: .venv/.dev
 
 bench: .venv/.core
 	$(BIN)/python -m benchmarks
+
+figures: .venv/.core
+	$(BIN)/python docs/figures/redraw.py
+
+# Installs the lowest version of each library that pyproject.toml allows, then runs a small study,
+# each launcher and each reader.
+lowest: $(BIN)/python
+	$(PYTHON) -m venv --clear .venv/lowest
+	$(PYTHON) .ci/lowest_versions.py > .venv/lowest/constraints.txt
+	.venv/lowest/bin/pip install --quiet --constraint .venv/lowest/constraints.txt \
+		--editable '.[all]' hypothesis pytest pytest-xdist
+	.venv/lowest/bin/pytest --numprocesses auto --maxprocesses 4 -p no:cacheprovider \
+		tests/api tests/files tests/release/test_stored.py tests/study/test_clusters.py
 
 # Pins the newest versions that pyproject.toml allows.
 constraints:
