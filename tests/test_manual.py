@@ -1,0 +1,84 @@
+"""The manual's commands and examples, run as they are written."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from helpers import ROOT, metrics, write
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text("utf-8").replace("\\\n", "")
+
+
+def save_files(text):
+    for content, name in re.findall(r"```\w+\n(# (my_conf/\S+)\n.*?)```", text, re.DOTALL):
+        write(name, content)
+
+
+def run_python(text):
+    names = {}
+    for code in re.findall(r"```python\n(?!# my_conf)(.*?)```", text, re.DOTALL):
+        exec(code, names)
+    return names
+
+
+def test_the_tutorial_runs_and_its_pictures_come_from_it(pli):
+    save_files(text := page("tutorial.md"))
+    for command in re.findall(r"^pli (.*)", text, re.MULTILINE):
+        pli(*shlex.split(command))
+    errors = metrics("outputs/mine").groupby("method")["nmse"].mean()
+    assert errors["filtered"] < errors["emg_mle"]
+    assert run_python(text)["result"].intervals["lifetime_ns"].tolist() == pytest.approx(
+        [2, 1 / 0.6, 2.5], rel=0.05
+    )
+    script = (ROOT / "docs/figures/redraw.py").read_text("utf-8")
+    sources = re.findall(r'"(tutorial_\w+)", "(.*?)", "(.*?)"', script)
+    assert [name for name, *_ in sources] == re.findall(r"figures/(\w+)\.png", text)
+    assert all(Path(folder, "figures", f"{figure}.png").exists() for _, folder, figure in sources)
+
+
+@pytest.mark.usefixtures("pli", "no_figures")
+def test_the_python_page_runs():
+    names = run_python(page("python.md"))
+    assert names["spectrum"].fit["lifetimes_ns"] == pytest.approx([2], rel=0.03)
+    assert names["error"].shape == (41, 41)
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_links_lead_somewhere(path):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", path.read_text("utf-8")):
+        linked = path.parent / target if target else path
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w-]", "", h.lower().replace(" ", "-")) for h in headings]
+
+
+def test_every_study_in_the_docs_composes(pli):
+    text = "".join(file.read_text("utf-8") for file in PAGES)
+    commands = re.findall(r"^pli run (.*)", text.replace("\\\n", ""), re.MULTILINE)
+    own = [command for command in commands if not re.search("--config-dir|--help|_file=", command)]
+    assert len(own) > 10
+    for command in own:
+        assert "replicates:" in pli("run", *shlex.split(command, comments=True), "--cfg", "job").out
+
+
+def test_the_examples_of_extending_run(pli, no_figures):
+    save_files(page("extending.md"))
+    pli(
+        "run",
+        "--config-dir",
+        "my_conf",
+        "experiment=my_study",
+        "replicates=1",
+        "acquisition.events=5e4",
+        "output_dir=out",
+    )
+    assert metrics("out").groupby("method")["phantom_nmse"].min().lt(0.05).to_dict() == {
+        "emg_mle": True,
+        "smoothed": True,
+    }
