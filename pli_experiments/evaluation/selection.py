@@ -1,7 +1,7 @@
 """Rules that choose one of a method's iterates."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Protocol
@@ -32,6 +32,11 @@ class Rule(Protocol):
 def select(rule: Rule, method: Method, problem: Problem, regions: Mapping[str, Mask]) -> Choice:
     """Apply the rule, unless the method has only one image to give."""
     return (rule if is_iterative(method) else Fixed(1)).select(method, problem, regions)
+
+
+def is_at_guard(trace: Sequence[float] | Floats, iteration: int, first_iteration: int) -> bool:
+    """Whether the first allowed iteration was chosen while the score was already falling."""
+    return iteration == first_iteration > 1 and not trace[iteration - 1] > trace[iteration - 2]
 
 
 def is_iterative(method: Method) -> bool:
@@ -77,6 +82,13 @@ class _Search:
         if best == len(trace) > 1:
             message = f"the best iteration is the last one, {best}; a later one may be better"
             warnings.warn(message, stacklevel=2)
+        if is_at_guard(trace, best, self.first_iteration):
+            warnings.warn(
+                "the score has no peak from the first allowed iteration on, so the guard "
+                f"selection.first_iteration={best} chose the image, which may be far from the "
+                "best; compare with selection=held_out",
+                stacklevel=2,
+            )
         return Choice(chosen, best, np.array(trace))
 
 

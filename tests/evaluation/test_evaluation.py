@@ -74,6 +74,13 @@ def test_salr_warns_when_the_best_is_the_last(scan, lopsided):
         )
 
 
+@pytest.mark.parametrize(("contrasts", "warns"), [([9, 8, 7, 6], True), ([9, 2, 7, 6], False)])
+def test_salr_warns_when_the_guard_and_no_peak_chose(scan, lopsided, recwarn, contrasts, warns):
+    choice = select(BestSalr(), Scripted(contrasts, lopsided), Problem(scan), lopsided.regions)
+    assert choice.iteration == 3
+    assert any("the guard" in str(each.message) for each in recwarn) == warns
+
+
 def test_the_bound_of_one_plain_exponential_is_its_closed_form(lopsided, ring):
     phantom = draw(
         [Shape("disc", radius_mm=30, region="all", activity=1, rate_per_ns=0.1)], lopsided.grid

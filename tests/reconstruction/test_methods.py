@@ -76,7 +76,7 @@ def test_lbfgs_iterates_are_scipys_and_errors_reach_the_caller():
         next(lbfgs_iterates(lambda x: 1 / 0, np.ones(5), 0.1))
 
 
-def test_ps_is_the_papers_update(scan, lopsided):
+def test_ps_is_the_root_of_the_surrogate_from_the_direct_sum(scan, lopsided):
     few = scan.resampled(np.arange(len(scan.tau_ns)) % 20 == 0)
     support, rate = lopsided.support, np.full(lopsided.grid.shape, 0.5)
     weights = few.matrix(1).toarray().repeat(few.counts, axis=0) * lopsided.activity.ravel()
@@ -89,9 +89,38 @@ def test_ps_is_the_papers_update(scan, lopsided):
     for iterate in islice(iterates, 3):
         u = weights * rate * np.exp(-tau * rate)
         u /= u.sum(axis=1, keepdims=True)
-        eta = (adjacent * (rate[:, None] - rate)).sum(axis=1)
-        rate = u.sum(axis=0) / (5 * eta + (u * tau).sum(axis=0))
+        linear = (u * tau).sum(axis=0) - 5 * (adjacent * (rate[:, None] + rate)).sum(axis=1)
+        terms = zip(10 * adjacent.sum(axis=1), linear, -u.sum(axis=0), strict=True)
+        rate = np.array([np.roots(coefficients).max() for coefficients in terms])
         np.testing.assert_allclose(iterate.rate_per_ns[support], rate, rtol=1e-4)
+
+
+@pytest.fixture(scope="module")
+def sparse(scan):
+    """About 25 events per pixel."""
+    return Problem(scan.resampled(np.arange(len(scan.tau_ns)) % 40 == 0))
+
+
+@pytest.mark.parametrize("is_aware", [False, True])
+@pytest.mark.parametrize("beta", [0, 3, 300, 1e5])
+def test_the_objective_of_ps_never_falls(sparse, beta, is_aware):
+    likelihood = sparse.likelihood(blur=False, window_aware=is_aware)
+    pairs, values = Neighbours.within(likelihood.support), []
+    for iterate in islice(PenalizedSurrogate(beta, window_aware=is_aware).iterates(sparse), 40):
+        rates = iterate.rate_per_ns[likelihood.support]
+        values.append(
+            likelihood.direct(rates).value - beta / 2 * sum(pairs.differences(rates) ** 2)
+        )
+    assert np.diff(values).min() > 0
+
+
+def test_the_noise_of_ps_falls_with_beta_at_low_counts(sparse, lopsided):
+    far = lopsided.regions["background"] & (lopsided.grid.centres_mm()[0] < -10)
+    noise = [
+        next(islice(PenalizedSurrogate(beta).iterates(sparse), 19, None)).rate_per_ns[far].std()
+        for beta in (0, 3, 30, 300, 3000)
+    ]
+    assert (np.diff(noise) < 0).all()
 
 
 @pytest.mark.parametrize(

@@ -32,3 +32,8 @@ class Neighbours(NamedTuple):
         """The transpose of `differences`."""
         into_first = np.bincount(self.first, per_pair, self.size)
         return into_first - np.bincount(self.second, per_pair, self.size)
+
+    def totals(self, per_pair: Floats) -> np.ndarray:
+        """For each pixel, the sum over the pairs that it is in."""
+        as_first = np.bincount(self.first, per_pair, self.size)
+        return as_first + np.bincount(self.second, per_pair, self.size)
