@@ -1,11 +1,9 @@
-# What a Hydra launcher sweeps over: the numbers of the shares into which the work is dealt.
+# What a launcher plug-in sweeps over: the numbers of the tasks.
 defaults:
   - _self_
   - override hydra/hydra_logging: none
   - override hydra/job_logging: none
 
-share: 0
+task: 0
 hydra:
   output_subdir: null
-  job:
-    name: pli

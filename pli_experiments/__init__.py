@@ -12,6 +12,7 @@
 | `simulate` | `pli simulate` |
 | `reconstruct` | `pli reconstruct` |
 | `fit_spectrum` | `pli spectrum` |
+| `compare` | `pli report A B` |
 | `open_results`, `load_run` | Open what any of these stored |
 """
 
@@ -21,6 +22,7 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "InputError": "errors",
+    "compare": "api.results",
     "fit_spectrum": "api.measured",
     "load_run": "store.runs",
     "open_results": "api.results",

@@ -11,7 +11,10 @@ def optional(module: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise InputError(
-            f"this needs {module}, which comes with the extra '{extra}': "
-            f"run pip install '.[{extra}]' in the project's folder"
-        ) from error
+        raise InputError(f"this needs {module}; {how_to_install(extra)}") from error
+
+
+def how_to_install(extra: str) -> str:
+    return (
+        f"it comes with the extra '{extra}': run pip install '.[{extra}]' in the project's folder"
+    )

@@ -1,10 +1,11 @@
 """How many cores and how much memory there are."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 from pli_experiments.errors import InputError
 
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_CGROUPS, _OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
 def cores(n_jobs: int) -> int:
@@ -15,16 +16,29 @@ def cores(n_jobs: int) -> int:
 
 
 def memory_bytes() -> float:
-    """Of the machine, or of the container if that has less."""
+    """Of the machine, or of the container or batch job if that has less."""
     import psutil
 
-    stated = (Path(name).read_text().strip() for name in _CGROUP_LIMITS if Path(name).is_file())
+    stated = (path.read_text().strip() for path in _limit_files() if path.is_file())
     return float(min([psutil.virtual_memory().total, *(int(s) for s in stated if s.isdigit())]))
 
 
-def require_memory(needed: float, keys: str) -> None:
-    if needed > memory_bytes():
+def _limit_files() -> Iterator[Path]:
+    """Those of this process's control group and of all above it, in both versions of cgroups."""
+    lines = _OWN_CGROUPS.read_text().splitlines() if _OWN_CGROUPS.is_file() else []
+    own = {name: path for line in lines for _, name, path in [line.split(":", 2)]}
+    for controller, name in (("", "memory.max"), ("memory", "memory.limit_in_bytes")):
+        group = Path(own.get(controller, "").lstrip("/"))
+        yield from (_CGROUPS / controller / each / name for each in (group, *group.parents))
+
+
+def require_memory(
+    needed: float, keys: str, available: float | None = None, owner: str = "this machine has"
+) -> None:
+    """`keys` are those that decide how much is needed. By default, this machine must have it."""
+    available = available or memory_bytes()
+    if needed > available:
         raise InputError(
-            f"{keys}: one reconstruction would need about {needed / 1e9:.0f} GB of memory, and "
-            f"there are {memory_bytes() / 1e9:.0f} GB; take fewer events or larger pixels"
+            f"{keys}: one reconstruction would need about {needed / 1e9:.1f} GB of memory, and "
+            f"{owner} {available / 1e9:.1f} GB; take fewer events or larger pixels, or more memory"
         )

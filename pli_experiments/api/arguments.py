@@ -31,7 +31,7 @@ def invocation_of(
     for key, values in (sweep or {}).items():
         if isinstance(values, str) or not isinstance(values, Iterable):
             raise InputError(f"sweep: {key} needs a list of values")
-        words.append(f"{key}={','.join(_text(value) for value in values)}")
+        words.append(f"{key}={','.join(_value(key, value) for value in values)}")
     folders = [Path(config_dir).expanduser()] if config_dir else []
     flags = ["-m"] * bool(sweep) + [f"--config-dir={folder}" for folder in folders]
     text = shlex.join(["pli", command, *flags, *words])
@@ -43,14 +43,14 @@ def _words(settings: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
         key = f"{prefix}{name}"
         if isinstance(value, Mapping):
             yield from _words(value, f"{key}.")
-        elif is_text_key(key) and isinstance(value, str | os.PathLike):
-            yield (
-                f"{key}='{value}'"
-                if re.search("""^null$|[,'"]""", str(value))
-                else f"{key}={value}"
-            )
         else:
-            yield f"{key}={_text(value)}"
+            yield f"{key}={_value(key, value)}"
+
+
+def _value(key: str, value: Any) -> str:
+    if is_text_key(key) and isinstance(value, str | os.PathLike):
+        return f"'{value}'" if re.search("""^null$|[,'"(]""", str(value)) else str(value)
+    return _text(value)
 
 
 def _text(value: Any) -> str:

@@ -8,17 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pli_experiments.api.arguments import Folder, invocation_of
-from pli_experiments.config.compose import compose_single
+from pli_experiments.config.file_jobs import FileJob, file_jobs
 from pli_experiments.config.invocation import Invocation
 from pli_experiments.config.schema import ReconstructConfig, SpectrumConfig
-from pli_experiments.config.targets import allow_imports
 from pli_experiments.errors import InputError
-from pli_experiments.validation.conversion import checked
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from pli_experiments.api.results import ImageResults, SpectrumResults
+    from pli_experiments.api.results import ImageResults, Results, SpectrumResults
 
 
 def reconstruct(
@@ -40,7 +38,8 @@ def reconstruct(
         settings: Groups and keys: method="guided", grid={"shape": [64, 64], "pixel_mm": 2}.
     """
     data = {"input": events, "regions_file": regions, "activity_file": known_activity}
-    results = reconstruct_events(_invocation("reconstruct", data, overrides, settings, config_dir))
+    invocation = _invocation("reconstruct", data, overrides, settings, config_dir)
+    results: ImageResults = _run_alone("reconstruct", invocation)
     results.repeat_warnings()
     return results
 
@@ -55,39 +54,40 @@ def fit_spectrum(
         overrides: Settings as they are written on the command line.
         settings: Keys: channel_ps=25, components=3, lifetimes_ns=[0.125, None, None].
     """
-    results = fit_histogram(_invocation("spectrum", {"input": data}, overrides, settings, None))
+    invocation = _invocation("spectrum", {"input": data}, overrides, settings, None)
+    results: SpectrumResults = _run_alone("spectrum", invocation)
     results.repeat_warnings()
     return results
 
 
-def reconstruct_events(invocation: Invocation) -> "ImageResults":
-    allow_imports(invocation.import_folders)
-    config = checked(ReconstructConfig, compose_single("reconstruct", invocation))
+def measured_jobs(command: str, invocation: Invocation) -> list[FileJob[Any]]:
+    """The checked jobs of `reconstruct` or `spectrum`, for `run_job`."""
+    kind: Any = ReconstructConfig if command == "reconstruct" else SpectrumConfig
+    return file_jobs(command, kind, invocation)
 
+
+def run_job(config: ReconstructConfig | SpectrumConfig, invocation: Invocation) -> "Results":
     # Imported late, so that a mistake in the config is refused without loading the numerics.
-    from pli_experiments.api.results import ImageResults
+    from pli_experiments.api.results import open_results
     from pli_experiments.measured.output_folder import fill_output_folder
     from pli_experiments.measured.reconstruct import reconstruct_file
-
-    work = partial(reconstruct_file, config, invocation)
-    return ImageResults(fill_output_folder("reconstruct", invocation, config, work, _write_report))
-
-
-def fit_histogram(invocation: Invocation) -> "SpectrumResults":
-    config = checked(SpectrumConfig, compose_single("spectrum", invocation))
-
-    from pli_experiments.api.results import SpectrumResults
-    from pli_experiments.measured.output_folder import fill_output_folder
     from pli_experiments.measured.spectrum import fit_file
 
-    work = partial(fit_file, config, invocation)
-    return SpectrumResults(fill_output_folder("spectrum", invocation, config, work, _write_report))
+    if isinstance(config, ReconstructConfig):
+        kind, work = "reconstruct", partial(reconstruct_file, config, invocation)
+    else:
+        kind, work = "spectrum", partial(fit_file, config, invocation)
+    folder = fill_output_folder(
+        kind, invocation, config, work, lambda partial: open_results(partial).write_report()
+    )
+    return open_results(folder)
 
 
-def _write_report(folder: Folder) -> None:
-    from pli_experiments.api.results import open_results
-
-    open_results(folder).write_report()
+def _run_alone(command: str, invocation: Invocation) -> Any:
+    job, *others = measured_jobs(command, invocation)
+    if others:
+        raise InputError("this function makes one result; call it once for each setting")
+    return run_job(job.config, invocation)
 
 
 def _invocation(

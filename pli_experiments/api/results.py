@@ -1,5 +1,6 @@
 """A folder of results as an object, with its images, tables and figures."""
 
+import shlex
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -21,6 +22,7 @@ from pli_experiments.report.measured.spectrum import spectrum_report
 from pli_experiments.report.page import Report
 from pli_experiments.report.study.overview import study_report
 from pli_experiments.report.style import RC
+from pli_experiments.store.comparison import make_comparison
 from pli_experiments.store.fits import FIT_FILE, read_fit
 from pli_experiments.store.images import read_images
 from pli_experiments.store.manifest import read_manifest
@@ -55,6 +57,11 @@ class Results(ABC):
     def warnings(self) -> list[str]:
         """Reasons to doubt the result."""
         return list(self.manifest["warnings"])
+
+    @property
+    def findings(self) -> list[str]:
+        """The sentences with which the report opens."""
+        return list(self._report.findings)
 
     @property
     def is_complete(self) -> bool:
@@ -98,7 +105,7 @@ class Results(ABC):
 
 
 class StudyResults(Results):
-    """Of `run` and `paper`."""
+    """Of `run`, `paper` and `compare`."""
 
     @property
     def metrics(self) -> pd.DataFrame:
@@ -123,7 +130,9 @@ class StudyResults(Results):
 
     @property
     def is_complete(self) -> bool:
-        return bool(self._run.reconstructions["missing"].isna().all())
+        trials = self.manifest.get("search", {}).get("trials", [])
+        has_all = self._run.reconstructions["missing"].isna().all()
+        return bool(has_all and not any(trial["failure"] for trial in trials))
 
     @cached_property
     def _run(self) -> Run:
@@ -185,6 +194,20 @@ def open_results(folder: Folder) -> Results:
     path = Path(folder).expanduser()
     kinds: dict[str, Callable[[Path], Results]] = {
         "study": StudyResults,
+        "comparison": StudyResults,
         "spectrum": SpectrumResults,
     }
     return kinds.get(read_manifest(path)["kind"], ImageResults)(path)
+
+
+def compare(*folders: Folder, output_dir: Folder | None = None) -> StudyResults:
+    """Compare stored studies with the first of them, as `pli report A B` does.
+
+    The report goes into a new folder. In the tables, the column `run` names each row's study.
+    """
+    words = [*map(str, folders), *([f"output_dir={output_dir}"] if output_dir else [])]
+    runs = [Path(folder).expanduser() for folder in folders]
+    target = Path(output_dir).expanduser() if output_dir else None
+    results = StudyResults(make_comparison(runs, target, shlex.join(["pli", "report", *words])))
+    results.write_report()
+    return results

@@ -12,7 +12,7 @@ import pandas as pd
 from pli_experiments import machine
 from pli_experiments.api.arguments import Folder, invocation_of
 from pli_experiments.arrays import Floats
-from pli_experiments.config.compose import compose_single
+from pli_experiments.config.file_jobs import file_jobs
 from pli_experiments.config.invocation import Invocation
 from pli_experiments.config.phantoms import build_phantom
 from pli_experiments.config.schema import SimulateConfig
@@ -24,7 +24,6 @@ from pli_experiments.model.phantom import Phantom
 from pli_experiments.reconstruction.memory import needed_bytes
 from pli_experiments.simulation import detection
 from pli_experiments.store import folders
-from pli_experiments.validation.conversion import checked
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -81,16 +80,30 @@ def simulate(*overrides: str, config_dir: Folder | None = None, **settings: Any)
         settings: Groups and keys: phantom="phantom2", acquisition={"events": 1e5}, seed=1.
     """
     settings = {"output": None} | settings
-    return simulate_scan(invocation_of("simulate", overrides, settings, config_dir))
+    config, *others = simulation_configs(invocation_of("simulate", overrides, settings, config_dir))
+    if others:
+        raise InputError("this function makes one scan; call it once for each setting")
+    return simulate_scan(config)
 
 
-def simulate_scan(invocation: Invocation) -> SimulatedScan:
-    config = checked(SimulateConfig, compose_single("simulate", invocation))
+def simulation_configs(invocation: Invocation) -> list[SimulateConfig]:
+    """One for each scan. All are checked, their phantoms and the names of their files too."""
+    configs = [job.config for job in file_jobs("simulate", SimulateConfig, invocation)]
+    if len({config.output for config in configs}) < len(configs):
+        raise InputError(
+            "output: each scan of a sweep needs a name of its own, as in 'output=scan_${seed}.npz'"
+        )
+    for config in configs:
+        grid = build_phantom(config).grid
+        if config.output:
+            _check_output(config.output, config.overwrite)
+        needed = needed_bytes(config.acquisition.events, config.scanner, grid, 1, channels=1)
+        machine.require_memory(needed, "acquisition.events")
+    return configs
+
+
+def simulate_scan(config: SimulateConfig) -> SimulatedScan:
     phantom, scanner, acquisition = build_phantom(config), config.scanner, config.acquisition
-    if config.output:
-        _check_output(config.output, config.overwrite)
-    needed = needed_bytes(acquisition.events, scanner, phantom.grid, 1, channels=1)
-    machine.require_memory(needed, "acquisition.events")
     events = detection.simulate(phantom, scanner, acquisition, config.seed, config.replicate)
     scan = SimulatedScan(phantom, config, events)
     if config.output:

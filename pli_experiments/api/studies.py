@@ -1,20 +1,23 @@
 """Simulated studies: `pli run` and `pli paper`."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
+from contextlib import closing
 from typing import TYPE_CHECKING, Any
 
 from pli_experiments.api.arguments import Folder, invocation_of
 from pli_experiments.config.compose import Composer, composer
 from pli_experiments.config.invocation import Invocation
 from pli_experiments.config.overrides import Axis
+from pli_experiments.config.sweep import axes_of, first_values
 from pli_experiments.config.targets import allow_imports
 from pli_experiments.errors import InputError
 from pli_experiments.study.jobs import Job, compose_jobs
 
 if TYPE_CHECKING:
     from pli_experiments.api.results import StudyResults
+    from pli_experiments.study.search import Search
 
-_PAPER = Axis("experiment", ("phantom1", "crt_sweep", "two_population"))
+_PAPER = Axis("experiment", ("phantom1", "crt_sweep", "crt_held_out", "two_population"))
 
 
 def run(
@@ -44,33 +47,54 @@ def paper(*overrides: str, config_dir: Folder | None = None, **settings: Any) ->
 
 
 def checked_jobs(configs: Composer, invocation: Invocation, is_paper: bool) -> list[Job]:
-    if is_paper and "experiment" in invocation.keys:
-        raise InputError("experiment: pli paper runs all three; for one, use pli run")
-    allow_imports(invocation.import_folders)
-    words = [word for word in invocation.words if word not in _for_hydra(invocation.words)]
-    return compose_jobs(configs, [_PAPER] * is_paper + configs.axes(words, invocation.multirun))
+    """Every job of the sweep. Of a search, these are the jobs at the ends of its ranges."""
+    work = _checked_work(configs, invocation, is_paper)
+    return work if isinstance(work, list) else work.corners
 
 
 def run_study(invocation: Invocation, is_paper: bool = False) -> "StudyResults":
+    """If the jobs name several output folders, each is a study, and these are then compared."""
     with composer(invocation.config_folders) as configs:
-        jobs = checked_jobs(configs, invocation, is_paper)
+        work = _checked_work(configs, invocation, is_paper)
 
         # Imported late, so that a mistake in the config is refused without loading the numerics.
         from pli_experiments.api.progress import progress_bar
         from pli_experiments.api.results import StudyResults
-        from pli_experiments.study.launchers import Launcher
-        from pli_experiments.study.runner import Study
+        from pli_experiments.store.comparison import make_comparison
+        from pli_experiments.study.engines.choice import engine_for
+        from pli_experiments.study.runner import prepared
 
-        launcher = Launcher.chosen(configs, _for_hydra(invocation.words))
+        jobs = work if isinstance(work, list) else work.corners
         name = "paper" if is_paper else jobs[0].labels["experiment"]
-        study = Study(jobs, invocation.text, name, invocation.import_folders)
-        print(f"Results: {study.folder}", flush=True)
-        with progress_bar() as advance:
-            study.run(launcher, advance)
-    results = StudyResults(study.folder)
-    results.write_report()
+        with closing(engine_for(jobs[0])) as engine:
+            engine.check(max(job.memory_bytes for job in jobs))
+            if isinstance(work, list):
+                studies = prepared(jobs, invocation, name)
+            else:
+                studies = [work.prepared(invocation, name)]
+            for study, carry_out in studies:
+                print(f"Results: {study.folder}", flush=True)
+                with progress_bar() as progress:
+                    carry_out(engine, progress)
+                (results := StudyResults(study.folder)).write_report()
+    if len(studies) > 1:
+        folder = make_comparison([study.folder for study, _ in studies], None, invocation.text)
+        (results := StudyResults(folder)).write_report()
     return results
 
 
-def _for_hydra(words: Sequence[str]) -> list[str]:
-    return [word for word in words if word.lstrip("+").startswith("hydra")]
+def _checked_work(
+    configs: Composer, invocation: Invocation, is_paper: bool
+) -> "list[Job] | Search":
+    if is_paper and "experiment" in invocation.keys:
+        raise InputError("experiment: pli paper runs all of the paper's; for one, use pli run")
+    allow_imports(invocation.import_folders)
+    axes = [_PAPER] * is_paper + axes_of(configs, "config", invocation)
+    if (
+        invocation.may_set_hydra
+        and configs.one("config", first_values(axes)).hydra.has_sweeper_plugin
+    ):
+        from pli_experiments.study.search import Search
+
+        return Search(configs, axes)
+    return compose_jobs(configs, axes)

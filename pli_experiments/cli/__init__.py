@@ -1,1 +1,1 @@
-"""The `pli` command: one thin file a sub-command."""
+"""The `pli` command: its flags, its help and what it prints."""

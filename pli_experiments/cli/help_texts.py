@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from pli_experiments.cli import flags
 from pli_experiments.config.packaged import CONF, groups
 
 
@@ -13,6 +14,10 @@ class Command(NamedTuple):
     summary: str
     examples: tuple[str, ...]
     config: str | None
+    arguments: str = "[flags] [key=value ...]"
+
+
+_OF_PLUGINS = {"hydra/launcher": ["joblib", "submitit_local"], "hydra/sweeper": ["optuna"]}
 
 
 COMMANDS = {
@@ -27,12 +32,16 @@ COMMANDS = {
             "pli run experiment=phantom1",
             "pli run -m scanner.crt_ps=200,400,600,800 acquisition.events=1e5,1e6",
             "pli run 'method=[emg_mle,ps]' 'method.ps.beta=[0,5,10]' replicates=3 seed=7 n_jobs=2",
+            "pli run -m experiment=beta hydra/sweeper=optuna 'method.ps.beta=interval(0,300)'",
             "pli run --config-dir my_conf phantom=my_phantom method=my_method",
         ),
         "config",
     ),
     "report": Command(
-        "Write the report again from stored results", ("pli report outputs/paper",), None
+        "Write the report again from stored results, or compare several runs",
+        ("pli report outputs/paper", "pli report outputs/a outputs/b output_dir=outputs/a_and_b"),
+        None,
+        "DIR [DIR ... [output_dir=DIR]]",
     ),
     "simulate": Command(
         "Simulate a scan of a phantom, and write its events",
@@ -48,6 +57,7 @@ COMMANDS = {
             "pli reconstruct input=events.npz",
             "pli reconstruct input=events.csv scanner.detectors=364 scanner.diameter_mm=572 \\\n"
             "    scanner.crt_ps=400 'grid.shape=[41,41]' grid.pixel_mm=3.27",
+            "pli reconstruct -m input=monday.npz,tuesday.npz",
             "pli reconstruct input=events.root columns.tau_ns=lifetime calibration=fit.json",
         ),
         "reconstruct",
@@ -60,50 +70,59 @@ COMMANDS = {
         ),
         "spectrum",
     ),
+    "cache": Command(
+        "Show the size of the result cache, or prune it",
+        ("pli cache", "pli cache prune older_than_days=7 max_gb=2", "pli cache clear"),
+        "cache",
+        "[prune | clear] [key=value ...]",
+    ),
 }
 
 
 def overview() -> str:
     return "\n\n".join([
-        "usage: pli COMMAND [key=value ...]\n\nPositronium lifetime imaging with TOF-PET.",
+        "usage: pli COMMAND [key=value ...]",
+        "Positronium lifetime imaging with time-of-flight PET.",
         _block("commands", [f"{name:<12} {command.summary}" for name, command in COMMANDS.items()]),
         _block("examples", [command.examples[0] for command in COMMANDS.values()]),
-        _block("groups, chosen as group=option", _options([], list(groups()))),
-        "pli COMMAND --help lists that command's keys.",
+        _block("groups, chosen as group=option", _options(groups_of("run", []))),
+        "pli COMMAND --help lists that command's flags and keys.\n"
+        'eval "$(pli -sc install=bash)" completes them in bash; zsh and fish work too.',
     ])  # fmt: skip
 
 
 def for_command(name: str, user_folders: Sequence[Path]) -> str:
     command = COMMANDS[name]
-    arguments = (
-        f"{'[-m] [--cfg job] ' * (name == 'run')}[--config-dir DIR] [key=value ...]"
-        if command.config
-        else "DIR"
-    )
+    described = flags.described(name).items()
     parts = [
-        f"usage: pli {name} {arguments}\n\n{command.summary}.",
+        f"usage: pli {name} {command.arguments}\n\n{command.summary}.",
         _block("examples", command.examples),
+        _block("flags", [f"{', '.join(spellings):<18} {text}" for spellings, text in described]),
     ]
+    if options := groups_of(name, user_folders):
+        parts.append(_block("groups, chosen as group=option", _options(options, with_keys=True)))
     if command.config:
-        defaults, _, keys = (CONF / f"{command.config}.yaml").read_text("utf-8").partition("\n\n")
-        taken = re.findall(r"- (\w+):", defaults) + ["hydra/launcher"] * (
-            command.config == "config"
-        )
-        parts.append(
-            _block("groups, chosen as group=option", _options(user_folders, taken, with_keys=True))
-        )
+        keys = (CONF / f"{command.config}.yaml").read_text("utf-8").partition("\n\n")[2]
         parts.append(_block("other keys, with their defaults", keys.strip().splitlines()))
     return "\n\n".join(parts)
 
 
-def _options(
-    user_folders: Sequence[Path], taken: Sequence[str], with_keys: bool = False
-) -> list[str]:
+def groups_of(name: str, user_folders: Sequence[Path]) -> dict[str, list[str]]:
+    """The groups that a command takes, each with its options."""
+    if (config := COMMANDS[name].config) is None:
+        return {}
+    defaults = (CONF / f"{config}.yaml").read_text("utf-8").partition("\n\n")[0]
+    found = [groups(root) for root in (CONF, *user_folders)]
+    taken = re.findall(r"- (\w+):", defaults)
+    if config == "config":
+        found, taken = [*found, _OF_PLUGINS], [*taken, *_OF_PLUGINS]
+    return {group: sorted({o for each in found for o in each.get(group, [])}) for group in taken}
+
+
+def _options(options: dict[str, list[str]], with_keys: bool = False) -> list[str]:
     lines = []
-    for group in taken:
-        options = sorted({o for root in (CONF, *user_folders) for o in groups(root).get(group, [])})
-        options += ["joblib", "submitit_local"] * (group == "hydra/launcher")
-        words = ", ".join(options)
+    for group, names in options.items():
+        words = ", ".join(names)
         if with_keys and group in ("scanner", "acquisition", "model", "selection"):
             files = (file.read_text("utf-8") for file in sorted((CONF / group).glob("*.yaml")))
             keys = dict.fromkeys(

@@ -1,6 +1,5 @@
 """Reads the command line, runs a sub-command, and turns whatever goes wrong into a message."""
 
-import argparse
 import atexit
 import gc
 import importlib
@@ -11,10 +10,11 @@ import traceback
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
-from pathlib import Path
+from functools import cache, partial
+from types import ModuleType
 
 from pli_experiments import __version__
-from pli_experiments.cli import help_texts
+from pli_experiments.cli import flags, help_texts
 from pli_experiments.config.invocation import Invocation
 from pli_experiments.errors import InputError
 from pli_experiments.store.folders import log_file
@@ -24,10 +24,11 @@ FAILED, MISTAKE, INTERRUPTED = 1, 2, 130
 
 def main(argv: Sequence[str] | None = None) -> int:
     argv = list(sys.argv[1:] if argv is None else argv)
+    say_once = cache(partial(print, file=sys.stderr))  # each job of a sweep may repeat a warning
     _spare_overheads()
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys.stderr)
+            warnings.showwarning = lambda message, *_: say_once(f"warning: {message}")
             return _dispatch(argv)
     except KeyboardInterrupt:
         print(
@@ -59,32 +60,31 @@ def _dispatch(argv: list[str]) -> int:
     if argv[:1] == ["--version"]:
         print(f"pli-experiments {__version__}")
         return 0
-    if not argv or argv[0] in ("-h", "--help"):
+    if not argv or argv[0] in ("-h", "--help", "--hydra-help"):
         print(help_texts.overview())
         return 0
+    if argv[0] in ("-sc", "--shell-completion"):
+        return int(_module("completion").main(argv[1:]))
     if (name := argv[0]) not in help_texts.COMMANDS:
         raise InputError(
             f"there is no command '{name}'; choose from {', '.join(help_texts.COMMANDS)}"
         )
-    parser = argparse.ArgumentParser(f"pli {name}", add_help=False, allow_abbrev=False)
-    parser.add_argument("words", nargs="*")
-    parser.add_argument("-h", "--help", action="store_true")
-    parser.set_defaults(multirun=False, cfg=None)
-    if name in ("run", "paper"):
-        parser.add_argument("-m", "--multirun", action="store_true")
-        parser.add_argument("-c", "--cfg", choices=["job"])
-    parser.add_argument("-cd", "--config-dir", action="append", default=[], type=Path)
-    options = parser.parse_intermixed_args(argv[1:])
+    options = flags.parse(name, argv[1:])
     folders = [folder.expanduser() for folder in options.config_dir]
     if options.help:
         print(help_texts.for_command(name, folders))
         return 0
     invocation = Invocation(options.words, options.multirun, folders, shlex.join(["pli", *argv]))
-    if options.cfg:
-        from pli_experiments.cli.show_config import show_config
+    if options.cfg or options.info or options.resolve or options.package:
+        return int(_module("show_config").main(name, invocation, options))
+    if options.dry_run:
+        return int(_module("dry_run").main(name, invocation))
+    return int(_module(f"commands.{name}").main(invocation))
 
-        return show_config(name, invocation)
-    return int(importlib.import_module(f"pli_experiments.cli.{name}").main(invocation))
+
+def _module(name: str) -> ModuleType:
+    """Imported only when it is needed, so that help and completion are instant."""
+    return importlib.import_module(f"pli_experiments.cli.{name}")
 
 
 def _complain(message: str, error: Exception, argv: list[str]) -> bool:

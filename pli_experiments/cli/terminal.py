@@ -1,6 +1,7 @@
 """Results in the terminal."""
 
 import sys
+import textwrap
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -13,7 +14,9 @@ def show(results: "Results") -> int:
     """Print the main tables and the warnings. The exit status is 1 if results are missing."""
     for title, frame in results.summary.items():
         print_table(title, frame)
-    if results.manifest["kind"] != "study":  # whose warnings are among its tables
+    for finding in results.findings:
+        print(textwrap.fill(finding, 100, initial_indent="- ", subsequent_indent="  "))
+    if "warnings" in results.manifest:  # those of a study are among its tables
         for warning in results.warnings:
             print(f"warning: {warning}", file=sys.stderr)
     print(f"Report: {results.folder / 'report.html'}")

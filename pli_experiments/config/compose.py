@@ -1,111 +1,141 @@
-"""From a command line to one plain config for each job."""
+"""From the values of one job to its plain config, through Hydra."""
 
-import math
-from collections.abc import Iterator, Sequence
+import logging
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import product
+from datetime import datetime
+from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 import hydra
+from hydra._internal.callbacks import Callbacks
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException
-from omegaconf import OmegaConf
+from hydra.types import HydraContext
+from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from pli_experiments import limits
-from pli_experiments.config import overrides, user_folders
+from pli_experiments.config import overrides, path_references, user_folders
 from pli_experiments.config.hydra_messages import explain
-from pli_experiments.config.invocation import Invocation
-from pli_experiments.config.overrides import Axis
+from pli_experiments.config.hydra_settings import HydraSettings
+from pli_experiments.config.overrides import Axis, is_hydra_key, is_text_key
 from pli_experiments.config.packaged import CONF, groups
 from pli_experiments.errors import InputError
 
-# Parts of Hydra's own config that take time to load and that nothing here reads.
-_UNUSED = [
-    f"~hydra/{group}"
-    for group in ("job_logging", "hydra_logging", "help", "hydra_help", "output", "sweeper")
-]
+# Parts of Hydra's own config that take time to load, and that only a user's settings could need.
+_SLOW_GROUPS = ("job_logging", "hydra_logging", "help", "hydra_help", "sweeper")
 
 
 @dataclass(frozen=True)
 class Composed:
-    """`choices` has the option taken in each group, `swept` the value of each swept key."""
+    """`choices` has the option taken in each group, and `swept` the value of each swept key."""
 
     config: dict[str, Any]
     choices: dict[str, str]
     swept: dict[str, Any]
+    hydra: HydraSettings
 
 
 class Composer:
-    """Composes the configs under `root`; valid inside `composer`'s block."""
+    """Composes the configs under `root`; valid inside `composer`'s block.
 
-    def __init__(self, root: Path) -> None:
-        self.root, self.options = root, groups(root)
+    `faults` says what is wrong with each of the user's files that could not be read.
+    """
+
+    def __init__(self, root: Path, faults: Mapping[str, InputError]) -> None:
+        self.root, self.options, self._faults = root, groups(root), faults
 
     def axes(self, words: Sequence[str], multirun: bool = False) -> list[Axis]:
-        axes = {axis.key: axis for axis in (overrides.parse(w, self.options) for w in words)}
-        for axis in axes.values():
+        """One for each key. Of several words on one key, the last counts."""
+        parsed = (overrides.parse(word, self.options, multirun) for word in words)
+        axes = list({axis.key.lstrip("~+"): axis for axis in parsed}.values())
+        for axis in axes:
             if not axis.values:
                 raise InputError(f"{axis.key}: the sweep has no value")
             if len(axis.values) > 1 and not multirun:
                 raise InputError(
-                    f"{axis.key}: several values need `pli run -m`; a list is written [a,b], "
-                    "and a decimal mark is a point"
+                    f"{axis.key}: several values need -m, as in `pli run -m`; a list is written "
+                    "[a,b], and a decimal mark is a point"
                 )
-        return list(axes.values())
-
-    def one(self, name: str, values: dict[str, str], swept: Sequence[str] = ()) -> Composed:
-        # `++` lets any key through to the schema, which knows the defaults and words its errors.
-        words = [f"{'' if k in self.options else '++'}{k}={v}" for k, v in values.items()]
-        try:
-            composed = hydra.compose(name, [*words, *_UNUSED], return_hydra_config=True)
-            choices = dict(composed.hydra.runtime.choices)
-            own = OmegaConf.masked_copy(composed, [str(key) for key in composed if key != "hydra"])
-            config: Any = OmegaConf.to_container(own, resolve=True, throw_on_missing=True)
-        except (HydraException, OmegaConfBaseException, ValueError) as error:
-            raise InputError(explain(error, self.options)) from error
-        labels = {key: self._label(key, values[key], own) for key in swept}
-        return Composed(config, choices, labels)
-
-    def jobs(self, axes: list[Axis]) -> Iterator[Composed]:
-        """The command line's sweep, and within each of its points the experiment's own."""
-        total = 0
-        for values in _points(axes):
-            swept = [axis.key for axis in axes if len(axis.values) > 1]
-            outer = self.one("config", values, swept)
-            inner = [axis for axis in self._own_axes(outer.config) if axis.key not in values]
-            for more in _points(inner):
-                _check_size(total := total + 1)
-                if not inner and not outer.config["case"]:
-                    yield outer
-                    continue
-                case = self._case(outer.config, more.get("case", "").strip("'"))
-                keys = [*swept, *more, *(["case"] if outer.config["case"] else [])]
-                yield self.one("config", case | more | values, keys)
-
-    def _own_axes(self, config: dict[str, Any]) -> list[Axis]:
-        sweep, cases = config["sweep"] or {}, config["cases"] or {}
-        if not (isinstance(sweep, dict) and isinstance(cases, dict)):
-            raise InputError("sweep, cases: each should hold 'key: value' lines")
-        axes = self.axes([f"{key}={_as_sweep(values)}" for key, values in sweep.items()], True)
-        if cases and not config["case"]:
-            axes.append(Axis("case", tuple(overrides.quoted(str(name)) for name in cases)))
         return axes
 
-    def _case(self, config: dict[str, Any], name: str) -> dict[str, str]:
-        name, cases = name or config["case"], config["cases"] or {}
-        if name and name not in cases:
-            raise InputError(
-                f"case: there is no '{name}'; choose from {', '.join(cases) or 'none'}"
+    def one(
+        self, name: str, values: Mapping[str, str], swept: Sequence[str] = (), number: int = 0
+    ) -> Composed:
+        """Job `number` of the command whose config is `name`. A value not yet given is ???."""
+        with self._in_our_words():
+            composed = hydra.compose(
+                name, self._words(values) + self._unused(values), return_hydra_config=True
             )
-        words = cases.get(name) or []
-        if not (isinstance(words, list) and all(isinstance(word, str) for word in words)):
-            raise InputError(f"cases.{name}: should be a list of key=value")
-        return {axis.key: axis.values[0] for axis in self.axes(words)}
+            _describe_job(composed, values, number)
+            for key in (key for key in values if is_text_key(key)):
+                if isinstance(path := OmegaConf.select(composed, key), str):
+                    full = path_references.expanded(key, path, composed)
+                    if full != path:
+                        OmegaConf.update(composed, key, full.replace("${", r"\${"))
+            config = {str(key): _resolved(composed, str(key)) for key in composed if key != "hydra"}
+            settings = HydraSettings(composed)
+            if config.get("output_dir", "") is None and (
+                folder := settings.folder_key(bool(swept))
+            ):
+                config["output_dir"] = OmegaConf.select(composed, folder)
+            labels = {key: self._label(key, values[key], composed) for key in swept}
+        choices = dict(composed.hydra.runtime.choices)
+        return Composed(_defaults(name) | config, choices, labels, settings)
 
-    def _label(self, key: str, given: str, config: Any) -> Any:
+    def hydras_own(self, name: str, values: Mapping[str, str], resolve: bool) -> Any:
+        """Hydra's part of the config, as plain values."""
+        with self._in_our_words():
+            composed = hydra.compose(name, self._words(values), return_hydra_config=True)
+            _describe_job(composed, values, 0)
+            composed.hydra.runtime.output_dir = composed.hydra.run.dir
+            return OmegaConf.to_container(composed.hydra, resolve=resolve, enum_to_str=True)
+
+    def show_info(self, topic: str, name: str, values: Mapping[str, str]) -> None:
+        """Print what Hydra's --info does. Hydra does that through the root logger."""
+        root, engine = logging.getLogger(), GlobalHydra.instance().hydra
+        before = root.handlers[:], root.level
+        assert engine is not None
+        try:
+            with self._in_our_words():
+                engine.show_info(topic, name, self._words(values))
+        finally:
+            root.handlers[:] = before[0]
+            root.setLevel(before[1])
+
+    def _words(self, values: Mapping[str, str]) -> list[str]:
+        """The overrides as Hydra gets them."""
+        words = []
+        for key, value in values.items():
+            if key.startswith("~"):
+                words.append(f"{key}={value}" if value else key)
+            elif key in self.options or is_hydra_key(key):
+                words.append(f"{key}={value}")
+            else:  # `++` lets any key through to the schema, which knows the defaults
+                words.append(f"++{key}={value}")
+        return words
+
+    def _unused(self, values: Mapping[str, str]) -> list[str]:
+        # Without Hydra's default folders, hydra.run.dir has a value only if the user gave one.
+        is_plain = self.root == CONF and not any(map(is_hydra_key, values))
+        return [f"~hydra/{group}" for group in ("output", *_SLOW_GROUPS * is_plain)]
+
+    @contextmanager
+    def _in_our_words(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError:
+            raise
+        except (HydraException, OmegaConfBaseException, ValueError) as error:
+            if fault := self._faults.get(getattr(error, "missing_cfg_file", "")):
+                raise fault from None
+            raise InputError(explain(error, self.options)) from error
+
+    def _label(self, key: str, given: str, config: DictConfig) -> Any:
         value = given if key in self.options else OmegaConf.select(config, key)
         if isinstance(value, int | float | str):
             return value
@@ -113,35 +143,50 @@ class Composer:
 
 
 @contextmanager
-def composer(folders: list[Path]) -> Iterator[Composer]:
-    with TemporaryDirectory(prefix="pli-conf-") as scratch:
+def composer(folders: Sequence[Path]) -> Iterator[Composer]:
+    """For the packaged configs, with those in the user's folders laid over them."""
+    with TemporaryDirectory(prefix="pli-conf-") as scratch, _own_hydra():
         root = Path(scratch) if folders else CONF
-        if folders:
-            user_folders.stage(folders, root)
-        with hydra.initialize_config_dir(str(root), version_base="1.3"):
-            yield Composer(root)
+        faults = user_folders.stage(folders, root) if folders else {}
+        with hydra.initialize_config_dir(str(root), "pli", version_base="1.3"):
+            # One moment for the whole command, or ${now:...} would differ from job to job.
+            OmegaConf.register_new_resolver("now", datetime.now().strftime, replace=True)
+            yield Composer(root, faults)
 
 
-def compose_single(name: str, invocation: Invocation) -> dict[str, Any]:
-    """The config of a command that does not sweep."""
-    with composer(invocation.config_folders) as configs:
-        values = {axis.key: axis.values[0] for axis in configs.axes(invocation.words)}
-        return configs.one(name, values).config
+def hydra_context() -> HydraContext:
+    """What Hydra gives its plug-ins; valid inside `composer`'s block."""
+    return HydraContext(GlobalHydra.instance().config_loader(), Callbacks())
 
 
-def _as_sweep(values: object) -> str:
-    """A YAML list, or a sweep as it is written on the command line."""
-    if not isinstance(values, list):
-        return str(values)
-    return ",".join(str(value).replace("None", "null") for value in values)
+@contextmanager
+def _own_hydra() -> Iterator[None]:
+    """Set aside the state of a Hydra application that calls us."""
+    state = GlobalHydra.instance().hydra, HydraConfig.instance().cfg
+    GlobalHydra.instance().clear()
+    try:
+        yield
+    finally:
+        GlobalHydra.instance().hydra, HydraConfig.instance().cfg = state
 
 
-def _points(axes: list[Axis]) -> Iterator[dict[str, str]]:
-    _check_size(math.prod(len(axis.values) for axis in axes))
-    for values in product(*(axis.values for axis in axes)):
-        yield {axis.key: value for axis, value in zip(axes, values, strict=True)}
+def _describe_job(composed: DictConfig, values: Mapping[str, str], number: int) -> None:
+    """Fill in what Hydra would for a running job, so that references to it work."""
+    job = composed.hydra.job
+    shown = (key for key in sorted(values) if not (is_hydra_key(key) or is_text_key(key)))
+    job.override_dirname = ",".join(f"{key}={values[key]}" for key in shown)
+    job.num, job.id = number, str(number)
+    HydraConfig.instance().set_config(composed)
+    OmegaConf.set_readonly(composed.hydra, None)
 
 
-def _check_size(jobs: int) -> None:
-    if jobs > limits.SWEEP_JOBS:
-        raise InputError(f"the sweep has more than the limit of {limits.SWEEP_JOBS} jobs")
+def _resolved(composed: DictConfig, key: str) -> Any:
+    value = OmegaConf.select(composed, key, default="???")
+    return OmegaConf.to_container(value, resolve=True) if OmegaConf.is_config(value) else value
+
+
+@cache
+def _defaults(name: str) -> dict[str, Any]:
+    """What a key of the command's own file goes back to when ~key removes it."""
+    content: Any = OmegaConf.to_container(OmegaConf.load(CONF / f"{name}.yaml"))
+    return {key: value for key, value in content.items() if key != "defaults"}

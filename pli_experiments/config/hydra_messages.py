@@ -7,11 +7,14 @@ from hydra.errors import MissingConfigException
 from omegaconf.errors import GrammarParseError, MissingMandatoryValue
 
 from pli_experiments.errors import suggestion
+from pli_experiments.extras import how_to_install
 
 # A pattern in the library's message, and ours. {key} is the key at which it failed.
 _REWORDINGS = {
     r"In '(.*?)': Could not override '(.*?)'": "{0}: it overrides {1}, which is no group here",
+    r"Could not override '(hydra\..*?)'": "{0}: there is no such key; --cfg hydra lists them",
     r"Could not override '(.*?)'": "{0}: this command has no such group or key",
+    r"Could not append to config.*?'(.*?)'": "{0}: this key exists already; drop the +",
     r"Could not delete.*?'(.*?)'": "~{0}: there is no such key or value to remove",
     r"Multiple values for (\S+?)\.": (
         "{0}: an experiment chooses it with '- override /{0}: NAME' under defaults"
@@ -30,6 +33,12 @@ _REWORDINGS = {
     ),
     r"Config group override must be": "a group takes the name of an option, or a list of names",
 }
+_EXTRAS = {  # that bring each of these options
+    "joblib": "joblib",
+    "submitit_local": "slurm",
+    "submitit_slurm": "slurm",
+    "optuna": "optuna",
+}
 
 
 def explain(error: Exception, options: Mapping[str, Sequence[str]]) -> str:
@@ -39,7 +48,9 @@ def explain(error: Exception, options: Mapping[str, Sequence[str]]) -> str:
         return f"{key}: it is needed; give {key}=..."
     if isinstance(error, MissingConfigException) and error.missing_cfg_file:
         group, _, name = error.missing_cfg_file.rpartition("/")
-        known = options.get(group) or error.options or list(options)
+        if extra := _EXTRAS.get(name):
+            return f"{group}={name}: {how_to_install(extra)}"
+        known = error.options or options.get(group) or list(options)
         return f"{group or 'defaults'}: there is no '{name}'. {suggestion(name, known)}"
     if isinstance(error, GrammarParseError):
         return f"{key}: a reference to another key is written ${{key}}"

@@ -25,6 +25,11 @@ class Invocation:
         return [str(folder.absolute()) for folder in (*self.config_folders, Path())]
 
     @property
+    def may_set_hydra(self) -> bool:
+        """Whether Hydra's own settings may differ from their defaults."""
+        return bool(self.config_folders) or any(key.startswith("hydra") for key in self.keys)
+
+    @property
     def keys(self) -> list[str]:
         """The keys and groups that the user stated."""
-        return [word.lstrip("+").partition("=")[0] for word in self.words]
+        return [word.lstrip("+~").partition("=")[0] for word in self.words]

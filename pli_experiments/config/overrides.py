@@ -1,6 +1,9 @@
 """The `key=value` words of a command line, and the sweeps in them."""
 
+import glob
+import os
 import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -11,51 +14,97 @@ from hydra.errors import HydraException
 from pli_experiments import limits
 from pli_experiments.errors import InputError
 
-# Values that are plain text, whatever commas, spaces or accents they hold.
-_TEXT_KEY = re.compile(r"input|output|calibration|table|dask_scheduler|columns\..+|.+_(file|dir)")
+# Values that are plain text, whatever spaces, brackets or accents they hold.
+_TEXT_KEY = re.compile(
+    r"input|output|calibration|table|dask_scheduler|columns\..+|.+[_.](file|dir)"
+)
+_NEVER_SWEPT = re.compile(r"output|.+[_.]dir|\+*hydra[./].*")
+_ITEM = r"""'[^']*'|"[^"]*"|[^,]+"""
 
 
 @dataclass(frozen=True)
 class Axis:
-    """A key and its values in Hydra's syntax; more than one makes a sweep."""
+    """A key and its values in Hydra's syntax; more than one makes a sweep.
+
+    A key that is to be removed starts with `~`. An interval has its two ends as `values`, and
+    only a sweeper plug-in can take it. `source` is the value as the user wrote it.
+    """
 
     key: str
     values: tuple[str, ...]
+    source: str = ""
+    is_interval: bool = False
 
 
 def is_text_key(key: str) -> bool:
     return bool(_TEXT_KEY.fullmatch(key))
 
 
+def is_hydra_key(key: str) -> bool:
+    return bool(re.match(r"[+~]*hydra[./]", key))
+
+
 def quoted(text: str) -> str:
-    return str(QuotedString(text.replace("${", r"\${"), Quote.single).with_quotes())
+    """Text that Hydra takes as it is."""
+    escaped = re.sub(r"(\\*)\$\{", r"\1\1\\${", text)
+    return str(QuotedString(escaped, Quote.single).with_quotes())
 
 
-def parse(word: str, options: dict[str, list[str]]) -> Axis:
+def parse(word: str, options: Mapping[str, Sequence[str]], multirun: bool) -> Axis:
     """`options` lists each group's, for Hydra's glob()."""
     key, equals, value = word.partition("=")
-    key = key.lstrip("+")
-    if not equals or not re.fullmatch(r"[\w./@-]+", key, re.ASCII):
-        raise InputError(
-            f"{word}: expected key=value, as in replicates=3; to unset a key, give null"
-        )
+    if not (equals or key.startswith("~")) or not re.fullmatch(r"(~|\+*)[\w./@-]+", key, re.ASCII):
+        raise InputError(f"{word}: expected key=value, as in replicates=3, or ~key to remove one")
+    if key.startswith("~"):
+        return Axis(key, (value,))
+    if not is_hydra_key(key):  # Hydra's own keys are checked by Hydra, which needs the +
+        key = key.lstrip("+")
     if is_text_key(key) and value != "null":
-        inside_quotes = len(value) > 1 and value[0] == value[-1] and value[0] in "'\""
-        if not (text := value[1:-1] if inside_quotes else value):
+        may_sweep = multirun and not _NEVER_SWEPT.fullmatch(key)
+        texts = _file_names(key, value) if may_sweep else [_unquoted(value)]
+        if not (texts and all(texts)):
             raise InputError(f"{key}: the value is empty")
-        return Axis(key, (quoted(text),))
+        values = tuple(dict.fromkeys(map(quoted, texts)))
+        return Axis(key, values, ",".join(values))
     if not value.isascii() and not re.search(r"""[\[\]{}'",]""", value):
         return Axis(key, (quoted(value),))
     try:
-        override = OverridesParser.create().parse_overrides([f"{key}={value}"])[0]
-        if not override.is_sweep_override():
-            return Axis(key, (value,))
-        if glob_filter := getattr(override.value(), "filter", None):
-            return Axis(key, tuple(glob_filter(options.get(key, []))))
-        values = islice(override.sweep_string_iterator(), limits.SWEEP_JOBS + 1)
-        return Axis(key, tuple(dict.fromkeys(values)))
+        return _in_hydras_syntax(key, value, options)
     except HydraException as error:
         raise InputError(
             f"{key}: cannot read the value {value}. A list is written [a,b], a range "
             "range(start,stop,step), and text with brackets or commas goes in inner quotes"
         ) from error
+
+
+def _in_hydras_syntax(key: str, value: str, options: Mapping[str, Sequence[str]]) -> Axis:
+    override = OverridesParser.create().parse_overrides([f"{key}={value}"])[0]
+    if not override.is_sweep_override():
+        return Axis(key, (value,))
+    if is_hydra_key(key):
+        raise InputError(f"{key}: Hydra's own keys cannot be swept; put commas in inner quotes")
+    sweep = override.value()
+    if override.is_interval_sweep():
+        return Axis(key, tuple(str(vars(sweep)[end]) for end in ("start", "end")), value, True)
+    if glob_filter := getattr(sweep, "filter", None):
+        values = tuple(glob_filter(options.get(key, [])))
+        return Axis(key, values, ",".join(values))
+    listed = islice(override.sweep_string_iterator(), limits.SWEEP_JOBS + 1)
+    return Axis(key, tuple(dict.fromkeys(listed)), value)
+
+
+def _file_names(key: str, value: str) -> list[str]:
+    """Commas part the names, unless they are in quotes or in the name of an existing file."""
+    if os.path.exists(os.path.expanduser(whole := _unquoted(value))):  # noqa: PTH110, PTH111
+        return [whole]
+    if pattern := re.fullmatch(r"glob\((.*)\)", value):
+        wanted = os.path.expanduser(_unquoted(pattern[1]))  # noqa: PTH111
+        if not (names := sorted(islice(glob.iglob(wanted), limits.SWEEP_JOBS + 1))):  # noqa: PTH207
+            raise InputError(f"{key}: no file matches {pattern[1]}")
+        return names
+    listed = re.fullmatch(r"choice\((.*)\)", value)
+    return [_unquoted(item) for item in re.findall(_ITEM, listed[1] if listed else value)]
+
+
+def _unquoted(value: str) -> str:
+    return value[1:-1] if len(value) > 1 and value[0] == value[-1] and value[0] in "'\"" else value

@@ -14,7 +14,7 @@ from pli_experiments.model.shapes import Shape
 from pli_experiments.reconstruction.settings import FitModel
 from pli_experiments.spectra.settings import SpectrumModel
 from pli_experiments.validation.conversion import settings
-from pli_experiments.validation.fields import Count, Interval, Positive, Whole
+from pli_experiments.validation.fields import Count, Interval, NonNegative, Positive, Whole
 
 
 def _cores(count: int) -> int:
@@ -85,6 +85,14 @@ class Uncertainty:
 
 
 @settings
+class Objective:
+    """What a sweeper plug-in optimises: a column of metrics.csv, in one region or over all."""
+
+    metric: Literal["nmse", "phantom_nmse", "cross_correlation", "salr"] = "nmse"
+    region: str | None = None
+
+
+@settings
 class Simulation:
     phantom: PhantomConfig
     grid: GridChoice
@@ -115,6 +123,7 @@ class StudyConfig(Simulation):
     case: str | None
     activity: dict[str, Node] = field(default_factory=dict)
     method: dict[str, Node] = field(default_factory=dict)
+    objective: Objective = field(default_factory=Objective)
 
 
 @settings
@@ -150,3 +159,10 @@ class SpectrumConfig(SpectrumModel, EventInput):
     channel_ps: Positive | None = None
     column: int | str | None = None
     range_ns: Interval | None = None
+
+
+@settings
+class CacheConfig:
+    cache_dir: UserPath | None
+    older_than_days: NonNegative | None
+    max_gb: NonNegative | None

@@ -7,6 +7,7 @@ file, and silently prefers a packaged file to the user's of the same name.
 import re
 import shutil
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +21,12 @@ from pli_experiments.files.versions import upgraded
 from pli_experiments.files.yaml_files import read_yaml
 
 _PACKAGE_LINE = re.compile(r"^\s*#\s*@package\s+(\S+)", re.MULTILINE)
-_USERS_OWN_KEYS = {"defaults", "method", "cases", "sweep"}
+_USERS_OWN_KEYS = {"defaults", "method", "cases", "sweep", "hydra"}
 
 
-def stage(user_folders: list[Path], target: Path) -> None:
+def stage(user_folders: Sequence[Path], target: Path) -> dict[str, InputError]:
+    """Returns the fault of each option that cannot be read, which matters only if it is chosen."""
+    faults = {}
     shutil.copytree(CONF, target, dirs_exist_ok=True, copy_function=shutil.copyfile)
     for folder in (target, *(path for path in target.rglob("*") if path.is_dir())):
         folder.chmod(0o755)  # the package may be installed read-only
@@ -40,11 +43,17 @@ def stage(user_folders: list[Path], target: Path) -> None:
             raise InputError(f"--config-dir: {folder} has no YAML in {'/, '.join(groups())}/")
         for file in files:
             name = file.relative_to(folder).with_suffix(".yaml")
-            text = _cleaned(file, group=name.parts[0])
+            try:
+                text = _cleaned(file, group=name.parts[0])
+            except InputError as fault:
+                faults[name.with_suffix("").as_posix()] = fault
+                (target / name).unlink(missing_ok=True)  # the packaged one must not stand in
+                continue
             if (target / name).exists():
                 warnings.warn(f"{file} takes the place of the packaged {name}", stacklevel=2)
             (target / name).parent.mkdir(parents=True, exist_ok=True)
             (target / name).write_text(text, encoding="utf-8")
+    return faults
 
 
 def _cleaned(file: Path, group: str) -> str:
@@ -61,11 +70,6 @@ def _cleaned(file: Path, group: str) -> str:
         ) from error
     version = content.pop("format_version", 1)
     content = upgraded("config", {"format": "config", "format_version": version, **content}, file)
-    if group == "experiment" and ("hydra" in content or "hydra/" in str(content.get("defaults"))):
-        raise InputError(
-            f"{file}: Hydra's own settings have no effect here; list swept keys under sweep, "
-            "and give hydra/launcher on the command line"
-        )
     if group not in ("method", "hydra"):
         content = _tidied(content, file)
     if stated := _PACKAGE_LINE.search(text):
@@ -91,8 +95,20 @@ def _tidied(node: Any, file: Path) -> Any:
         key = "_".join(str(given).lower().split())
         if key in tidy:
             raise InputError(f"{file}: the key {key} is given twice")
-        if key.endswith("_file") and isinstance(value, str) and (file.parent / value).exists():
-            tidy[key] = str((file.parent / value).absolute())
+        if key.endswith("_file"):
+            tidy[key] = _beside(value, file)
+        elif key == "sweep" and isinstance(value, dict):
+            tidy[key] = {
+                k: _beside(v, file) if str(k).endswith("_file") else v for k, v in value.items()
+            }
         else:
             tidy[key] = value if key in _USERS_OWN_KEYS else _tidied(value, file)
     return tidy
+
+
+def _beside(names: Any, file: Path) -> Any:
+    """A name, or each of a list, as the file of that name beside the YAML file if there is one."""
+    if isinstance(names, list):
+        return [_beside(name, file) for name in names]
+    is_there = isinstance(names, str) and (file.parent / names).exists()
+    return str((file.parent / names).absolute()) if is_there else names

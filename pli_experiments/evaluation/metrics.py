@@ -1,6 +1,7 @@
 """The paper's figures of merit. A pixel that a method left without a rate counts as 0."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -44,3 +45,17 @@ def salr(rate_per_ns: Floats, regions: Mapping[str, Mask]) -> float:
     with np.errstate(divide="ignore", invalid="ignore"):
         contrast = np.abs(np.log(means / background.mean())).mean()
         return float(contrast / (background.std() / background.mean()))
+
+
+def scores(images: Mapping[str, Floats], phantom: Phantom) -> Iterator[dict[str, Any]]:
+    """For each region, the columns of metrics.csv that follow from a result's images."""
+    image, regions = images["rate_per_ns"], phantom.regions
+    whole = {"salr": salr(image, regions), "phantom_nmse": nmse(image, phantom, phantom.support)}
+    for name, region in regions.items():
+        yield whole | {
+            "region": name,
+            "nmse": nmse(image, phantom, region),
+            "cross_correlation": cross_correlation(image, phantom, region),
+            "lifetime_ns": mean_lifetime_ns(image, region),
+            "true_lifetime_ns": mean_lifetime_ns(phantom.rate_per_ns, region),
+        }

@@ -27,8 +27,15 @@ def true_rates(phantom: Phantom) -> Floats:
     return np.where(phantom.support, phantom.rate_per_ns, np.nan)
 
 
-def rate_images(phantom: Phantom, images: Mapping[str, Floats], columns: int) -> Figure:
-    """On one colour scale, which spans the phantom's rates."""
+def rate_images(
+    phantom: Phantom, images: Mapping[str, Floats], columns: int, grey_outside: bool = False
+) -> Figure:
+    """On one colour scale, which spans the phantom's rates.
+
+    Where the phantom has no activity a rate means nothing, and `grey_outside` hides it.
+    """
+    if grey_outside:
+        images = {title: np.where(phantom.support, i, np.nan) for title, i in images.items()}
     columns = min(columns, len(images))
     rows, side_in = -(-len(images) // columns), min(5.7 / columns, 2.2)
     titles = [textwrap.fill(style.literal(title), int(side_in * 15)) for title in images]
@@ -41,6 +48,15 @@ def rate_images(phantom: Phantom, images: Mapping[str, Floats], columns: int) ->
     ]
     for index, ax in enumerate(axes.flat):
         ax.set_visible(index < len(images))
+        if grey_outside:
+            style.show(
+                ax,
+                np.where(phantom.support, np.nan, 0.8),
+                phantom.grid,
+                ax.get_title(),
+                (0, 1),
+                "gray",
+            )
         if index % columns:
             ax.set(ylabel="", yticks=[])
         if index + columns < len(images):
@@ -84,18 +100,20 @@ def add_images(section: Section, name: str, run: Run, frame: pd.DataFrame) -> No
     for number, (_, rows) in enumerate(frame.groupby(phantoms, sort=False), start=1):
         phantom, suffix = run.phantom(rows["job"].iloc[0]), f"_{number}" * (number > 1)
         caption = f"The phantom {rows['phantom'].iloc[0]}."
-        section.figure(f"{name}_phantom{suffix}", caption, partial(phantom_figure, phantom))
+        section.figure(
+            f"{name}_phantom{suffix}", caption, partial(phantom_figure, phantom), folded=True
+        )
         settings = first_replicates(labelled(run, rows))
         images = {"Truth": true_rates(phantom)}
         for row in settings.head(_MOST_IMAGES).to_dict("records"):
-            title = joined((row["series"], row["condition"]))
+            title = joined((row["series"], row["condition"])) + " †" * row["at_guard"]
             images[title] = run.result(row["key"]).arrays["rate_per_ns"]
-        caption = "Rate images of one replicate; white is outside a method's support."
+        caption = "Rate images of one replicate. Grey has no activity; white has no estimate."
         if len(settings) > _MOST_IMAGES:
             caption += f" These are the first {_MOST_IMAGES} of {len(settings)} settings."
         columns = 4 if len(images) <= 12 else 5
         section.figure(
-            f"{name}_images{suffix}", caption, partial(rate_images, phantom, images, columns)
+            f"{name}_images{suffix}", caption, partial(rate_images, phantom, images, columns, True)
         )
 
 
@@ -112,4 +130,5 @@ def add_traces(section: Section, name: str, run: Run, frame: pd.DataFrame) -> No
                 f"{name}_trace_{str(rule).lower()}",
                 caption,
                 partial(traces_figure, run, shown, score),
+                folded=True,
             )

@@ -4,6 +4,7 @@ A *series* is a method with its own settings. A *condition* is everything else t
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import pandas as pd
@@ -14,7 +15,7 @@ _OF_CONDITIONS = ["phantom", "crt_ps", "events", "activity"]
 
 
 def is_number(value: Any) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool)
+    return isinstance(value, Real) and not isinstance(value, bool)
 
 
 def text(value: Any) -> str:
@@ -22,7 +23,11 @@ def text(value: Any) -> str:
     if not is_number(value):
         return str(value)
     short = f"{value:.1e}".replace(".0e", "e").replace("e+0", "e")
-    return short if value >= 1e4 and float(short) == value else f"{value:.12g}"
+    return (
+        short
+        if value >= 1e4 and float(short) == value
+        else f"{value:.{12 if value % 1 == 0 else 6}g}"
+    )
 
 
 def joined(parts: Iterable[str]) -> str:
@@ -36,11 +41,26 @@ def varying(frame: pd.DataFrame, columns: Sequence[str]) -> list[str]:
 
 def condition_columns(run: Run, frame: pd.DataFrame) -> list[str]:
     swept = [name for name in run.extra_labels if not name.startswith("method.")]
-    return varying(frame, [*_OF_CONDITIONS, *swept])
+    columns = varying(frame, [*_OF_CONDITIONS, *swept])
+    if "run" not in columns:
+        return columns
+    # In a comparison, what has one value in each run is told by the run's name.
+    within = frame[columns].groupby(frame["run"]).nunique().max() > 1
+    return [column for column in columns if column == "run" or within[column]]
 
 
 def series_columns(run: Run) -> list[str]:
     return ["beta", *(name for name in run.extra_labels if name.startswith("method."))]
+
+
+def swept_columns(run: Run, frame: pd.DataFrame) -> list[str]:
+    """The keys that vary, of the conditions and of the methods' settings."""
+    return [*condition_columns(run, frame), *varying(frame, series_columns(run))]
+
+
+def title_of(column: str) -> str:
+    """For an axis or a sentence."""
+    return {"crt_ps": "CRT (ps)", "beta": "β"}.get(column, column.removeprefix("method."))
 
 
 def describe(frame: pd.DataFrame, columns: Sequence[str]) -> pd.Series:
@@ -55,17 +75,17 @@ def describe(frame: pd.DataFrame, columns: Sequence[str]) -> pd.Series:
     return pd.Series([words(row) for row in rows], index=frame.index, dtype=str)
 
 
-def labelled(run: Run, frame: pd.DataFrame, without: str = "") -> pd.DataFrame:
-    """With the columns `series` and `condition`, neither of which mentions the column `without`."""
+def labelled(run: Run, frame: pd.DataFrame, without: Sequence[str] = ()) -> pd.DataFrame:
+    """With the columns `series` and `condition`, which leave out the columns in `without`."""
     series = ["method", *series_columns(run)] if "method" in frame else []
     return frame.assign(
-        series=describe(frame, [column for column in series if column != without]),
-        condition=describe(frame, [c for c in condition_columns(run, frame) if c != without]),
+        series=describe(frame, [column for column in series if column not in without]),
+        condition=describe(frame, [c for c in condition_columns(run, frame) if c not in without]),
     )
 
 
 def _word(column: str, value: Any) -> str:
-    if column in ("method", "phantom", "case", "experiment"):
+    if column in ("method", "phantom", "case", "experiment", "run"):
         return str(value)
     if column == "activity":
         return f"{value} activity"

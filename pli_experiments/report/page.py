@@ -4,7 +4,7 @@ import base64
 import hashlib
 import re
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from typing import Any
 import jinja2
 import matplotlib as mpl
 import pandas as pd
+from markupsafe import Markup
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
@@ -20,7 +21,17 @@ from pli_experiments.files.atomic import replacing, write_text
 from pli_experiments.report.style import RC
 
 _DPI = 200
+_LONG_ROWS = 12
 _TEMPLATES = jinja2.Environment(loader=jinja2.PackageLoader(__package__, "."), autoescape=True)
+
+
+def _unbroken(text: str) -> Markup:
+    """A cell may wrap at its spaces, but not inside a number such as 1.2e-03."""
+    parts = re.split(r"(\S*\de[+-]\d\S*)", text)
+    return Markup().join(Markup("<span>%s</span>") % p if n % 2 else p for n, p in enumerate(parts))
+
+
+_TEMPLATES.filters["unbroken"] = _unbroken
 
 
 @dataclass
@@ -40,14 +51,26 @@ class Section:
         caption: str,
         frame: pd.DataFrame,
         beside: pd.DataFrame | None = None,
+        folded: bool | None = None,
     ) -> None:
-        """`beside` has the same shape, and is shown under each cell in the page alone."""
+        """`beside` has the same shape, and is shown under each cell in the page alone.
+
+        By default a table is `folded` if it is long.
+        """
+        folded = len(frame) > _LONG_ROWS if folded is None else folded
+        block = {"kind": "table", "name": name, "caption": caption, "folded": folded}
+        self.blocks.append(block | {"frame": frame, "beside": beside})
+
+    def figure(
+        self, name: str, caption: str, draw: Callable[[], Figure], folded: bool = False
+    ) -> None:
+        """A `folded` figure shows only its caption until that is clicked."""
         self.blocks.append(
-            {"kind": "table", "name": name, "caption": caption, "frame": frame, "beside": beside}
+            {"kind": "figure", "name": name, "caption": caption, "draw": draw, "folded": folded}
         )
 
-    def figure(self, name: str, caption: str, draw: Callable[[], Figure]) -> None:
-        self.blocks.append({"kind": "figure", "name": name, "caption": caption, "draw": draw})
+    def points(self, sentences: Sequence[str]) -> None:
+        self.blocks.append({"kind": "points", "sentences": sentences})
 
 
 @dataclass(frozen=True)
@@ -55,13 +78,14 @@ class Report:
     """A report before it is written. Its figures are drawn only when they are asked for.
 
     `summary` holds the tables that a terminal shows, by title. `data` holds whole CSV files, by
-    file name.
+    file name. `findings` are the sentences that sum it up.
     """
 
     title: str
     sections: list[Section]
     summary: Mapping[str, pd.DataFrame]
     data: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    findings: Sequence[str] = ()
 
     def named(self, kind: str) -> dict[str, dict[str, Any]]:
         """The tables or the figures that have a name, in the order of the page."""
@@ -87,6 +111,7 @@ def _written(folder: Path, block: dict[str, Any]) -> dict[str, Any]:
         block |= _write_figure(folder / "figures", block["name"], block["draw"])
     elif block["kind"] == "table":
         block["rows"] = tables.cells(block["frame"])
+        block["is_prose"] = any(len(cell) > 70 for row in block["rows"] for cell in row)
         block["beside"] = None if block["beside"] is None else tables.cells(block["beside"])
         if block["name"]:
             _write_table(folder / "tables", block["name"], block["frame"])

@@ -9,6 +9,7 @@ import pandas as pd
 
 from pli_experiments.report import labels
 from pli_experiments.report.page import Section
+from pli_experiments.store.comparison import flattened
 from pli_experiments.store.runs import Run
 
 _ASSUMPTIONS = {
@@ -21,7 +22,7 @@ _ASSUMPTIONS = {
         "The width of a TOF bin; null is half the CRT. One bin is centred on zero"
     ),
     "activity": "An estimate is made from all events, from a uniform start, and is not masked",
-    "method": "L-BFGS-B has no upper bound. The neighbour term of PS is a guess",
+    "method": "L-BFGS-B has no upper bound. The penalty of PS is a guess",
     "selection": "How the iteration is chosen. SALR needs the true regions",
     "phantom.shapes": "Phantom 1's radius was fitted to Table S1; Phantom 2's geometry is a guess",
 }
@@ -36,16 +37,17 @@ def absences(run: Run) -> pd.DataFrame:
 
 
 def cautions(run: Run) -> pd.DataFrame:
+    """Each warning once, with the settings that gave it."""
     frame = _described(run).explode("warnings").dropna(subset="warnings")
-    counts = frame.groupby(["setting", "warnings"], sort=False).size()
-    return counts.reset_index().set_axis(["Setting", "Warning", "Replicates"], axis=1)
+    rows = [
+        (warning, "; ".join(f"{name} ({n})" for name, n in Counter(own["setting"]).items()))
+        for warning, own in frame.groupby("warnings", sort=False)
+    ]
+    return pd.DataFrame(rows, columns=["Warning", "Settings (replicates)"])
 
 
-def problems_section(run: Run) -> Section:
-    section, missing = (
-        Section("Missing results and warnings"),
-        run.reconstructions["missing"].notna(),
-    )
+def missing_section(run: Run) -> Section:
+    section, missing = Section("Missing results"), run.reconstructions["missing"].notna()
     if missing.any():
         section.text(
             f"{missing.sum()} of {len(missing)} reconstructions are missing, and all below is made "
@@ -54,9 +56,26 @@ def problems_section(run: Run) -> Section:
             alert=True,
         )
         section.table("missing", "What is missing, and why.", absences(run))
+    return section
+
+
+def warnings_section(run: Run) -> Section:
+    section = Section("Warnings")
     if len(warned := cautions(run)):
         section.table("warnings", "Warnings.", warned)
     return section
+
+
+def add_changed_settings(section: Section, run: Run) -> None:
+    """The keys whose values differ between the runs of a comparison."""
+    used: dict[str, dict[str, dict[str, None]]] = {name: {} for name in run.manifest["runs"]}
+    for job in run.manifest["jobs"]:
+        for key, value in flattened(job["config"]).items():
+            used[job["run"]].setdefault(key, {})[_compact(value)] = None
+    table = pd.DataFrame({n: {k: "; ".join(v) for k, v in own.items()} for n, own in used.items()})
+    table = table.fillna("").drop(["output_dir", "cache_dir", "n_jobs"], errors="ignore")
+    changed = table[table.nunique(axis=1) > 1].rename_axis("Key").reset_index(allow_duplicates=True)
+    section.table("changed_settings", "The settings in which the runs differ.", changed)
 
 
 def assumptions_section(run: Run) -> Section:
@@ -66,13 +85,16 @@ def assumptions_section(run: Run) -> Section:
         for job in run.manifest["jobs"]:
             value = job["config"]
             for part in key.split("."):
-                value = value[part]
+                value = value.get(part)
             used.setdefault(_compact(value), {})[job["labels"]["experiment"]] = None
         rows += [(key, ", ".join(users), value, meaning) for value, users in used.items()]
     frame = pd.DataFrame(rows, columns=["Key", "Experiment", "Value", "Meaning"])
     frame.loc[frame["Key"].duplicated(), ["Key", "Meaning"]] = ""
     section.table(
-        "assumptions", "The settings that the paper leaves open, as this run had them.", frame
+        "assumptions",
+        "The settings that the paper leaves open, as this run had them.",
+        frame,
+        folded=True,
     )
     return section
 

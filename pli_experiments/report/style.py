@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from pli_experiments.arrays import Floats
 from pli_experiments.model.grid import Grid
@@ -100,3 +101,19 @@ def padded(values: Floats) -> Limits:
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
     margin = max(0.1 * (high - low), 0.1 * high)
     return max(low - margin, low / 2), high + margin
+
+
+class _ReadableLog(LogLocator):
+    """With more ticks per decade, the fewer decades an axis spans."""
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        ratio = vmax / vmin if vmin > 0 else np.inf
+        if ratio < 4:
+            return MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(vmin, vmax)
+        return LogLocator(subs=(1, 2, 5) if ratio < 100 else (1,)).tick_values(vmin, vmax)
+
+
+def plain_log_ticks(axis: Axis) -> None:
+    axis.set_major_locator(_ReadableLog())
+    axis.set_major_formatter("{x:.3g}")
+    axis.set_minor_locator(NullLocator())

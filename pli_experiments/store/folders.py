@@ -14,7 +14,7 @@ def log_file() -> Path:
 
 
 def cache_folder(given: Path | None) -> Path:
-    return made(given or _default_cache(), "cache_dir")
+    return (given or _default_cache()).absolute()
 
 
 def _default_cache() -> Path:

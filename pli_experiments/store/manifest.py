@@ -16,7 +16,7 @@ from pli_experiments.files.opening import open_text, reading
 from pli_experiments.files.versions import stamped, upgraded
 from pli_experiments.machine import memory_bytes
 
-NAME = "manifest.json"
+MANIFEST_FILE = "manifest.json"
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "matplotlib", "seaborn", "joblib", "hydra-core")
 _OUTPUTS = ("report.html", "metrics.csv", "images.npz", "fit.json")
 
@@ -44,19 +44,19 @@ def new_manifest(kind: str, command: str, settings: Iterable[str]) -> dict[str, 
 
 def write_manifest(folder: Path, manifest: dict[str, Any]) -> None:
     text = json.dumps(stamped("manifest", manifest), indent=1, ensure_ascii=False)
-    write_text(folder / NAME, text + "\n")
+    write_text(folder / MANIFEST_FILE, text + "\n")
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
-    if not (folder / NAME).exists():
-        raise InputError(f"{folder}: there is no {NAME}; give the output_dir of a run")
-    with reading(folder / NAME, "JSON"), open_text(folder / NAME) as file:
-        return upgraded("manifest", json.load(file), folder / NAME)
+    if not (folder / MANIFEST_FILE).exists():
+        raise InputError(f"{folder}: there is no {MANIFEST_FILE}; give the output_dir of a run")
+    with reading(folder / MANIFEST_FILE, "JSON"), open_text(folder / MANIFEST_FILE) as file:
+        return upgraded("manifest", json.load(file), folder / MANIFEST_FILE)
 
 
 def refuse_to_replace(folder: Path, manifest: dict[str, Any]) -> None:
     """A folder may be resumed or extended, but no result in it may drop out of its tables."""
-    if (folder / NAME).exists():
+    if (folder / MANIFEST_FILE).exists():
         earlier = read_manifest(folder)
         if not set(earlier["settings"]) <= set(manifest["settings"]):
             raise InputError(

@@ -1,5 +1,7 @@
 """Finished reconstructions, one file each, under the key of all that determined them."""
 
+import os
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -41,6 +43,17 @@ class Store:
     def put(self, key: str, result: Result) -> None:
         header = {"key": key, "arrays": sorted(result.arrays), **result.facts}
         write_archive(self.folder / f"{key}.npz", "result", header, result.arrays)
+        self.forget_failure(key)
+
+    def mark_used(self, key: str) -> None:
+        """Pruning a cache goes by when an entry was last used."""
+        with suppress(OSError):  # it may belong to another user
+            os.utime(self.folder / f"{key}.npz")
+
+    def has_ended(self, key: str) -> bool:
+        return (self.folder / f"{key}.error").exists() or self.get(key) is not None
+
+    def forget_failure(self, key: str) -> None:
         (self.folder / f"{key}.error").unlink(missing_ok=True)
 
     def put_failure(self, key: str, reason: str, traceback: str) -> None:

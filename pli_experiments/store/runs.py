@@ -11,14 +11,16 @@ import pandas as pd
 from pli_experiments.errors import InputError
 from pli_experiments.evaluation import metrics
 from pli_experiments.evaluation.intervals import lifetime_intervals
+from pli_experiments.evaluation.selection import is_at_guard
 from pli_experiments.model.phantom import Phantom
 from pli_experiments.reconstruction.regional_fit import bound_variances
+from pli_experiments.store.comparison import merged
 from pli_experiments.store.manifest import read_manifest
 from pli_experiments.store.results import RESULTS, Result, Store
 
 _LEADING = ["experiment", "phantom", "crt_ps", "events", "activity", "method", "beta", "replicate"]
 _SCORES = ["region", "iteration", "salr", "nmse", "cross_correlation"]
-_MORE_SCORES = ["phantom_nmse", "lifetime_ns", "true_lifetime_ns"]
+_MORE_SCORES = ["phantom_nmse", "lifetime_ns", "true_lifetime_ns", "at_guard"]
 INTERNAL = ["job", "key"]
 
 
@@ -27,13 +29,17 @@ class Run:
 
     def __init__(self, folder: Path) -> None:
         self.folder, self.manifest = folder, read_manifest(folder)
-        if self.manifest["kind"] != "study":
+        if self.manifest["kind"] == "comparison":
+            self.manifest = merged(folder, self.manifest)
+        elif self.manifest["kind"] != "study":
             raise InputError(
                 f"{folder}: it holds the output of pli {self.manifest['kind']}, not a study"
             )
-        self._store = Store(folder / RESULTS)
-        self._phantom = cache(self._store.phantom)
+        jobs = self.manifest["jobs"]
+        self._job_stores = [Store(job.get("folder", folder) / RESULTS) for job in jobs]
         self._entries = self.manifest["reconstructions"]
+        self._stores = {entry["key"]: self._job_stores[entry["job"]] for entry in self._entries}
+        self._phantom = cache(Store.phantom)
         names = dict.fromkeys(name for entry in self._entries for name in entry["labels"])
         self.extra_labels = [name for name in names if name not in _LEADING]
 
@@ -41,10 +47,10 @@ class Run:
         return dict(self.manifest["jobs"][job]["config"])
 
     def phantom(self, job: int) -> Phantom:
-        return self._phantom(self.manifest["jobs"][job]["phantom"])
+        return self._phantom(self._job_stores[job], self.manifest["jobs"][job]["phantom"])
 
     def result(self, key: str) -> Result:
-        if (result := self._store.get(key)) is None:
+        if (result := self._stores[key].get(key)) is None:
             raise InputError(f"{self.folder}: the result {key} has gone; run its command again")
         return result
 
@@ -53,29 +59,21 @@ class Run:
         """One row for each that was planned: its facts or, in `missing`, why there are none."""
         rows = []
         for entry in self._entries:
-            facts = self._store.facts(entry["key"])
+            facts = self._stores[entry["key"]].facts(entry["key"])
             rows.append({**facts, **entry["labels"], "job": entry["job"], "key": entry["key"]})
         return self._frame(rows, ["missing", "seconds", "warnings", "left_out", "tuned"])
 
     @cached_property
     def metrics(self) -> pd.DataFrame:
         """One row for each reconstruction and region."""
-        rows = []
+        rows: list[dict[str, Any]] = []
         for labels, result, phantom in self._finished(with_method=True):
-            image, regions = result.arrays["rate_per_ns"], phantom.regions
-            whole = {
-                "iteration": result.facts["iteration"],
-                "salr": metrics.salr(image, regions),
-                "phantom_nmse": metrics.nmse(image, phantom, phantom.support),
-            }
-            for name, region in regions.items():
-                scores = {
-                    "nmse": metrics.nmse(image, phantom, region),
-                    "cross_correlation": metrics.cross_correlation(image, phantom, region),
-                    "lifetime_ns": metrics.mean_lifetime_ns(image, region),
-                    "true_lifetime_ns": metrics.mean_lifetime_ns(phantom.rate_per_ns, region),
-                }
-                rows.append({**labels, "region": name, **whole, **scores})
+            iteration, rule = result.facts["iteration"], self.config(labels["job"])["selection"]
+            at_guard = is_at_guard(
+                result.arrays["trace"], iteration, rule.get("first_iteration", 0)
+            )
+            whole = labels | {"iteration": iteration, "at_guard": at_guard}
+            rows += (whole | row for row in metrics.scores(result.arrays, phantom))
         return self._frame(rows, [*_SCORES, *_MORE_SCORES])
 
     @cached_property
@@ -105,7 +103,7 @@ class Run:
     def _finished(self, with_method: bool) -> Iterator[tuple[dict[str, Any], Result, Phantom]]:
         for entry in self._entries:
             wanted = (entry["labels"]["method"] is not None) == with_method
-            if wanted and (result := self._store.get(entry["key"])):
+            if wanted and (result := self._stores[entry["key"]].get(entry["key"])):
                 labels = {**entry["labels"], "job": entry["job"], "key": entry["key"]}
                 yield labels, result, self.phantom(entry["job"])
 

@@ -4,37 +4,44 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from pli_experiments import limits, machine
+from pli_experiments import limits
 from pli_experiments.config.compose import Composed, Composer
+from pli_experiments.config.hydra_settings import HydraSettings
 from pli_experiments.config.overrides import Axis
 from pli_experiments.config.phantoms import build_phantom
 from pli_experiments.config.schema import StudyConfig
+from pli_experiments.config.sweep import expand
 from pli_experiments.config.targets import refuse_unused, selected
 from pli_experiments.errors import InputError
 from pli_experiments.model.phantom import Phantom
 from pli_experiments.reconstruction.memory import needed_bytes
 from pli_experiments.validation.conversion import checked
 
-_OF_THE_RUN = ("output_dir", "cache_dir", "n_jobs", "dask_scheduler")
+_OF_THE_RUN = ("cache_dir", "n_jobs", "dask_scheduler")
 # Swept keys that have a standard column in metrics.csv.
 _STANDARD = ("experiment", "phantom", "scanner.crt_ps", "acquisition.events", "activity", "method")
 
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """`labels` are its columns in metrics.csv; `swept` names the keys that vary in its sweep."""
+    """`labels` are its columns in metrics.csv; `swept` has its value of each swept key."""
 
     config: StudyConfig
     phantom: Phantom
     labels: dict[str, Any]
-    swept: tuple[str, ...]
+    swept: dict[str, Any]
     memory_bytes: float
+    hydra: HydraSettings
 
 
-def compose_jobs(composer: Composer, axes: Sequence[Axis]) -> list[Job]:
-    jobs = [_job(composed) for composed in composer.jobs(list(axes))]
+def compose_jobs(
+    composer: Composer, axes: Sequence[Axis], labelled: Sequence[str] = ()
+) -> list[Job]:
+    """The keys in `labelled` get a column in metrics.csv, as swept ones do."""
+    jobs = [_job(composed) for composed in expand(composer, "config", axes, labelled)]
     if varying := [key for job in jobs for key in job.swept if key in _OF_THE_RUN]:
         raise InputError(f"{varying[0]}: it holds for the whole run and cannot be swept")
+    jobs[0].hydra.warn_of_ignored_keys(has_folder_per_job=False)
     for group in ("method", "activity"):
         asked = {axis.key.split(".")[1] for axis in axes if axis.key.startswith(f"{group}.")}
         harmless = [name for name in composer.options[group] if name not in asked]
@@ -55,12 +62,11 @@ def _job(composed: Composed) -> Job:
     stated = [node.get("rays") for node in methods.values()]
     rays = max([config.model.rays, *(each for each in stated if isinstance(each, int))])
     needed = needed_bytes(config.acquisition.events, config.scanner, phantom.grid, rays)
-    machine.require_memory(needed, "acquisition.events, grid")
     labels = {
-        "experiment": composed.choices["experiment"] or "none",
-        "phantom": composed.choices["phantom"],
+        "experiment": composed.choices.get("experiment") or "none",
+        "phantom": composed.choices.get("phantom") or "none",
         "crt_ps": config.scanner.crt_ps,
         "events": config.acquisition.events,
     }
     labels |= {key: value for key, value in composed.swept.items() if key not in _STANDARD}
-    return Job(config, phantom, labels, tuple(composed.swept), needed)
+    return Job(config, phantom, labels, composed.swept, needed, composed.hydra)

@@ -67,7 +67,9 @@ def tasks_for(items: Sequence[Item]) -> list[Task]:
     """One task for each set of events, whichever jobs ask for it, so that it is simulated once."""
     tasks: dict[str, Task] = {}
     for item in items:
-        tasks.setdefault(item.events, Task(item.replicate, {})).recipes[item.key] = item.recipe
+        tasks.setdefault(item.events, Task(item.events, item.replicate, {})).recipes[item.key] = (
+            item.recipe
+        )
     return list(tasks.values())
 
 

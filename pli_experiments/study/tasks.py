@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from typing import Any
+from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
@@ -19,6 +19,8 @@ from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.reconstruction.settings import FitModel
 from pli_experiments.store.results import Result, Store
 from pli_experiments.study.replicate import Replicate, measure_regions
+
+Advance = Callable[[int], None]  # told how many more reconstructions have ended
 
 
 @dataclass(frozen=True)
@@ -34,8 +36,11 @@ class Recipe:
 
 @dataclass(frozen=True, eq=False)
 class Task:
+    """`events` is a digest of the replicate, and `recipes` are by the key of their result."""
+
+    events: str
     replicate: Replicate
-    recipes: dict[str, Recipe]  # by key
+    recipes: dict[str, Recipe]
 
 
 @dataclass(frozen=True)
@@ -46,40 +51,60 @@ class Workplace:
     results: Store
     import_folders: tuple[str, ...]
 
+    @property
+    def launcher_folder(self) -> Path:
+        """Where a launcher keeps its scripts and logs."""
+        return self.results.folder.parent / "launcher"
+
     def recover(self, key: str) -> bool:
         """Whether the run has this result, if need be after copying it from the cache."""
         if self.results.get(key):
             return True
         if result := self.cache.get(key):
             self.results.put(key, result)
+            self.cache.mark_used(key)
         return result is not None
 
-    def note_failure(self, key: str, error: BaseException) -> None:
-        reason = " ".join(f"{type(error).__name__}: {error}".split())
+    def note_failure(self, key: str, cause: BaseException | str) -> None:
+        reason, details = cause, ""
+        if isinstance(cause, BaseException):
+            reason = f"{type(cause).__name__}: {cause}"
+            details = "".join(traceback.format_exception(cause))
         with suppress(OSError):  # a full disk may be the very cause
-            self.results.put_failure(key, reason, "".join(traceback.format_exception(error)))
+            self.results.put_failure(key, " ".join(str(reason).split()), details)
+
+    def unfinished(self, task: Task) -> list[str]:
+        """The keys that have neither a result nor a failure."""
+        return [key for key in task.recipes if not self.results.has_ended(key)]
+
+    def give_up(self, task: Task, cause: BaseException | str) -> None:
+        for key in self.unfinished(task):
+            self.note_failure(key, cause)
 
 
-def run_task(task: Task, workplace: Workplace, threads: int) -> int:
-    """Store each result as it is finished; a failure costs only its own. Returns their number."""
-    allow_imports(workplace.import_folders)
-    scan = cache(task.replicate.simulated)
+class Reconstructor:
+    """Makes one result at a time, and keeps the events and the problem for the next."""
 
-    @lru_cache(maxsize=1)
-    def problem(model: FitModel, activity: Any) -> Problem:
-        return task.replicate.problem(scan(), model, activity, threads)
+    def __init__(self) -> None:
+        self._events = ""
 
-    # BLAS threads would oversubscribe the cores, and change the order of sums.
-    with threadpool_limits(1):
-        for key, recipe in task.recipes.items():
-            try:
-                if not workplace.recover(key):  # another run may have made it by now
-                    result = _result(task, recipe, problem)
-                    workplace.results.put(key, result)
-                    workplace.cache.put(key, result)
-            except (Exception, SystemExit) as error:
-                workplace.note_failure(key, error)
-    return len(task.recipes)
+    def finish(self, task: Task, key: str, workplace: Workplace, threads: int) -> None:
+        """Store the result, or else why there is none."""
+        allow_imports(workplace.import_folders)
+        if task.events != self._events:
+            self._events, scan = task.events, cache(task.replicate.simulated)
+            self._problem = lru_cache(maxsize=1)(
+                lambda model, activity: task.replicate.problem(scan(), model, activity, threads)
+            )
+        try:
+            if not workplace.recover(key):  # another run may have made it by now
+                # BLAS threads would oversubscribe the cores, and change the order of sums.
+                with threadpool_limits(1):
+                    result = _result(task, task.recipes[key], self._problem)
+                workplace.results.put(key, result)
+                workplace.cache.put(key, result)
+        except (Exception, SystemExit) as error:
+            workplace.note_failure(key, error)
 
 
 def _result(task: Task, recipe: Recipe, problem_for: Callable[..., Problem]) -> Result:

@@ -1,5 +1,6 @@
 """Frozen dataclasses that check their fields, and their conversion from and to plain values."""
 
+from collections.abc import Iterator
 from functools import cache, wraps
 from typing import Any, TypeVar, cast, dataclass_transform
 
@@ -38,11 +39,22 @@ def settings(cls: type[T]) -> type[T]:
 
 def checked(kind: type[T], config: Any, key: str = "") -> T:
     """The settings that a plain config describes. `key` is where that lies in the whole."""
+    for missing in _not_given(config, key):
+        raise InputError(f"{missing}: it is needed; give {missing}=...")
     try:
         result: T = _adapter(kind).validate_python(config)
     except ValidationError as error:
         raise InputError(describe(kind, error, key)) from None
     return result
+
+
+def _not_given(config: Any, key: str) -> Iterator[str]:
+    """The keys whose value is ???, which marks one that the user must give."""
+    if isinstance(config, dict):
+        for name, value in config.items():
+            yield from _not_given(value, f"{key}.{name}".lstrip("."))
+    elif isinstance(config, str) and config == "???":
+        yield key
 
 
 def plain(checked_settings: Any) -> Any:

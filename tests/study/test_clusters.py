@@ -1,39 +1,207 @@
+import os
+import re
+import signal
+import subprocess
+import sys
+import time
+from contextlib import nullcontext, suppress
+from pathlib import Path
+
+import psutil
 import pytest
 from distributed import LocalCluster
-from helpers import SMALL, manifest, metrics
+from helpers import PLI, SMALL, manifest, metrics, write
 
-from pli_experiments.config.compose import composer
-from pli_experiments.study.launchers import Launcher
+from pli_experiments import machine
+from pli_experiments.study.engines import choice, dask_cluster
+from pli_experiments.study.engines.launcher_plugin import PluginEngine
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 SWEEP = ["run", "-m", *SMALL, "method=emg_mle", "scanner.crt_ps=300,500"]
+FAULTY = ["run", "-m", "-cd", "mine", *SMALL, "method=[faulty,gamma]", "replicates=1", "n_jobs=2"]
+BIG = ["scanner.detectors=4000", "grid.shape=[600,600]", "grid.pixel_mm=0.3", "method=emg_mle"]
+METHOD = """
+import os, pathlib, time
+import numpy as np
+
+class Faulty:
+    iterative = False
+
+    def __init__(self, fault):
+        self.fault = fault
+
+    def iterates(self, problem):
+        if problem.scan.scanner.crt_ps == 300:
+            if self.fault == "hang":
+                pathlib.Path("hanging").write_text(str(os.getpid()))
+                time.sleep(600)
+            if self.fault == "node" and not os.path.exists("failed_once"):
+                pathlib.Path("failed_once").touch()
+                os.kill(os.getppid(), 9)
+                os._exit(1)
+            if self.fault == "parent":
+                os.kill(os.getppid(), 9)
+            if self.fault != "node":
+                os.kill(os.getpid(), 9)
+        yield np.full(problem.scan.grid.shape, 0.5)
+"""
 
 
-def assert_as_a_plain_run(pli, *words):
-    pli(*SWEEP, "output_dir=plain", "cache_dir=other")
-    pli(*SWEEP, *words, "n_jobs=2", "output_dir=out, 2")
-    assert manifest("out, 2")["computed"] == 4
-    assert metrics("out, 2").equals(metrics("plain"))
+@pytest.fixture(autouse=True)
+def faulty_method(tmp_path):
+    write(tmp_path / "mine/faulty_method.py", METHOD)
+    write(tmp_path / "mine/method/faulty.yaml", "_target_: faulty_method.Faulty\nfault: crash")
+
+
+@pytest.fixture
+def slurm(tmp_path, monkeypatch):
+    program = (Path(__file__).parent / "stand_in_slurm.py").read_text()
+    for name in ("sbatch", "srun", "sacct", "scancel", "scontrol"):
+        write(tmp_path / "bin" / name, f"#!{sys.executable}\n{program}").chmod(0o755)
+    (tmp_path / "slurm").mkdir()
+    monkeypatch.setenv("PATH", f"{tmp_path / 'bin'}{os.pathsep}{os.environ['PATH']}")
+    monkeypatch.setenv("SLURM_STAND_IN", str(tmp_path / "slurm"))
+    import submitit
+
+    watcher = submitit.SlurmJob.watcher
+    monkeypatch.setattr(submitit.SlurmJob, "watcher", type(watcher)(delay_s=1))
+    return tmp_path / "slurm"
+
+
+def dask(workers, **options):
+    return LocalCluster(
+        n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, **options
+    )
+
+
+def assert_only_the_crash_is_missing(pli, *words):
+    outcome = pli(*FAULTY, "scanner.crt_ps=300,500", *words, "output_dir=out, 2", status=1)
+    done = metrics("out, 2").drop_duplicates(["method", "crt_ps"])
+    assert [*zip(done["method"], done["crt_ps"], strict=True)] == [
+        ("gamma", 300),
+        ("faulty", 500),
+        ("gamma", 500),
+    ]
+    assert "its process died" in outcome.out
+    pli(
+        *FAULTY, "scanner.crt_ps=300,500", "method=gamma", "n_jobs=1", "cache_dir=b", "output_dir=b"
+    )
+    assert metrics("out, 2").query("method == 'gamma'")["nmse"].tolist() == [*metrics("b")["nmse"]]
 
 
 @pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
-def test_a_hydra_launcher_gives_the_same_numbers_on_no_more_processes_than_cores(
-    pli, launcher, tmp_path
-):
-    assert_as_a_plain_run(pli, f"hydra/launcher={launcher}")
-    assert sorted(job.name for job in (tmp_path / "out, 2/launcher").glob("[0-9]*")) == ["0", "1"]
+def test_under_a_launcher_a_crash_costs_one_result_and_the_rest_are_as_usual(pli, launcher):
+    assert_only_the_crash_is_missing(pli, f"hydra/launcher={launcher}")
 
 
-def test_a_dask_cluster_gives_the_same_numbers(pli):
-    with LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-    ) as cluster:
-        assert_as_a_plain_run(pli, f"dask_scheduler={cluster.scheduler_address}")
-        assert cluster.scheduler.n_tasks >= 4
+def test_on_a_dask_cluster_of_one_thread_a_crash_ends_neither_client_nor_worker(pli):
+    with dask(1) as cluster:
+        assert_only_the_crash_is_missing(pli, f"dask_scheduler={cluster.scheduler_address}")
+        assert cluster.scheduler.n_tasks >= 2
 
 
-def test_the_slurm_config_composes():
-    with composer([]) as configs:
-        assert Launcher.chosen(
-            configs, ["hydra/launcher=slurm", "hydra.launcher.partition=cpu"]
-        ).is_remote
+def test_a_dask_cluster_that_loses_its_workers_ends_the_run(pli, monkeypatch):
+    monkeypatch.setattr(dask_cluster, "_LATER_WAIT_S", 1)
+    with dask(0) as cluster:
+        command = ["-m", "distributed.cli.dask_worker", cluster.scheduler_address, "--no-nanny"]
+        options = ["--nthreads=1", "--host=127.0.0.1", "--no-dashboard", "--memory-limit=2GB"]
+        worker = subprocess.Popen([sys.executable, *command, *options], stderr=subprocess.DEVNULL)
+        cluster.wait_for_workers(1)
+        words = [*FAULTY, "scanner.crt_ps=300", f"dask_scheduler={cluster.scheduler_address}"]
+        assert "Dask worker has 2.0 GB" in pli(*words, "acquisition.events=1e8", status=2).err
+        assert "has no workers" in pli(*words, "method.faulty.fault=parent", status=1).out
+        assert worker.wait(10) == -9
+
+
+def test_any_other_launcher_plugin_gives_the_usual_numbers(pli, monkeypatch):
+    pli(*SWEEP, "replicates=1", "output_dir=plain", "cache_dir=other")
+    monkeypatch.setattr(choice, "engine_for", lambda job: PluginEngine(job.hydra.launcher))
+    pli(*SWEEP, "replicates=1", "hydra/launcher=joblib", "output_dir=out")
+    assert metrics("out").equals(metrics("plain"))
+
+
+def test_slurm_gets_arrays_within_its_limit_and_a_job_lost_with_its_node_again(pli, slurm):
+    words = ["scanner.crt_ps=300,400,500,600", "method=faulty", "method.faulty.fault=node"]
+    pli(*FAULTY, *words, "hydra/launcher=slurm", "output_dir=out")
+    assert metrics("out")["crt_ps"].nunique() == 4
+    assert [file.read_text() for file in sorted(slurm.glob("*.state"))] == [
+        "NODE_FAIL",
+        *["COMPLETED"] * 4,
+    ]
+    script = (slurm / "100.sh").read_text()
+    assert "--array=0-2" in script
+    assert "--mem=1GB" in script
+
+
+def test_slurms_memory_is_checked_against_the_request_and_not_this_machine(pli, slurm):
+    def dry_run(*words, status=0):
+        outcome = pli("run", *BIG, "--dry-run", "acquisition.events=2e8", *words, status=status)
+        return outcome.out + outcome.err
+
+    assert "this machine has" in dry_run(status=2)
+    assert "jobs of 4000 GB" in dry_run("hydra/launcher=slurm", "hydra.launcher.mem_gb=4000")
+    needed, asked = re.search(
+        r"about (\S+) GB.* of (\d+) GB", dry_run("hydra/launcher=slurm")
+    ).groups()
+    assert float(needed) < int(asked) < 1.3 * float(needed)
+    for words, message in {
+        "hydra.launcher.mem_gb=4": "mem_gb: one reconstruction would need",
+        "hydra.launcher.mem_per_cpu=4000M": "this asks for 8.4 GB",
+        "hydra.launcher.mem_per_cpu=4G hydra.launcher.mem_gb=8": "only one of these",
+        "hydra.launcher.partiton=a": "hydra.launcher.partiton: there is no such key",
+    }.items():
+        assert message in dry_run("hydra/launcher=slurm", *words.split(), status=2)
+
+
+def test_slurm_takes_memory_per_cpu_alone_and_its_refusal_is_passed_on(pli, slurm):
+    words = [*SWEEP, "replicates=1", "scanner.crt_ps=300", "hydra/launcher=slurm"]
+    assert "invalid partition" in pli(*words, "hydra.launcher.partition=none_such", status=2).err
+    pli(*words, "hydra.launcher.mem_per_cpu=2G", "output_dir=out")
+    assert "--mem-per-cpu=2G" in (slurm / "100.sh").read_text()
+    assert manifest("out")["computed"] == 1
+
+
+@pytest.mark.parametrize("engine", ["slurm", "submitit_local", "dask"])
+def test_ctrl_c_cancels_what_was_submitted(pli, slurm, engine):
+    with dask(1) if engine == "dask" else nullcontext() as cluster:
+        where = (
+            f"dask_scheduler={cluster.scheduler_address}" if cluster else f"hydra/launcher={engine}"
+        )
+        words = [
+            "scanner.crt_ps=300,500",
+            "method.faulty.fault=hang",
+            "n_jobs=1",
+            "cache_dir=cache",
+        ]
+        process = subprocess.Popen(
+            [*PLI, *FAULTY, *words, where],
+            stderr=subprocess.DEVNULL,
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+        )
+        while process.poll() is None and not (
+            Path("hanging").exists() and Path("hanging").read_text()
+        ):
+            time.sleep(0.05)
+        hanging = psutil.Process(int(Path("hanging").read_text()))
+        process.send_signal(signal.SIGINT)
+        assert process.wait(30) == 130
+        with suppress(psutil.TimeoutExpired):
+            hanging.wait(10)
+        assert not hanging.is_running() or hanging.status() == psutil.STATUS_ZOMBIE
+    states = {file.read_text() for file in slurm.glob("*.state")}
+    assert states == ({"CANCELLED by 0"} if engine == "slurm" else set())
+
+
+@pytest.mark.parametrize(
+    ("own", "limit_file"),
+    [
+        ("0::/slurm/job_7/step_0", "slurm/job_7/memory.max"),
+        ("4:memory:/job_7", "memory/job_7/memory.limit_in_bytes"),
+    ],
+)
+def test_a_jobs_own_cgroup_limits_the_memory(tmp_path, monkeypatch, own, limit_file):
+    monkeypatch.setattr(machine, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(machine, "_OWN_CGROUPS", write(tmp_path / "own", f"1:cpu:/other\n{own}\n"))
+    write(tmp_path / "memory.max", "max\n")
+    write(tmp_path / limit_file, "123456789\n")
+    assert machine.memory_bytes() == 123456789

@@ -65,7 +65,7 @@ def test_editing_what_it_imports_recomputes_it_alone(pli, package):
 
 
 @pytest.mark.parametrize(
-    ("fault", "reason"), [("raise", "ZeroDivisionError"), ("crash", "TerminatedWorkerError")]
+    ("fault", "reason"), [("raise", "ZeroDivisionError"), ("crash", "its process died")]
 )
 def test_a_failure_costs_only_its_own_results(pli, package, fault, reason):
     run(pli, f"method.flat.fault={fault}", "output_dir=out", "n_jobs=2", status=1)

@@ -6,5 +6,5 @@ partition: null
 account: null
 timeout_min: 60
 cpus_per_task: 2
-mem_gb: 4
+mem_gb: null  # null asks for what the largest reconstruction needs
 array_parallelism: 64

@@ -8,63 +8,82 @@ from pli_experiments.report import gallery
 from pli_experiments.report.page import Section
 from pli_experiments.report.paper import published
 from pli_experiments.report.paper.published import METHODS
-from pli_experiments.report.paper.scorecard import Findings
+from pli_experiments.report.paper.scorecard import Verdicts
+from pli_experiments.report.study.statistics import Interval, errors
 from pli_experiments.report.study.sweeps import sweep_figure
 from pli_experiments.store.runs import Run
 
+_STOPS = {"BestSalr": "SALR", "HeldOut": "held-out likelihood", "Fixed": "a fixed iteration"}
 _PAIR = ["emg_mle", "exp_mle"]
 
 
-def report(section: Section, run: Run, frame: pd.DataFrame, findings: Findings) -> bool:
+def report(section: Section, run: Run, frame: pd.DataFrame, verdicts: Verdicts) -> bool:
     """Returns whether these figures show all that the run holds."""
     points = published.conditions(run, frame, "phantom2", populations=1, own=["crt_ps"])
     _, rows, differences = points[0]
-    _judge(findings, rows, differences)
+    rule = run.config(rows["job"].iloc[0])["selection"]["_target_"].rpartition(".")[2]
+    stop, name = _STOPS.get(rule, f"the rule {rule}"), frame["experiment"].iloc[0]
+    _judge(verdicts, rows, differences, stop)
     if len(points) > 1 or frame["activity"].nunique() > 1 or not frame["series"].isin(_PAIR).all():
         return False
     phantom, named = (
         run.phantom(rows["job"].iloc[0]),
         rows.assign(method=rows["method"].map(METHODS)),
     )
-    section.figure(
-        "figure_3_phantom2", "Figure 3. Phantom 2.", partial(gallery.phantom_figure, phantom)
-    )
+    if name == "crt_sweep":
+        draw = partial(gallery.phantom_figure, phantom)
+        section.figure("figure_3_phantom2", "Figure 3. Phantom 2.", draw)
     images = {
-        f"{row['method']}, {row['crt_ps']:g} ps": run.result(row["key"]).arrays["rate_per_ns"]
+        f"{row['method']}, {row['crt_ps']:g} ps{' †' * row['at_guard']}": run.result(
+            row["key"]
+        ).arrays["rate_per_ns"]
         for row in gallery.first_replicates(named)
         .sort_values(["series", "crt_ps"])
         .to_dict("records")
     }
-    draw = partial(gallery.rate_images, phantom, images, min(rows["crt_ps"].nunique(), 5))
+    caption = f"Rate images of one replicate at each CRT, stopped by {stop}. Grey has no activity."
+    has_guard = bool(rows["at_guard"].any())
     section.figure(
-        "crt_sweep_images",
-        "Rate images of one replicate at each CRT, at the iteration of best SALR.",
-        draw,
+        f"{name}_images",
+        caption + " † marks an iteration that the guard chose." * has_guard,
+        partial(gallery.rate_images, phantom, images, min(rows["crt_ps"].nunique(), 5), True),
     )
-    draw = partial(sweep_figure, run, named, "crt_ps", "nmse")
+    caption = f"NMSE against CRT, stopped by {stop}: mean ± SD over the replicates."
     section.figure(
-        "crt_sweep_nmse_by_crt_ps", "NMSE against CRT: mean ± SD over the replicates.", draw
+        f"{name}_nmse_by_crt_ps",
+        caption + " A ring marks where the guard chose an iteration." * has_guard,
+        partial(sweep_figure, run, named, "crt_ps", "nmse"),
     )
     return True
 
 
-def _judge(findings: Findings, rows: pd.DataFrame, differences: str) -> None:
+def _judge(verdicts: Verdicts, rows: pd.DataFrame, differences: str, stop: str) -> None:
+    guarded = errors(rows).groupby("crt_ps")["at_guard"].agg(["sum", "size"]).query("sum > 0")
+    counts = ", ".join(f"{hit} of {size} at {crt:g} ps" for crt, hit, size in guarded.itertuples())
+    caveat = f" The guard chose the iteration in {counts}; experiment=crt_held_out has no guard."
+    caveat *= bool(counts)
     means = rows.pivot_table("nmse", "crt_ps", "series").reindex(columns=_PAIR)
     is_short = len(means) < 2 or means.isna().any(axis=None)
     obstacle = differences or ("it needs both methods at two or more CRTs" if is_short else "")
     crts = ", ".join(f"{crt:g}" for crt in means.index)
     trend = "; ".join(f"{METHODS[m]} {', '.join(f'{v:.2e}' for v in means[m])}" for m in _PAIR)
-    findings.judge(
-        "The error grows with the CRT",
+    verdicts.judge(
+        f"The error grows with the CRT, stopped by {stop}",
         all(means[method].is_monotonic_increasing for method in _PAIR),
-        f"Mean regional NMSE at {crts} ps: {trend}.",
+        f"Mean regional NMSE at {crts} ps: {trend}.{caveat}",
         obstacle,
     )
     ratios = means["emg_mle"] / means["exp_mle"]
-    findings.judge(
-        "EMG-MLE beats Exp-MLE at every CRT",
+    paired = (
+        errors(rows).pivot_table("nmse", ["crt_ps", "replicate"], "series").reindex(columns=_PAIR)
+    )
+    gaps = (paired["exp_mle"] - paired["emg_mle"]).groupby("crt_ps")
+    unclear = ", ".join(f"{crt:g}" for crt, gap in gaps if not Interval.of(gap).excludes_zero)
+    doubt = f"; the paired difference's 95% interval includes zero at {unclear} ps" * bool(unclear)
+    verdicts.judge(
+        f"EMG-MLE beats Exp-MLE at every CRT, stopped by {stop}",
         bool((ratios < 1).all()),
         f"Its mean regional NMSE is {', '.join(f'{r:.2f}' for r in ratios)} times Exp-MLE's "
-        f"at {crts} ps.",
+        f"at {crts} ps{doubt}.{caveat}",
         obstacle,
     )

@@ -10,14 +10,14 @@ from pli_experiments.report import gallery
 from pli_experiments.report.page import Section
 from pli_experiments.report.paper import published
 from pli_experiments.report.paper.detection import detection_figure
-from pli_experiments.report.paper.phantom1_claims import judge_phantom1
+from pli_experiments.report.paper.phantom1_claims import judge_phantom1, judge_streaks
 from pli_experiments.report.paper.phantom1_figures import (
     boxplot_figure,
     estimated_figure,
     region_title,
 )
 from pli_experiments.report.paper.published import METHODS
-from pli_experiments.report.paper.scorecard import Findings
+from pli_experiments.report.paper.scorecard import Verdicts
 from pli_experiments.store.runs import Run
 
 _WITHIN_SDS = 2
@@ -27,11 +27,11 @@ _CAPTIONS = {
 }
 
 
-def report(section: Section, run: Run, frame: pd.DataFrame, findings: Findings) -> bool:
+def report(section: Section, run: Run, frame: pd.DataFrame, verdicts: Verdicts) -> bool:
     """Returns whether the paper's figures show all that the run holds."""
     points = published.conditions(run, frame, "phantom1", populations=1)
     compared = [_compare(*point) for point in points]
-    findings.comparisons += compared
+    verdicts.comparisons += compared
     (name, rows, differences), cells = points[0], compared[0]
     job = rows["job"].iloc[0]
     phantom, config = run.phantom(job), run.config(job)
@@ -39,7 +39,8 @@ def report(section: Section, run: Run, frame: pd.DataFrame, findings: Findings) 
         Scanner(**config["scanner"]),
         set(phantom.regions) == set(cells["region"]),
     )
-    judge_phantom1(findings, cells, scanner, differences)
+    judge_phantom1(verdicts, cells, scanner, differences)
+    judge_streaks(verdicts, run, rows, differences)
     if not has_regions or cells["ours"].isna().all():
         return False
     if name or differences:

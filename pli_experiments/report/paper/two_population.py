@@ -11,7 +11,7 @@ from pli_experiments.model.phantom import Phantom
 from pli_experiments.report import style
 from pli_experiments.report.page import Section
 from pli_experiments.report.paper import published
-from pli_experiments.report.paper.scorecard import Findings
+from pli_experiments.report.paper.scorecard import Verdicts
 from pli_experiments.store.runs import Run
 
 _MODELS = {2: "Two-population", 1: "Single-population"}
@@ -24,7 +24,7 @@ _TABLE_II = (
 _CAPTIONS = {"II": "Table II. Cross-correlation", "S2": "Table S2. NMSE"}
 
 
-def report(section: Section, run: Run, frame: pd.DataFrame, findings: Findings) -> bool:
+def report(section: Section, run: Run, frame: pd.DataFrame, verdicts: Verdicts) -> bool:
     """Returns whether the paper's figure shows all that the run holds."""
     fitted = frame["job"].map(lambda job: len(run.config(job)["model"]["populations"]))
     points = published.conditions(
@@ -34,9 +34,9 @@ def report(section: Section, run: Run, frame: pd.DataFrame, findings: Findings) 
         (n, rows.query("series == 'emg_mle' and activity == 'known'"), d) for n, rows, d in points
     ]
     compared = [_compare(*point) for point in points]
-    findings.comparisons += compared
+    verdicts.comparisons += compared
     (_, rows, differences), cells = points[0], compared[0]
-    _judge(findings, cells[cells["table"] == "S2"], differences)
+    _judge(verdicts, cells[cells["table"] == "S2"], differences)
     if cells["ours"].isna().any():
         return False
 
@@ -75,7 +75,7 @@ def _compare(name: str, rows: pd.DataFrame, differences: str) -> pd.DataFrame:
     )
 
 
-def _judge(findings: Findings, cells: pd.DataFrame, differences: str) -> None:
+def _judge(verdicts: Verdicts, cells: pd.DataFrame, differences: str) -> None:
     obstacle = differences or (
         "it needs EMG-MLE under both models" if cells["ours"].isna().any() else ""
     )
@@ -85,11 +85,11 @@ def _judge(findings: Findings, cells: pd.DataFrame, differences: str) -> None:
         f"{ratios.min():.2f} "
         f"to {ratios.max():.2f} times the published. No SD is published, and Phantom 2 is a guess."
     )
-    findings.judge("Table S2", bool(near.all()), reason, obstacle)
-    findings.judge("Table II", False, "", _TABLE_II)
+    verdicts.judge("Table S2", bool(near.all()), reason, obstacle)
+    verdicts.judge("Table II", False, "", _TABLE_II)
     nmse = cells.pivot(index="region", columns="populations", values="ours")
     gain, worst = (nmse[1] / nmse[2]).min(), nmse[2].max()
-    findings.judge(
+    verdicts.judge(
         "The two-population model has a far lower NMSE in every region",
         bool(gain >= _LOWER_BY and worst < _BELOW),
         f"It is at least {gain:.0f} times lower, and at most {worst:.4f}; our bars are "

@@ -1,49 +1,52 @@
-"""The tables that every study gets."""
+"""The tables that every study gets: each setting's mean and SD, by region."""
 
 import numpy as np
 import pandas as pd
 
 from pli_experiments.report.page import Section
-
-_SETTING = ["condition", "series"]
+from pli_experiments.report.study.statistics import SETTING, errors, with_spread
 
 
 def ranking(frame: pd.DataFrame) -> pd.DataFrame:
-    """Mean NMSE by region, the best method of each condition first. `frame` is `labelled`."""
-    regions = _by_region(frame, "nmse")
-    whole = frame.groupby(_SETTING, sort=False)[["phantom_nmse", "iteration"]].mean()
-    table = regions.map(lambda value: "" if np.isnan(value) else f"{value:.2e}")
-    added = {
-        "Mean of regions": regions.mean(axis=1).map("{:.2e}".format),
-        "Whole phantom": whole["phantom_nmse"].map("{:.2e}".format),
-        "Iteration": whole["iteration"].map("{:.3g}".format),
+    """NMSE by region, the lowest of each condition first. `frame` is `labelled`."""
+    whole = errors(frame).groupby(SETTING, sort=False)
+    guarded = whole["at_guard"].any().map({True: " †", False: ""})
+    columns = {
+        "Mean of regions": with_spread(whole["nmse"]),
+        "Whole phantom": with_spread(whole["phantom_nmse"]),
     }
-    table = pd.concat([table, pd.DataFrame(added)], axis=1)
-    conditions = pd.factorize(regions.index.get_level_values("condition"))[0]
-    return _titled(table.iloc[np.lexsort((regions.mean(axis=1), conditions))])
-
-
-def lifetimes(frame: pd.DataFrame) -> pd.DataFrame:
-    error = frame.assign(error=frame["lifetime_ns"] / frame["true_lifetime_ns"] - 1)
-    means = _by_region(frame, "lifetime_ns").map("{:.3f}".format)
-    errors = _by_region(error, "error").map(" ({:+.1%})".format)
-    return _titled((means + errors).replace("nan (+nan%)", ""))
+    if frame["iteration"].max() > 1:
+        columns["Iteration"] = with_spread(whole["iteration"], ".1f") + guarded
+    table = pd.concat([by_region(frame, "nmse", ".2e"), pd.DataFrame(columns)], axis=1)
+    conditions = pd.factorize(table.index.get_level_values("condition"))[0]
+    return titled(table.iloc[np.lexsort((whole["nmse"].mean()[table.index], conditions))])
 
 
 def add_summary(section: Section, name: str, frame: pd.DataFrame) -> None:
     replicates = frame["replicate"].nunique()
-    caption = f"NMSE of the rate, mean of {replicates} replicate(s). The best method comes first."
+    caption = (
+        f"NMSE of the rate: mean (SD) of {replicates} replicate(s), the lowest of each condition "
+        "first."
+    )
     section.table(f"{name}_nmse", caption, ranking(frame))
-    caption = "Mean lifetime in ns, and its error against the truth."
-    section.table(f"{name}_lifetime", caption, lifetimes(frame))
+    caption = "Mean lifetime in ns (SD), and its error against the truth."
+    error = frame.assign(error=frame["lifetime_ns"] / frame["true_lifetime_ns"] - 1)
+    relative = error.groupby([*SETTING, "region"], sort=False)["error"].mean().unstack(sort=False)
+    bias = relative.map(lambda value: "" if np.isnan(value) else f" {value:+.1%}")
+    section.table(
+        f"{name}_lifetime", caption, titled(by_region(frame, "lifetime_ns", ".3f") + bias)
+    )
 
 
-def _by_region(frame: pd.DataFrame, column: str) -> pd.DataFrame:
-    return frame.groupby([*_SETTING, "region"], sort=False)[column].mean().unstack(sort=False)
+def by_region(frame: pd.DataFrame, column: str, form: str) -> pd.DataFrame:
+    groups = frame.groupby([*SETTING, "region"], sort=False)[column]
+    return with_spread(groups, form).unstack(sort=False).fillna("")
 
 
-def _titled(table: pd.DataFrame) -> pd.DataFrame:
-    table = table.rename_axis(index=["Condition", "Method"], columns=None)
+def titled(table: pd.DataFrame) -> pd.DataFrame:
+    """With its index as the first columns, of which the condition is left out if it is empty."""
+    titles = ["Condition", "Method", "Region"][: table.index.nlevels]
+    table = table.rename_axis(index=titles, columns=None)
     has_conditions = table.index.get_level_values("Condition").any()
     return (table if has_conditions else table.droplevel("Condition")).reset_index(
         allow_duplicates=True

@@ -1,0 +1,17 @@
+"""`--dry-run`: the jobs of a study, how many are cached, and the memory that they need."""
+
+from pli_experiments.api.studies import checked_jobs
+from pli_experiments.cli.terminal import print_table
+from pli_experiments.config.compose import composer
+from pli_experiments.config.invocation import Invocation
+from pli_experiments.study.dry_run import dry_run
+
+
+def main(command: str, invocation: Invocation) -> int:
+    with composer(invocation.config_folders) as configs:
+        jobs = checked_jobs(configs, invocation, is_paper=command == "paper")
+        table, sentence = dry_run(jobs)
+        is_search = jobs[0].hydra.has_sweeper_plugin
+    print_table("Jobs at the ends of the searched ranges" if is_search else "Jobs", table)
+    print(sentence)
+    return 0

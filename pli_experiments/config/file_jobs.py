@@ -1,0 +1,39 @@
+"""The jobs of a command that works on one file at a time: simulate, reconstruct or spectrum."""
+
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+from pli_experiments.config.compose import composer
+from pli_experiments.config.invocation import Invocation
+from pli_experiments.config.sweep import axes_of, expand
+from pli_experiments.config.targets import allow_imports
+from pli_experiments.errors import InputError
+from pli_experiments.validation.conversion import checked
+
+Config = TypeVar("Config")
+
+
+@dataclass(frozen=True)
+class FileJob(Generic[Config]):
+    """`swept` has its value of each swept key, and `subdir` names its folder within a sweep's."""
+
+    config: Config
+    swept: dict[str, Any]
+    subdir: str
+
+
+def file_jobs(command: str, kind: type[Config], invocation: Invocation) -> list[FileJob[Config]]:
+    """One job, or with -m one for each point of the sweep. All are checked."""
+    allow_imports(invocation.import_folders)
+    with composer(invocation.config_folders) as configs:
+        jobs: list[FileJob[Config]] = []
+        for composed in expand(configs, command, axes_of(configs, command, invocation)):
+            hydra = composed.hydra
+            if hydra.launcher or hydra.has_sweeper_plugin:
+                raise InputError("hydra/launcher, hydra/sweeper: these are for pli run")
+            if "output_dir" not in composed.config and (key := hydra.folder_key(False)):
+                raise InputError(f"{key}: pli {command} writes one file; name it with output=")
+            hydra.warn_of_ignored_keys(has_folder_per_job=True)
+            subdir = hydra.subdir or str(len(jobs))
+            jobs.append(FileJob(checked(kind, composed.config), composed.swept, subdir))
+    return jobs

@@ -1,0 +1,36 @@
+"""References such as ${seed} and ${now:%H%M} in the paths of a command line."""
+
+import re
+import warnings
+from pathlib import Path
+
+from omegaconf import DictConfig, OmegaConf, open_dict
+from omegaconf.errors import OmegaConfBaseException
+
+from pli_experiments.errors import InputError
+
+_REFERENCE = re.compile(r"\$\{([\w./]+)(:[^{}]*)?\}")
+
+
+def expanded(key: str, path: str, config: DictConfig) -> str:
+    """A group stands for the name of its option. What refers to nothing stays part of the name."""
+
+    def value_of(reference: re.Match[str]) -> str:
+        option = config.hydra.runtime.choices.get(reference[1])
+        if isinstance(option, str) and not reference[2]:
+            return option
+        try:
+            with open_dict(config.hydra):
+                config.hydra.reference = reference[0]
+            value = config.hydra.reference
+        except OmegaConfBaseException:
+            message = f"{key}: {reference[0]} refers to no key, so it stays part of the name"
+            warnings.warn(message, stacklevel=2)
+            return reference[0]
+        if OmegaConf.is_config(value):
+            raise InputError(f"{key}: {reference[0]} holds several values; name one key inside it")
+        return str(int(value) if isinstance(value, float) and value.is_integer() else value)
+
+    if "${" not in path or Path(path).exists():
+        return path
+    return _REFERENCE.sub(value_of, path)

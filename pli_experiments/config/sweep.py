@@ -1,0 +1,104 @@
+"""Expanding a command line, and the sweep of an experiment's file, into jobs."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
+from typing import Any
+
+from pli_experiments import limits
+from pli_experiments.config.compose import Composed, Composer
+from pli_experiments.config.invocation import Invocation
+from pli_experiments.config.overrides import Axis, quoted
+from pli_experiments.errors import InputError
+
+
+def axes_of(configs: Composer, name: str, invocation: Invocation) -> list[Axis]:
+    """The command line's. Several values need -m, or a config that sets Hydra's mode to it."""
+    multirun = invocation.multirun
+    if not multirun and invocation.may_set_hydra:
+        first = first_values(configs.axes(invocation.words, multirun=True))
+        multirun = configs.one(name, first).hydra.is_multirun
+    return configs.axes(invocation.words, multirun)
+
+
+def first_values(axes: Sequence[Axis]) -> dict[str, str]:
+    return {axis.key: axis.values[0] for axis in axes}
+
+
+def expand(
+    configs: Composer, name: str, axes: Sequence[Axis], labelled: Sequence[str] = ()
+) -> Iterator[Composed]:
+    """The command line's sweep, and within each of its points the experiment's own.
+
+    The keys in `labelled` count as swept, although they have one value here.
+    """
+    swept = [axis.key for axis in axes if len(axis.values) > 1 or axis.key in labelled]
+    stated = {axis.key.lstrip("~") for axis in axes}
+    number = 0
+    for values in _points(axes):
+        outer = configs.one(name, values, swept, number)
+        inner = [axis for axis in _own_axes(configs, outer) if axis.key not in stated]
+        for more in _points(inner):
+            _check_size(number + 1)
+            if inner or outer.config.get("case"):
+                case = _case(configs, outer.config, more.get("case", "").strip("'"))
+                keys = [*swept, *more, *(["case"] if outer.config.get("case") else [])]
+                yield configs.one(name, case | more | values, keys, number)
+            else:
+                yield outer
+            number += 1
+
+
+def _own_axes(configs: Composer, outer: Composed) -> list[Axis]:
+    sweep, cases = outer.config.get("sweep") or {}, outer.config.get("cases") or {}
+    if not (isinstance(sweep, dict) and isinstance(cases, dict)):
+        raise InputError("sweep, cases: each should hold 'key: value' lines")
+    if not outer.hydra.has_sweeper_plugin:
+        sweep = sweep | outer.hydra.sweeper_params
+    axes = configs.axes([f"{key}={_as_sweep(values)}" for key, values in sweep.items()], True)
+    if cases and not outer.config["case"]:
+        axes.append(Axis("case", tuple(quoted(str(name)) for name in cases)))
+    return axes
+
+
+def _case(configs: Composer, config: Mapping[str, Any], name: str) -> dict[str, str]:
+    name, cases = name or config.get("case") or "", config.get("cases") or {}
+    if name and name not in cases:
+        raise InputError(f"case: there is no '{name}'; choose from {', '.join(cases) or 'none'}")
+    words = cases.get(name) or []
+    if not (isinstance(words, list) and all(isinstance(word, str) for word in words)):
+        raise InputError(f"cases.{name}: should be a list of key=value")
+    return first_values(configs.axes(words))
+
+
+def _as_sweep(values: object) -> str:
+    """A YAML list, or a sweep as it is written on the command line."""
+    if not isinstance(values, list):
+        return str(values)
+    texts = (
+        f"'{value}'" if isinstance(value, str) and _needs_quotes(value) else str(value)
+        for value in values
+    )
+    return ",".join(re.sub(r"\bNone\b", "null", text) for text in texts)
+
+
+def _needs_quotes(text: str) -> bool:
+    """Whether a comma in this text would be taken for the end of it."""
+    return "," in text and text[0] not in "[{'\""
+
+
+def _points(axes: Sequence[Axis]) -> Iterator[dict[str, str]]:
+    for axis in (axis for axis in axes if axis.is_interval):
+        raise InputError(
+            f"{axis.key}: an interval is for a search, as in pli run -m hydra/sweeper=optuna; "
+            "otherwise list the values, or give range(start,stop,step)"
+        )
+    _check_size(math.prod(len(axis.values) for axis in axes))
+    for values in product(*(axis.values for axis in axes)):
+        yield {axis.key: value for axis, value in zip(axes, values, strict=True)}
+
+
+def _check_size(jobs: int) -> None:
+    if jobs > limits.SWEEP_JOBS:
+        raise InputError(f"the sweep has more than the limit of {limits.SWEEP_JOBS} jobs")

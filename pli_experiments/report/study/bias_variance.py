@@ -1,0 +1,85 @@
+"""Each region's NMSE, split into the squared bias and the variance of its pixels."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from pli_experiments.arrays import Floats
+from pli_experiments.report import labels, style
+from pli_experiments.report.page import Section
+from pli_experiments.report.study.statistics import SETTING, with_spread
+from pli_experiments.report.study.summary import titled
+from pli_experiments.store.runs import Run
+
+_MOST_SETTINGS, _MOST_REGIONS = 18, 6
+
+
+def split_errors(run: Run, frame: pd.DataFrame) -> pd.DataFrame:
+    """The rows of a `labelled` frame that have replicates, with `variance` and `squared_bias`.
+
+    A row's variance is its image's squared distance from the mean over the n replicates, times
+    n/(n − 1), and its squared bias is the rest of its NMSE. The means of both are then unbiased.
+    """
+
+    def image(key: str) -> Floats:
+        return np.nan_to_num(run.result(key).arrays["rate_per_ns"])
+
+    variances = pd.Series(np.nan, frame.index)
+    for _, own in frame.groupby(SETTING, sort=False):
+        phantom, keys = run.phantom(own["job"].iloc[0]), own["key"].unique()
+        if len(keys) < 2:
+            continue
+        mean, regions = sum(map(image, keys)) / len(keys), phantom.regions
+        for key, rows in own.groupby("key"):
+            squares = (image(str(key)) - mean) ** 2 * len(keys) / (len(keys) - 1)
+            masks = [regions[region] for region in rows["region"]]
+            variances[rows.index] = [
+                squares[mask].sum() / (phantom.rate_per_ns[mask] ** 2).sum() for mask in masks
+            ]
+    split = frame.assign(variance=variances, squared_bias=frame["nmse"] - variances)
+    return split.dropna(subset="variance")
+
+
+def add_bias_variance(
+    section: Section, name: str, run: Run, frame: pd.DataFrame, with_figure: bool
+) -> None:
+    if (split := split_errors(run, frame)).empty:
+        return
+    caption = "Each region's NMSE, split into the squared bias and the variance of its pixels."
+    groups = split.groupby([*SETTING, "region"], sort=False)
+    if with_figure:
+        more = " Lines are the SD of the NMSE over the replicates."
+        if (settings := split.groupby(SETTING).ngroups) > _MOST_SETTINGS:
+            more += f" These are the {_MOST_SETTINGS} of {settings} settings with the lowest error."
+        section.figure(f"{name}_bias_variance", caption + more, partial(_figure, split))
+    columns = {"NMSE": "nmse", "Squared bias": "squared_bias", "Variance": "variance"}
+    table = pd.DataFrame({title: with_spread(groups[column]) for title, column in columns.items()})
+    share = (groups["squared_bias"].mean() / groups["nmse"].mean()).clip(0, 1)
+    table = titled(table.assign(**{"Share of bias": share.map("{:.0%}".format)}))
+    caption += " Mean (SD); a squared bias near zero may come out negative."
+    section.table(f"{name}_bias_variance", caption, table)
+
+
+def _figure(split: pd.DataFrame) -> Figure:
+    means = split.groupby(SETTING, sort=False)["nmse"].mean()
+    settings = means.index[means.rank(method="first") <= _MOST_SETTINGS]
+    regions = list(split.groupby("region", sort=False))[:_MOST_REGIONS]
+    figure, (axes,) = style.panels(1, len(regions), 1.05 + 0.17 * len(settings), sharey=True)
+    places = np.arange(len(settings))
+    for ax, (region, own) in zip(axes, regions, strict=True):
+        groups = own.groupby(SETTING, sort=False)
+        total, sd = (groups["nmse"].agg(how).reindex(settings) for how in ("mean", "std"))
+        bias = groups["squared_bias"].mean().reindex(settings).clip(lower=0)
+        ax.barh(places, bias, color=style.PALETTE[3], label="Squared bias")
+        ax.barh(places, total - bias, left=bias, color=style.PALETTE[5], label="Variance")
+        ax.errorbar(total, places, xerr=sd.fillna(0), fmt="none", ecolor="0.2", elinewidth=0.6)
+        ax.set(title=style.literal(region), xlim=(0, None))
+        ax.locator_params(axis="x", nbins=2)
+    names = [style.literal(labels.joined(setting[::-1]))[-60:] for setting in settings]
+    axes[0].set_yticks(places, names)
+    axes[0].invert_yaxis()
+    figure.supxlabel("NMSE", fontsize=8)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
+    return figure

@@ -1,0 +1,1 @@
+"""Where tasks run: in local processes, through submitit, on Dask, or by a launcher plug-in."""

@@ -1,0 +1,53 @@
+"""What an engine does, and which one a config asks for."""
+
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+from omegaconf import OmegaConf
+
+from pli_experiments import machine
+from pli_experiments.study.engines.dask_cluster import DaskEngine
+from pli_experiments.study.engines.launcher_plugin import PluginEngine
+from pli_experiments.study.engines.local import LocalEngine
+from pli_experiments.study.jobs import Job
+from pli_experiments.study.tasks import Advance, Task, Workplace
+
+_SUBMITIT = {"LocalLauncher": "local", "SlurmLauncher": "slurm"}
+
+
+class Engine(Protocol):
+    """`needed_bytes` is the memory of the largest reconstruction."""
+
+    def check(self, needed_bytes: float) -> str:
+        """Refuse work that will not fit where it is to run, and else say where that is."""
+        ...
+
+    def run(
+        self, tasks: Sequence[Task], workplace: Workplace, needed_bytes: float, advance: Advance
+    ) -> None:
+        """Return when every reconstruction has ended. An interrupt cancels what was started."""
+        ...
+
+    def close(self) -> None: ...
+
+
+def engine_for(job: Job) -> Engine:
+    launcher, address = job.hydra.launcher, job.config.dask_scheduler
+    cores = machine.cores(job.config.n_jobs)
+    if launcher is None:
+        return DaskEngine(address) if address else LocalEngine(cores)
+    kind = launcher._target_.rpartition(".")[2]
+    if kind == "JoblibLauncher":
+        # The same pool of processes as Hydra's, but one that outlives the death of a worker.
+        return LocalEngine(launcher.n_jobs if launcher.n_jobs > 0 else cores, always_apart=True)
+    if kind not in _SUBMITIT:
+        return PluginEngine(launcher)
+
+    from pli_experiments.study.engines.submitit_jobs import SubmititEngine  # needs an extra
+
+    raw: Any = OmegaConf.to_container(launcher)
+    if "${hydra.sweep.dir}" in raw["submitit_folder"]:
+        launcher.submitit_folder = ""  # its default, which the run's own folder replaces
+    parameters: Any = OmegaConf.to_container(launcher, resolve=True)
+    del parameters["_target_"]
+    return SubmititEngine(_SUBMITIT[kind], parameters, cores)

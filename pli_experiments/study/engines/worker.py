@@ -1,0 +1,85 @@
+"""A child process for reconstructions, so that one that crashes costs only its own result."""
+
+import multiprocessing
+import os
+import re
+import signal
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
+from contextlib import closing, suppress
+
+from joblib.externals.loky import ProcessPoolExecutor
+
+from pli_experiments.study.tasks import Advance, Reconstructor, Task, Workplace
+
+_IN_THIS_PROCESS = Reconstructor()
+
+
+class Worker:
+    """The process starts with the first task, and again after it has died."""
+
+    def __init__(self) -> None:
+        self._process: ProcessPoolExecutor | None = None
+        self._lock, self._is_closed = threading.Lock(), False
+
+    def run(self, task: Task, workplace: Workplace, threads: int, advance: Advance) -> None:
+        for key in task.recipes:
+            try:
+                with self._lock:
+                    if self._is_closed:
+                        return
+                    self._process = self._process or ProcessPoolExecutor(
+                        1, initializer=_follow_parent, initargs=(os.getpid(),)
+                    )
+                    finished = self._process.submit(_finish, task, key, workplace, threads)
+                finished.result()
+            except BrokenExecutor as error:
+                self._process = None
+                workplace.note_failure(key, _cause_of_death(error))
+            advance(1)
+
+    def close(self) -> None:
+        """End the process at once. Another thread may be inside `run`."""
+        with self._lock:
+            self._is_closed = True
+            if self._process:
+                self._process.shutdown(kill_workers=True)
+
+
+def run_in_child(
+    task: Task, workplace: Workplace, threads: int, is_cancelled: Callable[[], bool] = lambda: False
+) -> None:
+    """What a job on a cluster does. A new process also sees the user's code as it is now."""
+    multiprocessing.current_process().daemon = False  # or a Dask worker may have no children
+    with ThreadPoolExecutor(1) as thread, closing(Worker()) as worker:
+        running = thread.submit(worker.run, task, workplace, threads, lambda _: None)
+        while not is_cancelled():
+            with suppress(TimeoutError):
+                running.result(timeout=0.5)
+                break
+
+
+def _finish(task: Task, key: str, workplace: Workplace, threads: int) -> None:
+    _IN_THIS_PROCESS.finish(task, key, workplace, threads)
+
+
+def _cause_of_death(error: BrokenExecutor) -> str:
+    code = re.search(r"exit codes of the workers are \{(.*?)\}", str(error))
+    return (
+        f"its process died ({code[1] if code else error}); it crashed, or was killed for lack "
+        "of memory"
+    )
+
+
+def _follow_parent(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end with it even if it is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
