@@ -19,7 +19,7 @@ FIGURES = [
     ("phantom1", "beyond", "beyond_images"),
     ("figure6", "phantom1", "figure_6_nmse"),
     ("tutorial_image", "outputs/image", "images"),
-    ("tutorial_sweep", "outputs/sweep", "count_level_nmse_by_crt_ps"),
+    ("tutorial_sweep", "outputs/sweep", "count_level_error_by_crt_ps"),
     ("tutorial_method", "outputs/mine", "count_level_images"),
 ]
 

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from pli_experiments.api.results import StudyResults
     from pli_experiments.study.search import Search
 
-_PAPER = Axis("experiment", ("phantom1", "crt_sweep", "crt_held_out", "two_population"))
+_PAPER = Axis("experiment", ("phantom1", "crt_sweep", "crt_fixed", "two_population"))
 
 
 def run(

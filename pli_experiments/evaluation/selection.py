@@ -82,11 +82,14 @@ class _Search:
         if best == len(trace) > 1:
             message = f"the best iteration is the last one, {best}; a later one may be better"
             warnings.warn(message, stacklevel=2)
+        if best == 1 < len(trace):
+            message = "the best iteration is the first, so the image mostly shows the start value"
+            warnings.warn(message, stacklevel=2)
         if is_at_guard(trace, best, self.first_iteration):
             warnings.warn(
                 "the score has no peak from the first allowed iteration on, so the guard "
                 f"selection.first_iteration={best} chose the image, which may be far from the "
-                "best; compare with selection=held_out",
+                "best; compare with selection=fixed",
                 stacklevel=2,
             )
         return Choice(chosen, best, np.array(trace))

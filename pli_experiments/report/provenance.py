@@ -12,6 +12,7 @@ from pli_experiments.report.page import Section
 from pli_experiments.store.comparison import flattened
 from pli_experiments.store.runs import Run
 
+_MOST_NAMED = 12
 _ASSUMPTIONS = {
     "model.window_ns": (
         "Only these τ enter the lifetime fit. The paper is silent; its biases imply 0 to 20 ns"
@@ -40,7 +41,7 @@ def cautions(run: Run) -> pd.DataFrame:
     """Each warning once, with the settings that gave it."""
     frame = _described(run).explode("warnings").dropna(subset="warnings")
     rows = [
-        (warning, "; ".join(f"{name} ({n})" for name, n in Counter(own["setting"]).items()))
+        (warning, _counted(own["setting"]))
         for warning, own in frame.groupby("warnings", sort=False)
     ]
     return pd.DataFrame(rows, columns=["Warning", "Settings (replicates)"])
@@ -137,6 +138,13 @@ def _described(run: Run) -> pd.DataFrame:
         *labels.condition_columns(run, frame),
     ]
     return frame.assign(setting=labels.describe(frame, columns))
+
+
+def _counted(settings: pd.Series) -> str:
+    names = [f"{name} ({count})" for name, count in Counter(settings).most_common()]
+    return "; ".join(names[:_MOST_NAMED]) + f"; {len(names) - _MOST_NAMED} more" * (
+        len(names) > _MOST_NAMED
+    )
 
 
 def _listed(values: Mapping[str, Any]) -> str:

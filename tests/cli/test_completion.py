@@ -14,7 +14,7 @@ from helpers import run_process, write
         ("pli run scann", "scanner. scanner="),
         ("pli run scanner.c", "scanner.crt_ps="),
         ("pli run ~method.ps.b", "~method.ps.beta="),
-        ("pli run experiment=crt", "experiment=crt_held_out experiment=crt_sweep"),
+        ("pli run experiment=crt", "experiment=crt_fixed experiment=crt_sweep"),
         ("pli run method=[ps,gu", "method=[ps,guided"),
         ("pli run -cd mine phantom=my", "phantom=my_own"),
         ("pli reconstruct input=mine/ph", "input=mine/phantom/"),

@@ -60,7 +60,7 @@ def report(section: Section, run: Run, frame: pd.DataFrame, verdicts: Verdicts) 
 def _judge(verdicts: Verdicts, rows: pd.DataFrame, differences: str, stop: str) -> None:
     guarded = errors(rows).groupby("crt_ps")["at_guard"].agg(["sum", "size"]).query("sum > 0")
     counts = ", ".join(f"{hit} of {size} at {crt:g} ps" for crt, hit, size in guarded.itertuples())
-    caveat = f" The guard chose the iteration in {counts}; experiment=crt_held_out has no guard."
+    caveat = f" The guard chose the iteration in {counts}; experiment=crt_fixed has no guard."
     caveat *= bool(counts)
     means = rows.pivot_table("nmse", "crt_ps", "series").reindex(columns=_PAIR)
     is_short = len(means) < 2 or means.isna().any(axis=None)

@@ -42,7 +42,7 @@ def guard_note(rows: pd.DataFrame) -> str:
         f"The guard chose the iteration in {counts['sum'].sum()} of {len(rows)} reconstructions, "
         f"marked †: {_some(named, 6)}. The rule's score was already falling at the first allowed "
         "iteration, so these errors reflect selection.first_iteration as much as the method, and "
-        "pixels may be saturated. selection=held_out does not depend on a guard."
+        "pixels may be saturated. selection=fixed does not depend on a guard."
     )
 
 

@@ -20,7 +20,7 @@ from pli_experiments.store.runs import INTERNAL, Run
 _OF_THE_PAPER = {
     "phantom1": phantom1.report,
     "crt_sweep": crt_sweep.report,
-    "crt_held_out": crt_sweep.report,
+    "crt_fixed": crt_sweep.report,
     "two_population": two_population.report,
 }
 _MOST_PRINTED = 24  # rows of a table in the terminal
