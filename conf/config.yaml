@@ -21,8 +21,10 @@ grid:                 # null is the phantom's own
 uncertainty:
   regions: false      # also fit one lifetime per region, with its 95% interval
   bootstrap: 0        # samples for an SD map of each image
+  margin_mm: 0        # draw the regions this far inside the phantom's
+checks: false         # also run the checks of pli reconstruct, whose warnings the report counts
 objective:            # what a search with hydra/sweeper=optuna minimises
-  metric: nmse        # or phantom_nmse, cross_correlation (its size), salr
+  metric: nmse        # or another error in metrics.csv, or salr
   region: null        # null is the mean over the regions
 sweep: null           # in an experiment's file: keys, each with a list of values
 cases: null           # in an experiment's file: names, each with a list of overrides

@@ -1,9 +1,9 @@
 defaults:
   - _self_
   - scanner: null
-  - model: measured
+  - model: auto
   - activity: estimated
-  - method: penalized
+  - method: penalized  # or joint, where the events call for it and no method is stated
   - selection: held_out
 
 input: ???             # .npz, .csv, .tsv, .parquet, .h5, .root, .mat or .petsird

@@ -4,3 +4,5 @@ travel_time: exact           # τ is corrected from the true position; or measur
 offset_ns: 0
 randoms_fraction: 0
 randoms_range_ns: [-20, 30]
+tick_ps: null                # the step of the clock in which τ comes
+para_follows_ortho: false    # whether p-Ps keeps its ratio to a phantom's own o-Ps intensity

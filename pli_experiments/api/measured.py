@@ -62,8 +62,9 @@ def fit_spectrum(
 
 def measured_jobs(command: str, invocation: Invocation) -> list[FileJob[Any]]:
     """The checked jobs of `reconstruct` or `spectrum`, for `run_job`."""
-    kind: Any = ReconstructConfig if command == "reconstruct" else SpectrumConfig
-    return file_jobs(command, kind, invocation)
+    if command == "spectrum":
+        return file_jobs(command, SpectrumConfig, invocation)
+    return file_jobs(command, ReconstructConfig, invocation)
 
 
 def run_job(config: ReconstructConfig | SpectrumConfig, invocation: Invocation) -> "Results":

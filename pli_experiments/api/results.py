@@ -155,7 +155,10 @@ class ImageResults(_FileResults):
 
     @cached_property
     def images(self) -> dict[str, Floats]:
-        """`lifetime_ns`, `rate_per_ns`, `activity` and others; NaN outside the object."""
+        """`lifetime_ns`, `rate_per_ns`, `activity`, perhaps `ops_intensity` and more.
+
+        They are NaN outside the object.
+        """
         return read_images(self.folder)
 
     @property
@@ -165,8 +168,15 @@ class ImageResults(_FileResults):
     @cached_property
     def intervals(self) -> pd.DataFrame | None:
         """One row per region, with its lifetime and 95% interval. None without regions."""
-        path = self.folder / "intervals.csv"
-        return read_csv(path) if path.exists() else None
+        return self._table("intervals.csv")
+
+    @cached_property
+    def differences(self) -> pd.DataFrame | None:
+        """One row per pair of regions, with the 95% interval of their difference."""
+        return self._table("differences.csv")
+
+    def _table(self, name: str) -> pd.DataFrame | None:
+        return read_csv(self.folder / name) if (self.folder / name).exists() else None
 
     @cached_property
     def _report(self) -> Report:

@@ -51,7 +51,13 @@ class SimulatedScan:
         phantom = self.phantom
         rate_per_ns = np.where(phantom.support, phantom.rate_per_ns, np.nan)
         activity = np.where(phantom.support, phantom.activity, np.nan)
-        return {"activity": activity, "rate_per_ns": rate_per_ns, "lifetime_ns": 1 / rate_per_ns}
+        intensity = phantom.intensity_under(self.config.acquisition.populations)
+        return {
+            "activity": activity,
+            "rate_per_ns": rate_per_ns,
+            "lifetime_ns": 1 / rate_per_ns,
+            "ops_intensity": np.where(phantom.support, intensity, np.nan),
+        }
 
     def plot(self) -> "Figure":
         """Draw the phantom."""

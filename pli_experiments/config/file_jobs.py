@@ -1,6 +1,6 @@
 """The jobs of a command that works on one file at a time: simulate, reconstruct or spectrum."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
 from pli_experiments.config.compose import composer
@@ -25,6 +25,8 @@ class FileJob(Generic[Config]):
 def file_jobs(command: str, kind: type[Config], invocation: Invocation) -> list[FileJob[Config]]:
     """One job, or with -m one for each point of the sweep. All are checked."""
     allow_imports(invocation.import_folders)
+    if command == "reconstruct":
+        invocation = replace(invocation, words=[*_implied(invocation), *invocation.words])
     with composer(invocation.config_folders) as configs:
         jobs: list[FileJob[Config]] = []
         for composed in expand(configs, command, axes_of(configs, command, invocation)):
@@ -37,3 +39,13 @@ def file_jobs(command: str, kind: type[Config], invocation: Invocation) -> list[
             subdir = hydra.subdir or str(len(jobs))
             jobs.append(FileJob(checked(kind, composed.config), composed.swept, subdir))
     return jobs
+
+
+def _implied(invocation: Invocation) -> list[str]:
+    """The choices that go without saying, where `pli reconstruct` would else make its own."""
+    words = []
+    if any(key.startswith("method.joint.") for key in invocation.keys):
+        words.append("method=joint")
+    if invocation.has_own("model/measured"):
+        words.append("model=measured")
+    return words

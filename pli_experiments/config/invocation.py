@@ -29,6 +29,14 @@ class Invocation:
         """Whether Hydra's own settings may differ from their defaults."""
         return bool(self.config_folders) or any(key.startswith("hydra") for key in self.keys)
 
+    def states(self, group: str) -> bool:
+        """Whether the user chose an option of the group, or set a key in it."""
+        return any(key.partition(".")[0] == group for key in self.keys)
+
+    def has_own(self, option: str) -> bool:
+        """Whether one of the user's folders has a file for this group/option."""
+        return any(any(folder.glob(f"{option}.y*ml")) for folder in self.config_folders)
+
     @property
     def keys(self) -> list[str]:
         """The keys and groups that the user stated."""

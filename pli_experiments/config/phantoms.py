@@ -1,5 +1,7 @@
 """Building the phantom that a config describes."""
 
+import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +11,7 @@ from pli_experiments.config.schema import GridChoice, PhantomConfig, Simulation
 from pli_experiments.files.images import read_image
 from pli_experiments.model.phantom import Phantom
 from pli_experiments.model.shapes import draw
+from pli_experiments.simulation.decays import population_weights
 
 _WHOLE = "phantom"  # the one region of a phantom that names none
 
@@ -20,10 +23,16 @@ def build_phantom(config: Simulation) -> Phantom:
     else:
         phantom = draw(spec.shapes, config.grid.over(spec.grid))
     phantom.check_inside(config.scanner)
+    population_weights(phantom, config.acquisition, np.flatnonzero(phantom.support))  # checks them
+    if phantom.ops_intensity is not None and len(config.acquisition.populations) == 1:
+        message = (
+            "phantom: with o-Ps alone its ops_intensity has no effect; take acquisition=tissue"
+        )
+        warnings.warn(message, stacklevel=2)
     if phantom.region_names:
         return phantom
     labels = phantom.support.astype(np.int32)
-    return Phantom(phantom.grid, phantom.activity, phantom.rate_per_ns, labels, (_WHOLE,))
+    return replace(phantom, labels=labels, region_names=(_WHOLE,))
 
 
 def _from_images(spec: PhantomConfig, activity_file: Path, choice: GridChoice) -> Phantom:
@@ -40,4 +49,11 @@ def _from_images(spec: PhantomConfig, activity_file: Path, choice: GridChoice) -
     names: tuple[str, ...] = ()
     if spec.regions_file:
         labels, names = read_image(spec.regions_file).labels_on(grid, spec.region_names)
-    return Phantom(grid, activity, np.where(activity > 0, values, 0), labels, names)
+    intensity = None
+    if spec.ops_intensity_file:
+        intensity = (image := read_image(spec.ops_intensity_file)).on(grid)
+        image.refuse(intensity > 1, "at most 1, since it is a share and not a percentage")
+    randoms = read_image(spec.randoms_level_file).on(grid) if spec.randoms_level_file else None
+    return Phantom(
+        grid, activity, np.where(activity > 0, values, 0), labels, names, intensity, randoms
+    )

@@ -2,16 +2,16 @@
 
 from dataclasses import field
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
-from pydantic import AfterValidator
+from pydantic import AfterValidator, BeforeValidator
 
 from pli_experiments.files.images import Image
 from pli_experiments.model.acquisition import Acquisition
 from pli_experiments.model.grid import Grid, Side
 from pli_experiments.model.scanner import Scanner
 from pli_experiments.model.shapes import Shape
-from pli_experiments.reconstruction.settings import FitModel
+from pli_experiments.reconstruction.settings import USUAL_WINDOW_NS, Estimable, FitModel
 from pli_experiments.spectra.settings import SpectrumModel
 from pli_experiments.validation.conversion import settings
 from pli_experiments.validation.fields import Count, Interval, NonNegative, Positive, Whole
@@ -29,6 +29,19 @@ def _samples(count: int) -> int:
     return count
 
 
+def _with_auto(model: Any) -> Any:
+    """Turn each value `auto` into an entry of `estimate`."""
+    if not isinstance(model, dict):
+        return model
+    found = [key for key in get_args(Estimable) if str(model.get(key)).lower() == "auto"]
+    stated = {key: value for key, value in model.items() if key not in found}
+    stated |= {"window_ns": USUAL_WINDOW_NS} if "window_ns" in found else {}
+    if model.get("randoms_window_ns") or stated.get("window_ns", True) is None:
+        found = [key for key in found if key != "randoms_per_ns"]
+    return stated | {"estimate": found} if found else stated
+
+
+Model = Annotated[FitModel, BeforeValidator(_with_auto)]
 UserPath = Annotated[Path, AfterValidator(Path.expanduser)]
 Cores = Annotated[int, AfterValidator(_cores)]
 Samples = Annotated[Whole, AfterValidator(_samples)]
@@ -63,9 +76,11 @@ class PhantomConfig:
     lifetime_file: UserPath | None = None
     regions_file: UserPath | None = None
     region_names: tuple[str, ...] = ()
+    ops_intensity_file: UserPath | None = None
+    randoms_level_file: UserPath | None = None
 
     def __post_init__(self) -> None:
-        files = (self.activity_file, self.rate_file, self.lifetime_file, self.regions_file)
+        files = (value for key, value in vars(self).items() if key.endswith("_file"))
         if self.shapes and any(files):
             raise ValueError("give shapes or image files, not both; phantom=images has no shapes")
         if not self.shapes and not (
@@ -78,17 +93,28 @@ class PhantomConfig:
 
 @settings
 class Uncertainty:
-    """`regions` adds each region's lifetime with its interval; `bootstrap` samples an SD map."""
+    """`regions` adds each region's lifetime with its interval; `bootstrap` samples an SD map.
+
+    In a study, the regions are drawn `margin_mm` inside those of the phantom.
+    """
 
     regions: bool = False
     bootstrap: Samples = 0
+    margin_mm: NonNegative = 0.0
 
 
 @settings
 class Objective:
     """What a sweeper plug-in optimises: a column of metrics.csv, in one region or over all."""
 
-    metric: Literal["nmse", "phantom_nmse", "cross_correlation", "salr"] = "nmse"
+    metric: Literal[
+        "nmse",
+        "phantom_nmse",
+        "cross_correlation",
+        "salr",
+        "lifetime_mse_ns2",
+        "phantom_lifetime_mse_ns2",
+    ] = "nmse"
     region: str | None = None
 
 
@@ -110,7 +136,7 @@ class SimulateConfig(Simulation):
 
 @settings
 class StudyConfig(Simulation):
-    model: FitModel
+    model: Model
     selection: Node
     uncertainty: Uncertainty
     replicates: Count
@@ -123,6 +149,7 @@ class StudyConfig(Simulation):
     case: str | None
     activity: dict[str, Node] = field(default_factory=dict)
     method: dict[str, Node] = field(default_factory=dict)
+    checks: bool = False
     objective: Objective = field(default_factory=Objective)
 
 
@@ -141,7 +168,7 @@ class EventInput:
 @settings
 class ReconstructConfig(EventInput):
     grid: GridChoice
-    model: FitModel
+    model: Model
     calibration: UserPath | None
     activity: dict[str, Node]
     activity_file: UserPath | None

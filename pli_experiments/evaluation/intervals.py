@@ -1,17 +1,37 @@
-"""Confidence intervals of regional lifetimes, and the bound on their spread."""
+"""Confidence intervals of the regions' lifetimes and intensities, and of their differences."""
+
+from itertools import combinations
 
 import numpy as np
+from scipy.special import expit, logit
 
-from pli_experiments.arrays import Floats
+from pli_experiments.arrays import Floats, Mask
+from pli_experiments.model.acquisition import Population
 from pli_experiments.model.phantom import Phantom
 from pli_experiments.reconstruction.problem import Problem
-from pli_experiments.reconstruction.regional_fit import Merged
+from pli_experiments.reconstruction.tissue.regional_fit import RegionalFit, lifetime_information
+from pli_experiments.reconstruction.tissue.spectra import P
 
 _Z_95 = 1.959964
 
 
-def lifetime_intervals(rate_per_ns: Floats, log_error: Floats) -> dict[str, Floats]:
-    """Wald intervals on log λ, where the estimate is nearest to normal."""
+def estimates(fit: RegionalFit, regions: int) -> dict[str, Floats]:
+    """What is stored of a fit: each region's values, with the errors of their log or logit."""
+    parameters = fit.parameters[:regions]
+    errors = np.sqrt(np.einsum("gpgp->gp", fit.covariance)[:regions])
+    return {
+        "rate_per_ns": np.exp(-parameters[:, P.LIFETIME]),
+        "log_error": errors[:, P.LIFETIME],
+        "ops_intensity": expit(parameters[:, P.INTENSITY]),
+        "logit_error": errors[:, P.INTENSITY],
+    }
+
+
+def intervals(stored: dict[str, Floats]) -> dict[str, Floats]:
+    """Wald intervals on log lifetime and logit intensity, where estimates are nearest to normal."""
+    rate_per_ns, log_error = stored["rate_per_ns"], stored["log_error"]
+    intensity = stored.get("ops_intensity", np.full(len(rate_per_ns), np.nan))
+    reach = _Z_95 * stored.get("logit_error", intensity)
     with np.errstate(over="ignore"):
         factor = np.exp(_Z_95 * log_error)
     return {
@@ -20,13 +40,51 @@ def lifetime_intervals(rate_per_ns: Floats, log_error: Floats) -> dict[str, Floa
         "standard_error_ns": log_error / rate_per_ns,
         "low_ns": 1 / rate_per_ns / factor,
         "high_ns": factor / rate_per_ns,
+        "ops_intensity": intensity,
+        "ops_intensity_low": expit(logit(intensity) - reach),
+        "ops_intensity_high": expit(logit(intensity) + reach),
     }
 
 
-def information_at_truth(problem: Problem, phantom: Phantom) -> Floats:
-    """Its mean over replicates is the Fisher information of the regions' log λ."""
-    regions = list(phantom.regions.values())
-    rest = phantom.support & ~np.any(regions, axis=0)
-    regions += [rest] if rest.any() else []
-    log_rate = np.array([-np.log(np.mean(1 / phantom.rate_per_ns[mask])) for mask in regions])
-    return Merged.of(problem.with_activity(phantom.activity), regions).information(log_rate)
+def differences(fit: RegionalFit, names: list[str]) -> list[dict[str, str | float]]:
+    """For each pair of regions, the first less the second. Their correlation is allowed for."""
+    lifetime_ns, intensity = (
+        np.exp(fit.parameters[:, P.LIFETIME]),
+        expit(fit.parameters[:, P.INTENSITY]),
+    )
+    quantities = {  # each with its slope by the parameter, and the names of its columns
+        P.LIFETIME: (lifetime_ns, lifetime_ns, ("lifetime_ns", "low_ns", "high_ns")),
+        P.INTENSITY: (
+            intensity,
+            intensity * (1 - intensity),
+            ("ops_intensity", "ops_intensity_low", "ops_intensity_high"),
+        ),
+    }
+    rows = []
+    for pair in map(list, combinations(range(len(names)), 2)):
+        row: dict[str, str | float] = {"region": names[pair[0]], "less": names[pair[1]]}
+        for column, (values, slopes, keys) in quantities.items():
+            signed = slopes[pair] * [1, -1]
+            sd = np.sqrt(signed @ fit.covariance[:, column, :, column][np.ix_(pair, pair)] @ signed)
+            ends = values[pair[0]] - values[pair[1]] + _Z_95 * sd * np.array([0, -1, 1])
+            row |= dict(zip(keys, ends.tolist(), strict=True))
+        rows.append(row)
+    return rows
+
+
+def information_at_truth(
+    problem: Problem, phantom: Phantom, populations: tuple[Population, ...], regions: list[Mask]
+) -> Floats:
+    """Its mean over replicates is the Fisher information of the regions' log lifetimes."""
+    with np.errstate(divide="ignore"):
+        intensity = logit(phantom.intensity_under(populations).clip(1e-3, 1 - 1e-3))
+        images = np.array([-np.log(phantom.rate_per_ns), intensity])
+    return lifetime_information(problem.with_activity(phantom.activity), regions, images)
+
+
+def bound_variances(information: Floats) -> Floats:
+    """diag(I⁻¹); infinite for a parameter that the data do not determine."""
+    known = np.diag(information) > 1e-3
+    variances = np.full(len(information), np.inf)
+    variances[known] = np.diag(np.linalg.pinv(information[np.ix_(known, known)]))
+    return np.where(variances > 0, variances, np.inf)

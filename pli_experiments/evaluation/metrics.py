@@ -1,11 +1,12 @@
 """The paper's figures of merit. A pixel that a method left without a rate counts as 0."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from pli_experiments.arrays import Floats, Mask
+from pli_experiments.model.acquisition import Population
 from pli_experiments.model.phantom import BACKGROUND, Phantom
 
 
@@ -47,15 +48,37 @@ def salr(rate_per_ns: Floats, regions: Mapping[str, Mask]) -> float:
         return float(contrast / (background.std() / background.mean()))
 
 
-def scores(images: Mapping[str, Floats], phantom: Phantom) -> Iterator[dict[str, Any]]:
-    """For each region, the columns of metrics.csv that follow from a result's images."""
+def lifetime_mse_ns2(rate_per_ns: Floats, phantom: Phantom, region: Mask) -> float:
+    """The mean squared error of the lifetime 1/λ inside the region."""
+    rates = rate_per_ns[region]
+    lifetime_ns = np.divide(1, rates, out=np.zeros(len(rates)), where=rates > 0)
+    return float(np.mean((lifetime_ns - 1 / phantom.rate_per_ns[region]) ** 2))
+
+
+def scores(
+    images: Mapping[str, Floats], phantom: Phantom, populations: Sequence[Population]
+) -> Iterator[dict[str, Any]]:
+    """For each region, the columns of metrics.csv that follow from a result's images.
+
+    `populations` are the simulated ones. An intensity that a method does not estimate is NaN.
+    """
     image, regions = images["rate_per_ns"], phantom.regions
-    whole = {"salr": salr(image, regions), "phantom_nmse": nmse(image, phantom, phantom.support)}
+    true_intensity, has_intensity = phantom.intensity_under(populations), "ops_intensity" in images
+    whole = {
+        "salr": salr(image, regions),
+        "phantom_nmse": nmse(image, phantom, phantom.support),
+        "phantom_lifetime_mse_ns2": lifetime_mse_ns2(image, phantom, phantom.support),
+    }
     for name, region in regions.items():
+        intensity = np.nan_to_num(images["ops_intensity"][region]) if has_intensity else np.nan
         yield whole | {
             "region": name,
             "nmse": nmse(image, phantom, region),
             "cross_correlation": cross_correlation(image, phantom, region),
             "lifetime_ns": mean_lifetime_ns(image, region),
             "true_lifetime_ns": mean_lifetime_ns(phantom.rate_per_ns, region),
+            "lifetime_mse_ns2": lifetime_mse_ns2(image, phantom, region),
+            "ops_intensity": float(np.mean(intensity)),
+            "true_ops_intensity": float(true_intensity[region].mean()),
+            "ops_intensity_mse": float(np.mean((intensity - true_intensity[region]) ** 2)),
         }

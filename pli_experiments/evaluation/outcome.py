@@ -9,6 +9,7 @@ from pli_experiments.arrays import Mask
 from pli_experiments.evaluation.bootstrap import bootstrap_sd
 from pli_experiments.evaluation.selection import Rule, select
 from pli_experiments.reconstruction.problem import Method, Problem
+from pli_experiments.validation.conversion import plain
 
 Outcome = tuple[dict[str, np.ndarray], dict[str, Any]]  # the arrays and the facts of a result
 
@@ -24,6 +25,8 @@ def run_method(
         "activity": problem.activity if iterate.activity is None else iterate.activity,
         "trace": choice.trace,
     }
+    more = {"ops_intensity": iterate.ops_intensity, "randoms_share": iterate.randoms_share}
+    arrays |= {name: image for name, image in more.items() if image is not None}
     if bootstrap:
         arrays["rate_sd_per_ns"] = bootstrap_sd(method, problem, choice, bootstrap)
     left_out = problem.likelihood().left_out if iterate.left_out is None else iterate.left_out
@@ -33,4 +36,6 @@ def run_method(
         "events": len(problem.tau_ns),
         "left_out": {reason: int(count) for reason, count in left_out.items()},
     }
+    if iterate.model or problem.model.estimate:
+        facts["model"] = plain(iterate.model or problem.model)
     return arrays, facts

@@ -67,4 +67,4 @@ def cells(frame: pd.DataFrame) -> list[list[str]]:
 def read_csv(path: Path) -> pd.DataFrame:
     """A CSV file that `write_csv` wrote."""
     with reading(path, "CSV"):
-        return pd.read_csv(path, converters={"region": str})
+        return pd.read_csv(path, converters={"region": str, "less": str})

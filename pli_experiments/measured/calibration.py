@@ -1,13 +1,20 @@
 """A stored spectrum fit as the calibration of a reconstruction."""
 
+from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from pli_experiments.errors import InputError
 from pli_experiments.model.scanner import FWHM_PER_SIGMA
+from pli_experiments.reconstruction.settings import FitModel
 from pli_experiments.store.fits import FIT_FILE, read_fit
-from pli_experiments.validation.conversion import checked, settings
+from pli_experiments.store.manifest import read_manifest
+from pli_experiments.validation.conversion import checked, plain, settings
 from pli_experiments.validation.fields import NonNegative, Positive, Real
+
+_UNCERTAIN = ("offset_ns", "sigma_ns", "populations")
+_NO_RANDOMS_PER_NS = 1e-6  # a fit ends near its bound of 0, not at it
 
 
 @settings
@@ -25,6 +32,26 @@ class _Fit:
             raise ValueError("lifetimes_ns and intensities should have one entry per component")
 
 
+def with_calibration(model: FitModel, path: Path, stated: set[str], events_digest: str) -> FitModel:
+    """`stated` names the keys of `model` that the user gave, which a calibration leaves alone.
+
+    A fit to the very events that are to be imaged is biased if their lifetime varies. What it left
+    free is therefore found again, together with the image.
+    """
+    path = path / FIT_FILE if path.is_dir() else path
+    keys, errors = calibrated_model(path), _errors(read_fit(path))
+    if stated & (randoms := {"randoms_per_ns", "randoms_window_ns"}):
+        stated = stated | randoms
+    keys = {key: value for key, value in keys.items() if key not in stated}
+    errors = [error * (key in keys) for key, error in zip(_UNCERTAIN, errors, strict=True)]
+    estimate: list[str] = [key for key in model.estimate if key not in keys]
+    if _input_digest(path.parent) == events_digest:
+        estimate += [key for key, error in zip(_UNCERTAIN, errors, strict=True) if error]
+        errors = [0.0] * len(errors)
+    found = keys | {"estimate": estimate, "calibration_errors": errors}
+    return checked(FitModel, plain(model) | found, "calibration, model")
+
+
 def calibrated_model(path: Path) -> dict[str, Any]:
     """The keys of `model` that the fit sets. Its longest component is the imaged one."""
     path = path / FIT_FILE if path.is_dir() else path
@@ -34,10 +61,38 @@ def calibrated_model(path: Path) -> dict[str, Any]:
     *short, (_, imaged) = sorted(zip(fit.lifetimes_ns, fit.intensities, strict=True))
     total = sum(fit.intensities)
     fixed = [{"weight": weight / total, "rate_per_ns": 1 / ns} for ns, weight in short]
+    trues_are_alone = fit.randoms_per_ns < _NO_RANDOMS_PER_NS
     return {
         "populations": [{"weight": imaged / total}, *fixed],
         "offset_ns": fit.offset_ns,
         "sigma_ns": fit.fwhm_ns / FWHM_PER_SIGMA,
-        "randoms_per_ns": fit.randoms_per_ns,
+        "randoms_per_ns": 0.0 if trues_are_alone else fit.randoms_per_ns,
         "randoms_window_ns": None,
     }
+
+
+def _errors(stored: dict[str, Any]) -> list[float]:
+    """As `FitModel.calibration_errors` takes them. An error that is missing counts as none."""
+    errors = stored.get("standard_errors")
+    if not isinstance(errors, dict):
+        return [0.0] * len(_UNCERTAIN)
+
+    def size(error: Any, value: float = 1.0) -> float:
+        return min(error / value, 1.0) if isinstance(error, int | float) and error >= 0 else 1.0
+
+    pairs = sorted(
+        zip(stored["lifetimes_ns"], errors.get("lifetimes_ns") or (), strict=False),
+        key=lambda pair: pair[0],
+    )
+    direct = size(pairs[-2][1], pairs[-2][0]) if len(pairs) > 1 else 0.0
+    return [
+        size(errors.get("offset_ns", 0)),
+        size(errors.get("fwhm_ns", 0), stored["fwhm_ns"]),
+        direct,
+    ]
+
+
+def _input_digest(folder: Path) -> str | None:
+    with suppress(InputError):  # a fit.json may have been copied away from its folder
+        return read_manifest(folder).get("input_sha256")
+    return None

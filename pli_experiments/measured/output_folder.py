@@ -14,12 +14,13 @@ from pli_experiments.config.schema import EventInput
 from pli_experiments.files.atomic import filling
 from pli_experiments.files.opening import reading
 from pli_experiments.store import folders
-from pli_experiments.store.digests import digest, file_digest, table_digest
+from pli_experiments.store.digests import digest, file_digest, settings_digest, table_digest
 from pli_experiments.store.manifest import new_manifest, refuse_to_replace, write_manifest
 from pli_experiments.validation.conversion import plain
 
-# Computes, writes its files into the folder, and returns what the manifest should add.
-Work = Callable[[Path], dict[str, Any]]
+# Computes, writes its files into the folder, and returns what the manifest should add. Its second
+# argument is the digest of the input.
+Work = Callable[[Path, str], dict[str, Any]]
 
 
 def fill_output_folder(
@@ -37,7 +38,12 @@ def fill_output_folder(
         elif isinstance(path := getattr(config, key), Path) and (key == "input" or path.is_file()):
             with reading(path, "a file"):
                 settings[key] = file_digest(path)
-    manifest = new_manifest(kind, invocation.text, [digest(settings)])
+    # The second lets this release replace what the first one made from the same command.
+    digests = [
+        digest("all keys", settings_digest(settings)),
+        settings_digest(settings, as_first_released=True),
+    ]
+    manifest = new_manifest(kind, invocation.text, digests)
     manifest |= {"config": plain(config), "input_sha256": settings["input"]}
     folder = folders.output_folder(config.output_dir, kind)
     refuse_to_replace(folder, manifest)
@@ -47,7 +53,7 @@ def fill_output_folder(
             with threadpool_limits(1), warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", UserWarning)
                 try:
-                    manifest |= work(partial)
+                    manifest |= work(partial, settings["input"])
                 except Exception as error:
                     for warning in caught:  # they often name the cause
                         error.add_note(f"warning: {warning.message}")

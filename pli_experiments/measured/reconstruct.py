@@ -1,6 +1,7 @@
 """From a user's events to stored images."""
 
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -11,37 +12,46 @@ from pli_experiments import machine
 from pli_experiments.arrays import Floats, Mask
 from pli_experiments.config.invocation import Invocation
 from pli_experiments.config.schema import GridChoice, ReconstructConfig
-from pli_experiments.config.targets import Variant, build, refuse_unused, selected, variants
+from pli_experiments.config.targets import TARGET, Variant, build, refuse_unused, selected, variants
 from pli_experiments.errors import InputError
-from pli_experiments.evaluation.intervals import lifetime_intervals
+from pli_experiments.evaluation.checks.doubts import doubts_after, doubts_before
+from pli_experiments.evaluation.checks.predicted_histogram import (
+    predicted_histogram,
+)
 from pli_experiments.evaluation.outcome import run_method
 from pli_experiments.evaluation.selection import BestSalr, is_iterative
 from pli_experiments.files.images import Image, read_image
 from pli_experiments.files.tables import write_csv
-from pli_experiments.measured.calibration import calibrated_model
-from pli_experiments.measured.contradictions import contradictions
+from pli_experiments.measured.calibration import with_calibration
 from pli_experiments.measured.event_file import EventFile
-from pli_experiments.measured.predicted_histogram import misplaced_share, predicted_histogram
+from pli_experiments.measured.found import found_in_words
+from pli_experiments.measured.regions import write_regions
+from pli_experiments.model.events import Events
 from pli_experiments.model.grid import Grid
+from pli_experiments.reconstruction.found_model import with_found_parts
 from pli_experiments.reconstruction.memory import needed_bytes
+from pli_experiments.reconstruction.methods.joint import Joint
 from pli_experiments.reconstruction.problem import Problem
-from pli_experiments.reconstruction.regional_fit import fit_regions
 from pli_experiments.reconstruction.scan import Scan
 from pli_experiments.reconstruction.settings import SUPPORT_FRACTION, FitModel, OsEm
 from pli_experiments.reconstruction.support import activity_support
+from pli_experiments.spectra.coincidence_window import absurd
 from pli_experiments.store.images import write_images
-from pli_experiments.validation.conversion import checked, plain
+from pli_experiments.validation.conversion import plain
 
-_POOR_FIT = 0.03
+_ABSURD = "absurd τ, far beyond all other events"
+_FOR_TISSUE = Variant("joint", {TARGET: f"{Joint.__module__}.{Joint.__name__}"}, {})
 
 
 def reconstruct_file(
-    config: ReconstructConfig, invocation: Invocation, folder: Path
+    config: ReconstructConfig, invocation: Invocation, folder: Path, input_digest: str
 ) -> dict[str, Any]:
     """Write the images and tables into the folder, and return what the manifest should add."""
     variant, rule = _only_method(config), build(config.selection, "selection", needs="select")
-    stated = {key.split(".")[1] for key in invocation.keys if key.startswith("model.")}
-    method, model = build(variant.node), _model(config, stated)
+    asked = config.model
+    if config.calibration:
+        stated = {key.split(".")[1] for key in invocation.keys if key.startswith("model.")}
+        asked = with_calibration(asked, config.calibration, stated, input_digest)
     source = EventFile.opened(config, invocation.in_memory.get("input"))
     activity, labels = (
         read_image(path, invocation.in_memory.get(key)) if (path := getattr(config, key)) else None
@@ -51,35 +61,43 @@ def reconstruct_file(
         *(GridChoice.of(each) for each in (activity, labels) if each), source.grid
     )
     regions = _regions(labels, grid, config.region_names)
-    if isinstance(rule, BestSalr) and is_iterative(method) and len(regions) < 2:
+    if isinstance(rule, BestSalr) and is_iterative(build(variant.node)) and len(regions) < 2:
         raise InputError("selection: SALR needs a regions_file with at least two regions")
     activity_source = _activity_source(config, activity, grid)
 
-    scan, left_out = _scan(source, grid, max(model.rays, variant.node.get("rays", 1)))
-    problem = Problem(scan, model, activity_source, config.seed, machine.cores(config.n_jobs))
-    for contradiction in contradictions(problem):
-        warnings.warn(contradiction, stacklevel=2)
+    scan, left_out = _scan(source, grid, max(asked.rays, variant.node.get("rays", 1)))
+    model, cores = with_found_parts(asked, scan), machine.cores(config.n_jobs)
+    problem = Problem(scan, model, activity_source, config.seed, cores)
+    if not (
+        model.is_only_ops or invocation.states("method") or invocation.has_own("method/penalized")
+    ):
+        variant = _FOR_TISSUE
+    _warn(doubts_before(problem))
+    method = build(variant.node)
     arrays, facts = run_method(problem, method, rule, regions, config.uncertainty.bootstrap)
 
-    images = _images(arrays, is_uncut=not activity and arrays["activity"] is problem.activity)
-    histogram = predicted_histogram(problem, images["activity"], images["rate_per_ns"])
-    if (share := misplaced_share(histogram["counts"], histogram["model"])) > _POOR_FIT:
-        message = (
-            f"the model misplaces {share:.0%} of the τ histogram; calibrate it with pli spectrum"
-        )
-        warnings.warn(message, stacklevel=2)
+    histogram = predicted_histogram(problem, arrays, facts)
+    _warn(doubts_after(problem, arrays, histogram))
     write_csv(folder / "histogram.csv", pd.DataFrame(histogram))
     if regions:
-        intervals = lifetime_intervals(*fit_regions(problem, list(regions.values())))
-        write_csv(folder / "intervals.csv", pd.DataFrame({"region": list(regions), **intervals}))
-    write_images(folder, images, grid)
+        write_regions(folder, problem, regions)
+    is_uncut = not activity and arrays["activity"] is problem.activity
+    write_images(folder, _images(arrays, is_uncut), grid)
+    refined = FitModel(**facts.pop("model")) if "model" in facts else model
     return facts | {
         "events": facts["events"] + sum(left_out.values()),
         "left_out": left_out | facts["left_out"],
         "method": variant.name,
-        "resolved": {"scanner": plain(scan.scanner), "grid": plain(grid), "model": plain(model)},
-        "randoms_per_ns": problem.lifetime.flat_per_ns,
+        "is_iterative": is_iterative(method),
+        "found": list(found_in_words(problem, asked, refined)),
+        "resolved": {"scanner": plain(scan.scanner), "grid": plain(grid), "model": plain(refined)},
+        "randoms_per_ns": refined.randoms_per_ns or problem.lifetime.flat_per_ns,
     }
+
+
+def _warn(doubts: Iterable[str]) -> None:
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=3)
 
 
 def _only_method(config: ReconstructConfig) -> Variant:
@@ -91,18 +109,6 @@ def _only_method(config: ReconstructConfig) -> Variant:
         lists = [f"method.{found[0].name}.{key}" for key in found[0].varied] if found else []
         raise InputError(f"{', '.join(lists) or 'method'}: pli reconstruct takes exactly one value")
     return found[0]
-
-
-def _model(config: ReconstructConfig, stated: set[str]) -> FitModel:
-    """`stated` names the keys of `model` that the user gave, which a calibration leaves alone."""
-    if not config.calibration:
-        return config.model
-    if stated & (randoms := {"randoms_per_ns", "randoms_window_ns"}):
-        stated = stated | randoms
-    found = {
-        k: value for k, value in calibrated_model(config.calibration).items() if k not in stated
-    }
-    return checked(FitModel, plain(config.model) | found, "calibration, model")
 
 
 def _regions(labels: Image | None, grid: Grid, names: tuple[str, ...]) -> dict[str, Mask]:
@@ -124,6 +130,15 @@ def _activity_source(config: ReconstructConfig, image: Image | None, grid: Grid)
 
 def _scan(source: EventFile, grid: Grid, rays: int) -> tuple[Scan, dict[str, int]]:
     events, left_out = source.read()
+    if (strays := absurd(events.tau_ns)).any():
+        left_out[_ABSURD] = int(strays.sum())
+        worst_ns = events.tau_ns[np.argmax(np.abs(events.tau_ns) * strays)]
+        warnings.warn(
+            f"{strays.sum():,} event(s) have an absurd τ, such as {worst_ns:g} ns, and are left "
+            "out; check how the file marks an invalid delay",
+            stacklevel=2,
+        )
+        events = Events(**{name: column[~strays] for name, column in events.columns().items()})
     scan = Scan.from_events(events, source.request.scanner, grid)
     needed = needed_bytes(len(events), scan.scanner, grid, rays, len(scan.counts))
     machine.require_memory(needed, "input, grid")
@@ -138,6 +153,7 @@ def _images(arrays: dict[str, np.ndarray], is_uncut: bool) -> dict[str, Any]:
         support &= activity_support(activity, SUPPORT_FRACTION)
     rate_per_ns = np.where(support, rate_per_ns, np.nan)
     images = {"activity": activity, "rate_per_ns": rate_per_ns, "lifetime_ns": 1 / rate_per_ns}
+    images |= {name: arrays[name] for name in ("ops_intensity", "randoms_share") if name in arrays}
     if (sd := arrays.get("rate_sd_per_ns")) is not None:
         images |= {"rate_sd_per_ns": sd, "lifetime_sd_ns": sd / rate_per_ns**2}
     return {name: np.where(support, image, np.nan) for name, image in images.items()}

@@ -20,6 +20,7 @@ from pli_experiments.files.spectra import read_spectrum, spectrum_of_counts
 from pli_experiments.files.tables import write_csv
 from pli_experiments.measured.event_file import EventFile, request_for
 from pli_experiments.model.spectrum import Spectrum
+from pli_experiments.spectra.coincidence_window import absurd
 from pli_experiments.spectra.fit import (
     SpectrumFit,
     deviance_residuals,
@@ -31,7 +32,9 @@ _EVENT_CHANNEL_PS = 25.0
 _POOR_P_VALUE = 1e-3
 
 
-def fit_file(config: SpectrumConfig, invocation: Invocation, folder: Path) -> dict[str, Any]:
+def fit_file(
+    config: SpectrumConfig, invocation: Invocation, folder: Path, _: str
+) -> dict[str, Any]:
     """Write the fit and its histogram into the folder, and return what the manifest should add."""
     spectrum = _spectrum(config, invocation.in_memory.get("input"))
     try:
@@ -64,7 +67,9 @@ def _spectrum(config: SpectrumConfig, in_memory: Any) -> Spectrum:
                 f"channel_ps: it gives more than {limits.SPECTRUM_CHANNELS:,} channels"
             )
         events, _ = EventFile.opened(config, in_memory).read()
-        return Spectrum.of_events(events.tau_ns, channel_ns, config.range_ns)
+        return Spectrum.of_events(
+            events.tau_ns[~absurd(events.tau_ns)], channel_ns, config.range_ns
+        )
     if in_memory is None:
         spectrum = read_spectrum(config.input, config.channel_ps, config.column)
     else:

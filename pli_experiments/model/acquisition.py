@@ -1,6 +1,7 @@
 """What a simulated scan records, and the positron populations behind it."""
 
 import math
+from collections.abc import Sequence
 from typing import Annotated
 
 from pydantic import AfterValidator, Field
@@ -32,12 +33,20 @@ Populations = Annotated[tuple[Population, ...], AfterValidator(_check)]
 ONLY_OPS = (Population(1.0),)
 
 
+def ops_weight(populations: Sequence[Population]) -> float:
+    return sum(each.weight for each in populations if each.rate_per_ns is None)
+
+
 @settings
 class Acquisition:
     """`events` is the expected total, randoms included.
 
     A random triple is a true annihilation pair with the prompt gamma of another decay, so its
-    delay is uniform over `randoms_range_ns`.
+    delay is uniform over `randoms_range_ns`. With `tick_ps`, τ comes in whole ticks of a clock.
+
+    Where a phantom has an o-Ps intensity of its own, the other populations share the rest in
+    proportion to their weights. With `para_follows_ortho`, the fastest of them is p-Ps and keeps
+    its ratio to o-Ps instead, as it does in matter.
     """
 
     events: Annotated[Count, Field(le=limits.EVENTS)] = 1_000_000
@@ -46,3 +55,5 @@ class Acquisition:
     randoms_range_ns: Interval = (-20.0, 30.0)
     offset_ns: Real = 0.0
     travel_time: TravelTime = "exact"
+    tick_ps: Positive | None = None
+    para_follows_ortho: bool = False

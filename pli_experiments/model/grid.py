@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from pli_experiments import limits
-from pli_experiments.arrays import Floats
+from pli_experiments.arrays import Floats, Integers
 from pli_experiments.validation.conversion import settings
 from pli_experiments.validation.fields import Count, Positive
 
@@ -36,3 +36,10 @@ class Grid:
             (column - (self.shape[1] - 1) / 2) * self.pixel_mm,
             ((self.shape[0] - 1) / 2 - row) * self.pixel_mm,
         )
+
+    def index_at(self, points_mm: Floats) -> Integers:
+        """The flat index of the pixel at each point `[(x, y), point]`, or −1 off the grid."""
+        column = np.floor(points_mm[0] / self.pixel_mm + self.shape[1] / 2).astype(int)
+        row = np.floor(self.shape[0] / 2 - points_mm[1] / self.pixel_mm).astype(int)
+        inside = (row >= 0) & (row < self.shape[0]) & (column >= 0) & (column < self.shape[1])
+        return np.where(inside, row * self.shape[1] + column, -1)

@@ -8,7 +8,10 @@ import numpy as np
 from pli_experiments.arrays import Floats
 from pli_experiments.compiled import kernel
 from pli_experiments.model import emg
-from pli_experiments.model.acquisition import ONLY_OPS, Population
+from pli_experiments.model.acquisition import ONLY_OPS, Population, ops_weight
+
+PARA_NS = 0.125  # the lifetime of p-Ps
+DIRECT_NS, DIRECT_SPREAD = 0.39, 0.15  # that of direct annihilation in tissue, and its log's SD
 
 # A model as kernels take it: σ, the imaged weight, rows of (weight, rate), the flat level.
 Packed = tuple[float, float, Floats, float]
@@ -27,7 +30,7 @@ class LifetimeModel:
 
     @property
     def packed(self) -> Packed:
-        imaged = sum(p.weight for p in self.populations if p.rate_per_ns is None)
+        imaged = ops_weight(self.populations)
         fixed = [(p.weight, p.rate_per_ns) for p in self.populations if p.rate_per_ns]
         table = np.array(fixed, dtype=float).reshape(-1, 2)
         return float(self.sigma_ns), float(imaged), table, float(self.flat_per_ns)

@@ -1,11 +1,13 @@
 """The truth of a simulation, as images."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from pli_experiments.arrays import Floats, Integers, Mask
 from pli_experiments.errors import InputError
+from pli_experiments.model.acquisition import Population, ops_weight
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.scanner import Scanner
 
@@ -14,19 +16,31 @@ BACKGROUND = "background"
 
 @dataclass(frozen=True, eq=False)
 class Phantom:
-    """Pixels with `labels == i + 1` form the region `region_names[i]`; 0 is no region."""
+    """Pixels with `labels == i + 1` form the region `region_names[i]`; 0 is no region.
+
+    `ops_intensity` is the share of positrons that form o-Ps; where it is NaN or None, the
+    acquisition's populations say. `randoms_level` scales each pixel's randoms per true event.
+    """
 
     grid: Grid
     activity: Floats
     rate_per_ns: Floats
     labels: Integers
     region_names: tuple[str, ...]
+    ops_intensity: Floats | None = None
+    randoms_level: Floats | None = None
 
     def __post_init__(self) -> None:
         if not self.support.any():
             raise InputError("phantom: no pixel has any activity")
         if not (self.rate_per_ns[self.support] > 0).all():
             raise InputError("phantom: rate_per_ns should be above 0 wherever there is activity")
+        if self.randoms_level is not None:
+            levels = self.randoms_level[self.support]
+            if levels.min() < 0 or not levels.any():
+                raise InputError(
+                    "phantom: randoms_level should be at least 0, and not 0 everywhere"
+                )
         for name, region in self.regions.items():
             if not region.any():
                 raise InputError(f"phantom: the region '{name}' has no pixel with activity")
@@ -40,6 +54,18 @@ class Phantom:
         """The pixels of each region that have activity, and so a lifetime."""
         names = enumerate(self.region_names, start=1)
         return {name: (self.labels == label) & self.support for label, name in names}
+
+    @property
+    def images(self) -> dict[str, np.ndarray]:
+        """All that it has, by the name of its field."""
+        return {name: each for name, each in vars(self).items() if isinstance(each, np.ndarray)}
+
+    def intensity_under(self, populations: Sequence[Population]) -> Floats:
+        """The o-Ps intensity of every pixel, in a scan of these populations."""
+        usual = ops_weight(populations)
+        if self.ops_intensity is None or len(populations) == 1:
+            return np.full(self.grid.shape, usual)
+        return np.where(np.isnan(self.ops_intensity), usual, self.ops_intensity)
 
     def check_inside(self, scanner: Scanner) -> None:
         x_mm, y_mm = (np.abs(c[self.support]) for c in self.grid.centres_mm())

@@ -10,7 +10,7 @@ from pli_experiments.errors import InputError
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.phantom import Phantom
 from pli_experiments.validation.conversion import settings
-from pli_experiments.validation.fields import ANY_CASE, NonNegative, Positive, Real
+from pli_experiments.validation.fields import ANY_CASE, NonNegative, Positive, Real, Share
 
 _ON_EDGE = 1e-9  # a centre exactly on the outline is inside, however it rounds
 
@@ -20,7 +20,8 @@ class Shape:
     """Paints what it states over earlier shapes, and leaves what it omits as it was.
 
     A disc has `radius_mm`; an ellipse or a rectangle has `semi_axes_mm` along x and y.
-    The rate changes by `rate_slope_per_ns_mm` for each mm from the centre along x and y.
+    The rate changes by `rate_slope_per_ns_mm` for each mm from the centre along x and y, and
+    the relative level of the randoms likewise by `randoms_slope_per_mm`.
     """
 
     kind: Annotated[Literal["disc", "ellipse", "rectangle"], ANY_CASE]
@@ -31,6 +32,9 @@ class Shape:
     activity: NonNegative | None = None
     rate_per_ns: Positive | None = None
     rate_slope_per_ns_mm: tuple[Real, Real] = (0.0, 0.0)
+    ops_intensity: Share | None = None
+    randoms_level: NonNegative | None = None
+    randoms_slope_per_mm: tuple[Real, Real] = (0.0, 0.0)
 
     def __post_init__(self) -> None:
         is_disc = self.kind == "disc"
@@ -39,6 +43,8 @@ class Shape:
             raise ValueError(f"the size of a {self.kind} is given by {size} alone")
         if any(self.rate_slope_per_ns_mm) and self.rate_per_ns is None:
             raise ValueError("rate_slope_per_ns_mm needs rate_per_ns")
+        if any(self.randoms_slope_per_mm) and self.randoms_level is None:
+            raise ValueError("randoms_slope_per_mm needs randoms_level")
 
     @property
     def reach_mm(self) -> tuple[float, float]:
@@ -57,21 +63,27 @@ class Shape:
 
 def draw(shapes: Sequence[Shape], grid: Grid) -> Phantom:
     """Paint the shapes onto the grid in their order. The images have `grid.shape`."""
-    activity, rate_per_ns = np.zeros(grid.shape), np.zeros(grid.shape)
+    images = {"activity": np.zeros(grid.shape), "rate_per_ns": np.zeros(grid.shape)}
+    for name, elsewhere in {"ops_intensity": np.nan, "randoms_level": 1.0}.items():
+        if any(getattr(shape, name) is not None for shape in shapes):
+            images[name] = np.full(grid.shape, elsewhere)
     labels = np.zeros(grid.shape, np.int32)
     names = tuple(dict.fromkeys(shape.region for shape in shapes if shape.region))
     x_mm, y_mm = grid.centres_mm()
     for index, shape in enumerate(shapes):
         inside = _pixels_of(shape, grid, key=f"phantom.shapes.{index}")
-        if shape.activity is not None:
-            activity[inside] = shape.activity
-        if shape.rate_per_ns is not None:
-            (x0, y0), (slope_x, slope_y) = shape.centre_mm, shape.rate_slope_per_ns_mm
-            ramp = slope_x * (x_mm - x0) + slope_y * (y_mm - y0)
-            rate_per_ns[inside] = shape.rate_per_ns + ramp[inside]
+        slopes = {
+            "rate_per_ns": shape.rate_slope_per_ns_mm,
+            "randoms_level": shape.randoms_slope_per_mm,
+        }
+        for name, image in images.items():
+            if (value := getattr(shape, name)) is not None:
+                (x0, y0), (slope_x, slope_y) = shape.centre_mm, slopes.get(name, (0, 0))
+                image[inside] = value + (slope_x * (x_mm - x0) + slope_y * (y_mm - y0))[inside]
         if shape.region:
             labels[inside] = names.index(shape.region) + 1
-    return Phantom(grid, activity, np.where(activity > 0, rate_per_ns, 0), labels, names)
+    images["rate_per_ns"][images["activity"] == 0] = 0
+    return Phantom(grid, labels=labels, region_names=names, **images)
 
 
 def _pixels_of(shape: Shape, grid: Grid, key: str) -> Mask:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pli_experiments.arrays import Floats, Mask
+from pli_experiments.model.ticks import find_ticks
 
 _EVENT_RANGE_NS = (-10.0, 25.0)  # about the peak
 _IMPROBABLE_GAP = 20.0  # counts that the neighbours would have put into a run of empty channels
@@ -27,6 +28,10 @@ class Spectrum:
             low_ns = max(first_ns + 1 if first_ns < -3 else first_ns, _EVENT_RANGE_NS[0])
             high_ns = min(last_ns - 1 if last_ns > 3 else last_ns, _EVENT_RANGE_NS[1])
             range_ns = (peak_ns + low_ns, peak_ns + high_ns)
+        if ticks := find_ticks(tau_ns):  # each channel must hold the same number of them
+            edges_ns = ticks.even_edges(*range_ns, channel_ns)
+            counts, _ = np.histogram(tau_ns, edges_ns)
+            return Spectrum(counts.astype(float), edges_ns[0], edges_ns[1] - edges_ns[0])
         first = int(np.ceil(range_ns[0] / channel_ns))
         channels = max(int(range_ns[1] / channel_ns - first), 1)
         bounds_ns = (first * channel_ns, (first + channels) * channel_ns)

@@ -9,6 +9,7 @@ from scipy.special import xlogy
 from pli_experiments.arrays import Floats
 from pli_experiments.errors import InputError
 from pli_experiments.model.lifetime import LifetimeModel
+from pli_experiments.model.ticks import Ticks, even_edges
 from pli_experiments.reconstruction.settings import RATE_RANGE_PER_NS
 
 _BINS = 200
@@ -23,9 +24,12 @@ def fit_pooled(
     model: LifetimeModel,
     window_ns: tuple[float, float] | None,
     randoms_window_ns: tuple[float, float] | None,
+    ticks: Ticks | None,
 ) -> tuple[LifetimeModel, float]:
     """Fit the histogram of τ. Returns the model, with its flat level if measured, and the rate."""
-    counts, edges_ns = np.histogram(tau_ns, _BINS, range=window_ns)
+    low_ns, high_ns = window_ns or (tau_ns.min() - 1e-3, tau_ns.max() + 1e-3)
+    edges_ns = even_edges(low_ns, high_ns, _BINS, ticks)
+    counts, _ = np.histogram(tau_ns, len(edges_ns) - 1, range=(edges_ns[0], edges_ns[-1]))
     randoms_per_ns = 0.0
     if randoms_window_ns:
         width_ns = randoms_window_ns[1] - randoms_window_ns[0]

@@ -9,6 +9,7 @@ import numpy as np
 
 from pli_experiments.arrays import Floats, Mask
 from pli_experiments.model.lifetime import LifetimeModel
+from pli_experiments.model.ticks import Ticks
 from pli_experiments.reconstruction.likelihood.objective import Likelihood
 from pli_experiments.reconstruction.pooled_fit import fit_pooled
 from pli_experiments.reconstruction.scan import Scan
@@ -46,6 +47,12 @@ class Problem:
         return self.scan.tau_ns - np.float32(offset_ns) if offset_ns else self.scan.tau_ns
 
     @property
+    def ticks(self) -> Ticks | None:
+        """Those of `tau_ns`, if it comes in ticks of a clock."""
+        ticks = self.scan.ticks
+        return ticks and ticks._replace(origin_ns=ticks.origin_ns - self.model.offset_ns)
+
+    @property
     def lifetime(self) -> LifetimeModel:
         return self._pooled[0] if self.model.randoms_window_ns else self._stated_lifetime
 
@@ -64,7 +71,7 @@ class Problem:
     @cached_property
     def _pooled(self) -> tuple[LifetimeModel, float]:
         windows_ns = (self.model.window_ns, self.model.randoms_window_ns)
-        return fit_pooled(self.tau_ns, self._stated_lifetime, *windows_ns)
+        return fit_pooled(self.tau_ns, self._stated_lifetime, *windows_ns, self.ticks)
 
     @cached_property
     def window(self) -> tuple[float, float, Mask]:
@@ -109,13 +116,18 @@ class Iterate:
     """A rate image, NaN outside the support, with what a method has to say about it.
 
     `activity` and `left_out` are needed only where they differ from the problem's own. `tuned`
-    holds the method's fields that it chose from the data; a bootstrap keeps them fixed.
+    holds the method's fields that it chose from the data; a bootstrap keeps them fixed. A method
+    that estimates them also gives the images `ops_intensity` and `randoms_share`, and the `model`
+    as it refined it.
     """
 
     rate_per_ns: Floats
     activity: Floats | None = None
     left_out: Mapping[str, int] | None = None
     tuned: Mapping[str, float] = field(default_factory=dict)
+    ops_intensity: Floats | None = None
+    randoms_share: Floats | None = None
+    model: FitModel | None = None
 
 
 class Method(Protocol):

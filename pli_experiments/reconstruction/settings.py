@@ -1,6 +1,6 @@
 """What a reconstruction assumes about the data, whichever method runs."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -11,9 +11,11 @@ from pli_experiments.validation.conversion import settings
 from pli_experiments.validation.fields import Count, Interval, NonNegative, Real
 
 RATE_RANGE_PER_NS = (0.005, 30.0)  # where the methods beyond the paper look: 33 ps to 200 ns
+USUAL_WINDOW_NS = (-2.0, 20.0)  # of a model that is found from the events, if these show no cut
 SUPPORT_FRACTION = 0.1  # of the mean activity, below which a pixel gets no lifetime
 
 Rays = Annotated[Count, Field(le=limits.RAYS)]
+Estimable = Literal["populations", "randoms_per_ns", "offset_ns", "sigma_ns", "window_ns"]
 
 
 @settings
@@ -22,6 +24,10 @@ class FitModel:
 
     Randoms are counted in `randoms_window_ns`, or given as `randoms_per_ns`: random triples
     per true one and ns.
+
+    The parts named in `estimate` are found from the events, and their values here are only where
+    that starts. `calibration_errors` are the standard errors of a stated offset in ns, and of the
+    logarithms of σ and of the longest short lifetime.
     """
 
     window_ns: Interval | None = (0.0, 20.0)
@@ -32,6 +38,16 @@ class FitModel:
     travel_time: TravelTime = "exact"
     randoms_window_ns: Interval | None = None
     randoms_per_ns: NonNegative = 0.0
+    estimate: tuple[Estimable, ...] = ()
+    calibration_errors: tuple[NonNegative, NonNegative, NonNegative] = (0.0, 0.0, 0.0)
+
+    @property
+    def has_randoms(self) -> bool:
+        return bool(self.randoms_window_ns or self.randoms_per_ns)
+
+    @property
+    def is_only_ops(self) -> bool:
+        return len(self.populations) == 1 and not self.has_randoms
 
     def __post_init__(self) -> None:
         if self.window_ns and self.window_ns[1] <= 0:
@@ -40,7 +56,7 @@ class FitModel:
             raise ValueError("randoms_window_ns should lie below 0, where no true event is")
         if self.randoms_window_ns and self.randoms_per_ns:
             raise ValueError("give randoms_window_ns or randoms_per_ns, not both")
-        if (self.randoms_window_ns or self.randoms_per_ns) and not self.window_ns:
+        if self.has_randoms and not self.window_ns:
             raise ValueError("randoms are flat in τ, so they need a window_ns")
 
 

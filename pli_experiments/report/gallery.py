@@ -66,7 +66,14 @@ def rate_images(
 
 
 def phantom_figure(phantom: Phantom) -> Figure:
-    figure, ((left, right),) = style.panels(1, 2, 2.6)
+    has_intensity = phantom.ops_intensity is not None
+    figure, ((left, right, *more),) = style.panels(1, 2 + has_intensity, 2.6 - 0.7 * has_intensity)
+    if phantom.ops_intensity is not None:
+        image = np.where(phantom.support, phantom.ops_intensity, np.nan)
+        shown = style.show(
+            more[0], image, phantom.grid, "(3) o-Ps intensity", style.padded(image), "cividis"
+        )
+        style.colour_bar(figure, [shown], "", **style.beside(more[0]))
     limits = (0, float(phantom.activity.max()))
     activity = style.show(left, phantom.activity, phantom.grid, "(1) Activity", limits, "gray")
     style.colour_bar(figure, [activity], "Activity (relative)", **style.beside(left))

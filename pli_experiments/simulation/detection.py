@@ -49,7 +49,9 @@ def detect(
     tof_bin = scanner.bin_of(t1 - t2)
     delay_ns = decays.lifetime_ns + (t1 + t2) / 2 - t_prompt + acquisition.offset_ns
     if acquisition.randoms_fraction:
-        is_random = rng.random(count) < acquisition.randoms_fraction
+        is_random = decays.is_random
+        if is_random is None:
+            is_random = rng.random(count) < acquisition.randoms_fraction
         delay_ns[is_random] = rng.uniform(*acquisition.randoms_range_ns, is_random.sum())
 
     if acquisition.travel_time == "exact":
@@ -58,7 +60,12 @@ def detect(
         travel_ns = measured_travel_ns(scanner, detector1, detector2, tof_bin, prompt_detector)
     else:
         travel_ns = 0.0
-    return Events(detector1, detector2, tof_bin, delay_ns - travel_ns, prompt_detector, delay_ns)
+    tau_ns = delay_ns - travel_ns
+    if acquisition.tick_ps:
+        tick_ns = acquisition.tick_ps * 1e-3
+        tau_ns = np.round(tau_ns / tick_ns) * tick_ns
+        delay_ns = tau_ns + travel_ns
+    return Events(detector1, detector2, tof_bin, tau_ns, prompt_detector, delay_ns)
 
 
 def simulate(
@@ -78,5 +85,5 @@ def simulate(
     # A Poisson total, shared out by activity, makes each pixel's count Poisson.
     total = int(rng.poisson(acquisition.events))
     counts = [_BATCH] * (total // _BATCH) + [total % _BATCH]
-    batches = (draw_decays(phantom, acquisition.populations, count, rng) for count in counts)
+    batches = (draw_decays(phantom, acquisition, count, rng) for count in counts)
     return Events.concatenate([detect(decays, scanner, acquisition, rng) for decays in batches])

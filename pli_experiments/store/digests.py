@@ -13,12 +13,41 @@ from pathlib import Path
 from typing import Any
 
 _NUMERICS = ("numpy", "scipy", "numba")
+_ADDED_KEYS = {  # since the first release, with their defaults
+    "calibration_errors": [0, 0, 0],
+    "checks": False,
+    "estimate": [],
+    "margin_mm": 0,
+    "para_follows_ortho": False,
+    "tick_ps": None,
+}
 _OWN = __name__.partition(".")[0]
 
 
 def digest(*parts: Any) -> str:
     text = json.dumps(parts, sort_keys=True, default=str)
     return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+
+def settings_digest(*settings: Any, as_first_released: bool = False) -> str:
+    """Equal in every release for equal settings, so that a later one can add to a folder.
+
+    A key that was added later counts only if it differs from its default, or with
+    `as_first_released` not at all.
+    """
+
+    def pruned(node: Any) -> Any:
+        if isinstance(node, list | tuple):
+            return [pruned(item) for item in node]
+        if not isinstance(node, dict):
+            return node
+        return {
+            key: pruned(value)
+            for key, value in node.items()
+            if key not in _ADDED_KEYS or not (as_first_released or value == _ADDED_KEYS[key])
+        }
+
+    return digest(*pruned(settings))
 
 
 def file_digest(path: Path) -> str:

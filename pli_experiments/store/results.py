@@ -74,8 +74,7 @@ class Store:
 
     def put_phantom(self, key: str, phantom: Phantom) -> None:
         header = {"pixel_mm": phantom.grid.pixel_mm, "region_names": phantom.region_names}
-        arrays = {name: getattr(phantom, name) for name in ("activity", "rate_per_ns", "labels")}
-        write_archive(self.folder / f"phantom-{key}.npz", "phantom", header, arrays)
+        write_archive(self.folder / f"phantom-{key}.npz", "phantom", header, phantom.images)
 
     def phantom(self, key: str) -> Phantom:
         with reading(path := self.folder / f"phantom-{key}.npz", "a stored phantom"):

@@ -10,10 +10,10 @@ import pandas as pd
 
 from pli_experiments.errors import InputError
 from pli_experiments.evaluation import metrics
-from pli_experiments.evaluation.intervals import lifetime_intervals
+from pli_experiments.evaluation.intervals import bound_variances, intervals
 from pli_experiments.evaluation.selection import is_at_guard
+from pli_experiments.model.acquisition import Population
 from pli_experiments.model.phantom import Phantom
-from pli_experiments.reconstruction.regional_fit import bound_variances
 from pli_experiments.store.comparison import merged
 from pli_experiments.store.manifest import read_manifest
 from pli_experiments.store.results import RESULTS, Result, Store
@@ -21,6 +21,13 @@ from pli_experiments.store.results import RESULTS, Result, Store
 _LEADING = ["experiment", "phantom", "crt_ps", "events", "activity", "method", "beta", "replicate"]
 _SCORES = ["region", "iteration", "salr", "nmse", "cross_correlation"]
 _MORE_SCORES = ["phantom_nmse", "lifetime_ns", "true_lifetime_ns", "at_guard"]
+_MORE_SCORES += ["lifetime_mse_ns2", "phantom_lifetime_mse_ns2"]
+_MORE_SCORES += ["ops_intensity", "true_ops_intensity", "ops_intensity_mse"]
+_OF_INTERVALS = [
+    *("region", "rate_per_ns", "lifetime_ns", "standard_error_ns", "low_ns", "high_ns"),
+    *("true_lifetime_ns", "cramer_rao_ns"),
+    *("ops_intensity", "ops_intensity_low", "ops_intensity_high", "true_ops_intensity"),
+]
 INTERNAL = ["job", "key"]
 
 
@@ -49,6 +56,10 @@ class Run:
     def phantom(self, job: int) -> Phantom:
         return self._phantom(self._job_stores[job], self.manifest["jobs"][job]["phantom"])
 
+    def populations(self, job: int) -> list[Population]:
+        """Those that were simulated."""
+        return [Population(**each) for each in self.config(job)["acquisition"]["populations"]]
+
     def result(self, key: str) -> Result:
         if (result := self._stores[key].get(key)) is None:
             raise InputError(f"{self.folder}: the result {key} has gone; run its command again")
@@ -73,7 +84,10 @@ class Run:
                 result.arrays["trace"], iteration, rule.get("first_iteration", 0)
             )
             whole = labels | {"iteration": iteration, "at_guard": at_guard}
-            rows += (whole | row for row in metrics.scores(result.arrays, phantom))
+            rows += (
+                whole | row
+                for row in metrics.scores(result.arrays, phantom, self.populations(labels["job"]))
+            )
         return self._frame(rows, [*_SCORES, *_MORE_SCORES])
 
     @cached_property
@@ -84,10 +98,12 @@ class Run:
             arrays = result.arrays
             replicates = information.setdefault((labels["job"], labels["activity"]), [])
             replicates.append(arrays["information"])
-            estimates = lifetime_intervals(arrays["rate_per_ns"], arrays["log_error"])
+            estimates = intervals(arrays)
+            true_intensity = phantom.intensity_under(self.populations(labels["job"]))
             for index, (name, region) in enumerate(phantom.regions.items()):
                 truth_ns = metrics.mean_lifetime_ns(phantom.rate_per_ns, region)
                 row = {column: values[index] for column, values in estimates.items()}
+                row["true_ops_intensity"] = true_intensity[region].mean()
                 rows.append(
                     {**labels, "region": name, **row, "true_lifetime_ns": truth_ns, "index": index}
                 )
@@ -97,8 +113,7 @@ class Run:
         for row in rows:
             log_sd = np.sqrt(bounds[row["job"], row["activity"]][row["index"]])
             row["cramer_rao_ns"] = log_sd * row["true_lifetime_ns"]
-        columns = [*lifetime_intervals(np.ones(0), np.ones(0)), "true_lifetime_ns", "cramer_rao_ns"]
-        return self._frame(rows, ["region", *columns]).drop(columns=["method", "beta"])
+        return self._frame(rows, _OF_INTERVALS).drop(columns=["method", "beta"])
 
     def _finished(self, with_method: bool) -> Iterator[tuple[dict[str, Any], Result, Phantom]]:
         for entry in self._entries:
@@ -116,7 +131,8 @@ def load_run(folder: str | Path) -> pd.DataFrame:
     """The rows of a run's metrics.csv, each with its arrays.
 
     These are `rate_image`, `activity_image`, `true_rate_image`, `region_mask`, the selection
-    rule's `trace` and, after a bootstrap, `rate_sd_image`. Rows share their arrays.
+    rule's `trace` and, after a bootstrap, `rate_sd_image`. A method that estimates them adds
+    `ops_intensity_image` and `randoms_share_image`. Rows share their arrays.
     """
     return with_images(Run(Path(folder)))
 
@@ -128,6 +144,8 @@ def with_images(run: Run) -> pd.DataFrame:
         "rate_image": "rate_per_ns",
         "activity_image": "activity",
         "rate_sd_image": "rate_sd_per_ns",
+        "ops_intensity_image": "ops_intensity",
+        "randoms_share_image": "randoms_share",
         "trace": "trace",
     }
     columns = {

@@ -8,9 +8,10 @@ from typing import Any
 from pli_experiments import limits
 from pli_experiments.config.targets import TARGET, build, completed, selected, variants
 from pli_experiments.errors import InputError
+from pli_experiments.evaluation.checks.doubts import all_doubts
 from pli_experiments.evaluation.selection import BestSalr, is_iterative
 from pli_experiments.model.phantom import Phantom
-from pli_experiments.store.digests import code_digest, digest
+from pli_experiments.store.digests import code_digest, digest, settings_digest
 from pli_experiments.study.jobs import Job
 from pli_experiments.study.replicate import Replicate
 from pli_experiments.study.tasks import Recipe, Task
@@ -31,9 +32,11 @@ class Item:
 
 
 def phantom_digest(phantom: Phantom) -> str:
-    images = (phantom.activity, phantom.rate_per_ns, phantom.labels)
+    images = phantom.images.values()
     pixels = hashlib.sha256(b"".join(image.astype(float).tobytes() for image in images))
-    return digest(plain(phantom.grid), phantom.region_names, pixels.hexdigest())
+    return settings_digest(
+        plain(phantom.grid), phantom.region_names, pixels.hexdigest(), *list(phantom.images)[3:]
+    )
 
 
 def plan(jobs: Sequence[Job]) -> list[Item]:
@@ -46,10 +49,12 @@ def plan(jobs: Sequence[Job]) -> list[Item]:
     items: dict[str, Item] = {}
     for index, job in enumerate(jobs):
         config = job.config
-        source = digest(
+        source = settings_digest(
             phantom_digest(job.phantom), plain(config.scanner), plain(config.acquisition)
         )
-        described = [(*each, digest(plain(each[1])), _code(each[1])) for each in recipes[index]]
+        described = [
+            (*each, settings_digest(plain(each[1])), _code(each[1])) for each in recipes[index]
+        ]
         for number in range(config.replicates):
             replicate = Replicate(
                 job.phantom, config.scanner, config.acquisition, config.seed, number
@@ -91,9 +96,21 @@ def _recipes(job: Job) -> Iterator[tuple[dict[str, Any], Recipe]]:
             own = {f"method.{variant.name}.{name}": v for name, v in variant.varied.items()}
             labels = _labels(job, activity, variant.name, own) | {"beta": variant.node.get("beta")}
             selection, samples = rule if iterative else None, config.uncertainty.bootstrap
-            yield labels, replace(base, method=variant.node, selection=selection, bootstrap=samples)
+            yield (
+                labels,
+                replace(
+                    base,
+                    method=variant.node,
+                    selection=selection,
+                    bootstrap=samples,
+                    checks=config.checks,
+                ),
+            )
         if config.uncertainty.regions:
-            yield _labels(job, activity, None, {}), base
+            yield (
+                _labels(job, activity, None, {}),
+                replace(base, margin_mm=config.uncertainty.margin_mm),
+            )
 
 
 def _labels(job: Job, activity: str, method: str | None, varied: dict[str, Any]) -> dict[str, Any]:
@@ -116,4 +133,11 @@ def _code(recipe: Recipe) -> list[str]:
         ):
             yield from targets(child)
 
-    return [code_digest(name) for name in (Replicate.__module__, *targets(plain(recipe)))]
+    return [
+        code_digest(name)
+        for name in (
+            Replicate.__module__,
+            *[all_doubts.__module__] * recipe.checks,
+            *targets(plain(recipe)),
+        )
+    ]

@@ -3,16 +3,19 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import distance_transform_edt
 
-from pli_experiments.evaluation.intervals import information_at_truth
+from pli_experiments.errors import InputError
+from pli_experiments.evaluation.intervals import estimates, information_at_truth
 from pli_experiments.evaluation.outcome import Outcome
 from pli_experiments.model.acquisition import Acquisition
 from pli_experiments.model.phantom import Phantom
 from pli_experiments.model.scanner import Scanner
+from pli_experiments.reconstruction.found_model import with_found_parts
 from pli_experiments.reconstruction.problem import Problem
-from pli_experiments.reconstruction.regional_fit import fit_regions
 from pli_experiments.reconstruction.scan import Scan
 from pli_experiments.reconstruction.settings import FitModel, KnownActivity, OsEm
+from pli_experiments.reconstruction.tissue.regional_fit import fit_regions
 from pli_experiments.simulation.detection import simulate
 
 
@@ -35,11 +38,22 @@ class Replicate:
     ) -> Problem:
         source = activity if isinstance(activity, OsEm) else self.phantom.activity.copy()
         stream = np.random.SeedSequence(self.seed, spawn_key=(self.number, 1))
-        return Problem(scan, model, source, int(stream.generate_state(1)[0]), threads)
+        return Problem(
+            scan, with_found_parts(model, scan), source, int(stream.generate_state(1)[0]), threads
+        )
 
+    def measure_regions(self, problem: Problem, margin_mm: float) -> Outcome:
+        """The phantom's regions, less a margin, stand for those that a user draws.
 
-def measure_regions(problem: Problem, phantom: Phantom) -> Outcome:
-    """The phantom's regions stand for those that a user draws. Only the bound uses its rates."""
-    rate_per_ns, log_error = fit_regions(problem, list(phantom.regions.values()))
-    information = information_at_truth(problem, phantom)
-    return {"rate_per_ns": rate_per_ns, "log_error": log_error, "information": information}, {}
+        Only the bound uses the phantom's lifetimes.
+        """
+        phantom, regions = self.phantom, []
+        for name, region in phantom.regions.items():
+            regions.append(distance_transform_edt(region, phantom.grid.pixel_mm) > margin_mm)
+            if not regions[-1].any():
+                raise InputError(f"uncertainty.margin_mm: it leaves nothing of the region '{name}'")
+        arrays = estimates(fit_regions(problem, regions), len(regions))
+        populations = self.acquisition.populations
+        return arrays | {
+            "information": information_at_truth(problem, phantom, populations, regions)
+        }, {}

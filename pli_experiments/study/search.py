@@ -155,7 +155,8 @@ class Search:
                 continue
             if (result := store.get(item.key)) is None:
                 return {"failure": store.facts(item.key)["missing"]}
-            for row in scores(result.arrays, item.replicate.phantom):
+            simulated = item.replicate
+            for row in scores(result.arrays, simulated.phantom, simulated.acquisition.populations):
                 if self._objective.region in (None, row["region"]):
                     rows.append((item.replicate.number, abs(row[metric])))
         means = (

@@ -13,12 +13,13 @@ from threadpoolctl import threadpool_limits
 
 from pli_experiments.config.schema import Node
 from pli_experiments.config.targets import allow_imports, build
+from pli_experiments.evaluation.checks.doubts import all_doubts
 from pli_experiments.evaluation.outcome import run_method
 from pli_experiments.evaluation.selection import Fixed
 from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.reconstruction.settings import FitModel
 from pli_experiments.store.results import Result, Store
-from pli_experiments.study.replicate import Replicate, measure_regions
+from pli_experiments.study.replicate import Replicate
 
 Advance = Callable[[int], None]  # told how many more reconstructions have ended
 
@@ -32,6 +33,8 @@ class Recipe:
     method: Node | None = None
     selection: Node | None = None
     bootstrap: int = 0
+    margin_mm: float = 0.0
+    checks: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,13 +116,15 @@ def _result(task: Task, recipe: Recipe, problem_for: Callable[..., Problem]) -> 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         if recipe.method is None:
-            arrays, facts = measure_regions(problem, phantom)
+            arrays, facts = task.replicate.measure_regions(problem, recipe.margin_mm)
         else:
             method, rule = (
                 build(recipe.method),
                 build(recipe.selection) if recipe.selection else Fixed(1),
             )
             arrays, facts = run_method(problem, method, rule, phantom.regions, recipe.bootstrap)
+            for doubt in all_doubts(problem, arrays, facts) if recipe.checks else ():
+                warnings.warn(doubt, stacklevel=2)
     facts["warnings"] = sorted({str(warning.message) for warning in caught})
     facts["seconds"] = round(time.perf_counter() - started, 3)
     return Result(arrays, facts)

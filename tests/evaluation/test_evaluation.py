@@ -11,9 +11,9 @@ from pli_experiments.model.acquisition import Acquisition
 from pli_experiments.model.shapes import Shape, draw
 from pli_experiments.reconstruction.methods.ps import PenalizedSurrogate
 from pli_experiments.reconstruction.problem import Problem
-from pli_experiments.reconstruction.regional_fit import fit_regions
 from pli_experiments.reconstruction.scan import Scan
 from pli_experiments.reconstruction.settings import FitModel
+from pli_experiments.reconstruction.tissue.regional_fit import fit_regions
 from pli_experiments.simulation.detection import simulate
 
 

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 from helpers import manifest, write
 
+from pli_experiments.evaluation.checks.geometry import contradictions
 from pli_experiments.files.events import write_events
-from pli_experiments.measured.contradictions import contradictions
 from pli_experiments.model.acquisition import Acquisition, Population
 from pli_experiments.model.grid import Grid
 from pli_experiments.reconstruction.problem import Problem

@@ -1,9 +1,5 @@
 """The sum over events in its separable form: a projection per channel, a dot product per event."""
 
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
-from itertools import pairwise
-
 import numpy as np
 
 from pli_experiments.arrays import Floats, Integers
@@ -18,21 +14,17 @@ from pli_experiments.reconstruction.likelihood.direct import direct_sum
 from pli_experiments.reconstruction.likelihood.mixture import Mixture, Sums
 from pli_experiments.reconstruction.likelihood.row_kernel import row_kernel
 from pli_experiments.reconstruction.likelihood.simd import aligned_zeros
+from pli_experiments.threads import even_blocks, in_threads
 
 _BLOCKS = 8  # fixed, with the order of their sum, so that threads do not change a result
 _EVENT_COST = 2  # in matrix entries, to balance the blocks
-
-
-@cache
-def _pool(helpers: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(helpers, thread_name_prefix="likelihood")
 
 
 class FastSum:
     """Equals `direct_sum`. Events too improbable for the separable form are summed directly."""
 
     def __init__(self, mixture: Mixture, model: LifetimeModel, threads: int = 1) -> None:
-        self._mixture, self._model, self._threads = mixture, model, min(threads, _BLOCKS)
+        self._mixture, self._model, self._threads = mixture, model, threads
         self._taus = TauAxis.covering(mixture.tau_ns, model.sigma_ns)
         self._interval, self._place = self._taus.locate(mixture.tau_ns)
         # Σ_k log scale(τ_k) is linear in these two sums per interval.
@@ -40,8 +32,7 @@ class FastSum:
             [np.bincount(self._interval, w, len(self._taus)) for w in (None, self._place)]
         )
         work = mixture.starts + _EVENT_COST * mixture.event_starts
-        cuts = np.searchsorted(work, np.linspace(0, work[-1], _BLOCKS + 1))
-        self._blocks = list(pairwise(cuts.tolist()))
+        self._blocks = even_blocks(work, _BLOCKS)
         self._deferred = np.empty(len(mixture.tau_ns), np.int64)
 
     def __call__(self, rate_per_ns: Floats) -> Sums:
@@ -65,17 +56,12 @@ class FastSum:
         rate_terms, residuals = aligned_zeros(*terms.shape), aligned_zeros(_BLOCKS, *terms.shape)
         rate_terms[:] = terms
         common = (mixture, self._interval, self._place, basis.tau_terms, rate_terms, basis.floor)
-        values, deferred = [0.0] * _BLOCKS, [self._deferred[:0]] * _BLOCKS
-        waiting = iter(enumerate(self._blocks))
 
-        def work() -> None:
-            for block, rows in waiting:
-                room = self._deferred[mixture.event_starts[rows[0]] :]
-                values[block], count = sum_rows(*common, rows, residuals[block], room)
-                deferred[block] = room[:count]
+        def work(block: int) -> tuple[float, Integers]:
+            rows = self._blocks[block]
+            room = self._deferred[mixture.event_starts[rows[0]] :]
+            value, count = sum_rows(*common, rows, residuals[block], room)
+            return value, room[:count]
 
-        helpers = [_pool(self._threads - 1).submit(work) for _ in range(self._threads - 1)]
-        work()
-        for helper in helpers:
-            helper.result()
+        values, deferred = zip(*in_threads(work, _BLOCKS, self._threads), strict=True)
         return sum(values), residuals.sum(axis=0).astype(float), np.concatenate(deferred)

@@ -104,6 +104,11 @@ def axpy(_: Any, a: Any, x: Any, y: Any) -> Any:
 
 
 @intrinsic
+def divide(_: Any, x: Any, y: Any) -> Any:
+    return x(x, y), lambda context, builder, signature, args: builder.fdiv(*args)
+
+
+@intrinsic
 def dot(_: Any, x: Any, y: Any) -> Any:
     """Σ x·y, by adding halves, so that the order of the sum is the same on every processor."""
 

@@ -23,7 +23,7 @@ class Simple(FromEmImages):
         weights = inside * (problem.tau_ns - min(low_ns, 0))
         return [problem.scan.channel_sums(inside), problem.scan.channel_sums(weights)]
 
-    def rates(self, problem: Problem, values: Floats) -> Floats:
+    def estimate(self, problem: Problem, values: Floats) -> Floats:
         events, total_ns = values
         mean_ns = total_ns / np.maximum(events, 1e-300) + min(problem.window[0], 0)
         return rate_with_mean(problem, mean_ns)

@@ -28,7 +28,7 @@ class Split(FromEmImages):
         inside, edges_ns = problem.window[2], self._edges_ns(problem)
         return [problem.scan.channel_sums(inside & (problem.tau_ns < t)) for t in edges_ns[1:]]
 
-    def rates(self, problem: Problem, values: Floats) -> Floats:
+    def estimate(self, problem: Problem, values: Floats) -> Floats:
         mass, _ = problem.lifetime.bin_mass(self._edges_ns(problem), CANDIDATE_RATES_PER_NS)
         log_share = np.log(np.maximum(mass / mass.sum(axis=0), 1e-12))
         steps = np.diff(values, axis=0, prepend=0).clip(min=0).T

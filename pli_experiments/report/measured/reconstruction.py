@@ -11,6 +11,7 @@ from pli_experiments.arrays import Floats
 from pli_experiments.files.tables import read_csv
 from pli_experiments.model.grid import Grid
 from pli_experiments.report import style
+from pli_experiments.report.measured.regions import regions_section
 from pli_experiments.report.measured.shared_parts import (
     file_report,
     histogram_figure,
@@ -21,9 +22,10 @@ from pli_experiments.store.images import read_images
 from pli_experiments.store.manifest import read_manifest
 
 _IMAGES = {  # title, colour map, and whether the scale starts at zero
+    "lifetime_ns": ("o-Ps lifetime (ns)", "viridis_r", False),
+    "ops_intensity": ("o-Ps intensity", "cividis", False),
     "activity": ("Activity (relative)", "gray", True),
-    "lifetime_ns": ("Lifetime (ns)", "viridis_r", False),
-    "rate_per_ns": ("Rate (1/ns)", "viridis", False),
+    "randoms_share": ("Share of randoms in the window", "magma", True),
     "lifetime_sd_ns": ("Bootstrap SD of the lifetime (ns)", "magma", True),
 }
 
@@ -32,18 +34,20 @@ def reconstruction_report(folder: Path) -> Report:
     manifest, stored = read_manifest(folder), read_images(folder)
     images = {name: stored[name] for name in _IMAGES if name in stored}
     grid, section = Grid(**manifest["resolved"]["grid"]), opening("Images", manifest)
-    tuned = "".join(f", {name} {value:.3g}" for name, value in manifest["tuned"].items())
-    caption = (
-        f"Method {manifest['method']}, iteration {manifest['iteration']}{tuned}. White is outside "
-        "the support."
+    chosen = (
+        {"iteration": manifest["iteration"]}
+        if manifest.get("is_iterative", manifest["iteration"] > 1)
+        else {}
     )
+    settings = "".join(
+        f", {name} {value:.3g}" for name, value in (chosen | manifest["tuned"]).items()
+    )
+    method = f"The method is {manifest['method']}{settings}."
+    caption = f"{method} White is outside the object; an arrow marks pixels beyond a scale."
     section.figure("images", caption, partial(_images_figure, grid, images))
-    tables = {}
-    if (folder / "intervals.csv").exists():
-        tables["Regions"] = _intervals(read_csv(folder / "intervals.csv"))
-        section.table(
-            "regions", "One lifetime per region, fitted to the events.", tables["Regions"]
-        )
+    if found := manifest.get("found", []):
+        section.points(found)
+    regions, tables = regions_section(folder, section.command)
 
     data, total = Section("Events", section.command), manifest["events"]
     caption = "The τ inside the window, less the offset, and the histogram that the images predict."
@@ -54,32 +58,22 @@ def reconstruction_report(folder: Path) -> Report:
     tables["Events"] = pd.DataFrame(rows, columns=["Events", "Number", "Share"])
     data.table("events", "The events left out, and why.", tables["Events"])
     resolved = {key.capitalize(): value for key, value in manifest["resolved"].items()}
-    return file_report("Lifetime image", manifest, [section, data], tables, resolved)
-
-
-def _intervals(frame: pd.DataFrame) -> pd.DataFrame:
-    rows = [
-        (
-            r["region"],
-            f"{r['lifetime_ns']:.3f}",
-            f"{r['low_ns']:.3f} to {r['high_ns']:.3f}",
-            f"{r['rate_per_ns']:.4f}",
-        )
-        for r in frame.to_dict("records")
-    ]
-    return pd.DataFrame(
-        rows, columns=["Region", "Lifetime (ns)", "95% interval (ns)", "Rate (1/ns)"]
+    return file_report(
+        "Lifetime image", manifest, [section, regions, data], tables, resolved, [*found, method]
     )
 
 
 def _images_figure(grid: Grid, images: dict[str, Floats]) -> Figure:
-    rows, columns = (1, 3) if len(images) == 3 else (2, 2)
-    figure, axes = style.panels(rows, columns, 2.2 if rows == 1 else 5.4)
-    for ax, (name, image) in zip(axes.flat, images.items(), strict=True):
+    rows, (width_mm, height_mm) = -(-len(images) // 2), grid.half_size_mm
+    figure, axes = style.panels(rows, 2, rows * (0.55 + 2.5 * min(height_mm / width_mm, 1.5)))
+    for ax, (name, image) in zip(axes.flat, images.items(), strict=False):
         title, colours, from_zero = _IMAGES[name]
-        low, high = np.nanpercentile(image, [0.5, 99.5])
-        limits = (0, high) if from_zero else style.padded(np.array([low, high]))
-        style.colour_bar(
-            figure, [style.show(ax, image, grid, title, limits, colours)], "", **style.beside(ax)
-        )
+        low, high = np.nanpercentile(image, [1, 99])
+        # At least ±5%, so that the noise of a uniform image does not look like structure.
+        margin = max(0.05 * (high - low), 0.05 * high - (high - low) / 2)
+        limits = (0 if from_zero else low - margin, high + margin)
+        drawn = style.show(ax, image, grid, title, limits, colours)
+        style.colour_bar(figure, [drawn], "", **style.beside(ax))
+    for ax in axes.flat[len(images) :]:
+        ax.set_visible(False)
     return figure

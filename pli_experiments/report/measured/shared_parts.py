@@ -1,5 +1,6 @@
 """What the reports on one input file share."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -26,11 +27,12 @@ def file_report(
     sections: list[Section],
     summary: dict[str, pd.DataFrame],
     facts: dict[str, Any],
+    findings: Sequence[str] = (),
 ) -> Report:
     """`facts` are added to the closing section on provenance."""
     closing = provenance_section(manifest, {"Input's SHA-256": manifest["input_sha256"], **facts})
     name = Path(manifest["config"]["input"]).name
-    return Report(f"{title} of {name}", [*sections, closing], summary)
+    return Report(f"{title} of {name}", [*sections, closing], summary, findings=findings)
 
 
 def histogram_figure(curves: pd.DataFrame) -> Figure:

@@ -16,7 +16,7 @@ _CANDIDATES = 32
 
 def detection_figure(phantom: Phantom, scanner: Scanner, seed: int) -> Figure:
     rng, acquisition, radius_mm = np.random.default_rng(seed), Acquisition(), scanner.radius_mm
-    decays = draw_decays(phantom, acquisition.populations, _CANDIDATES, rng)
+    decays = draw_decays(phantom, acquisition, _CANDIDATES, rng)
     events = detect(decays, scanner, acquisition, rng)
     # The event whose photons are easiest to tell apart: at right angles, and off the centre.
     apart = np.sin(decays.prompt_angle_rad - decays.pair_angle_rad) ** 2

@@ -11,6 +11,7 @@ from pli_experiments.model.grid import Grid
 from pli_experiments.report import style
 from pli_experiments.report.labels import joined
 from pli_experiments.report.page import Section
+from pli_experiments.report.study.statistics import with_spread
 from pli_experiments.store.runs import Run
 
 _MOST_MAPS = 6
@@ -29,6 +30,13 @@ def coverage(intervals: pd.DataFrame) -> pd.DataFrame:
         "Cramér–Rao (ns)": groups["cramer_rao_ns"].mean().map(four),
         "Coverage": groups["covers"].mean().map("{:.1%}".format),
     }
+    if (intervals["ops_intensity_high"] > intervals["ops_intensity_low"]).any():
+        ends = intervals["ops_intensity_low"], intervals["ops_intensity_high"]
+        inside = intervals["true_ops_intensity"].between(*ends)
+        columns["True intensity"] = groups["true_ops_intensity"].mean().map("{:.3f}".format)
+        columns["Intensity (SD)"] = with_spread(groups["ops_intensity"], ".3f")
+        shares = inside.groupby([intervals["condition"], intervals["region"]], sort=False).mean()
+        columns["Its coverage"] = shares.map("{:.1%}".format)
     table = pd.DataFrame(columns).rename_axis(["Condition", "Region"]).reset_index()
     return table if table["Condition"].any() else table.drop(columns="Condition")
 

@@ -10,7 +10,7 @@ from pli_experiments.report.labels import labelled
 from pli_experiments.report.page import Report, Section
 from pli_experiments.report.paper import crt_sweep, phantom1, published, two_population
 from pli_experiments.report.paper.scorecard import Verdicts, scorecard, scorecard_section
-from pli_experiments.report.study import differences, error_bars, summary, sweeps, trials
+from pli_experiments.report.study import differences, error_bars, summary, sweeps, tissue, trials
 from pli_experiments.report.study.bias_variance import add_bias_variance
 from pli_experiments.report.study.findings import findings, guard_note
 from pli_experiments.report.study.heat_map import add_heat_map
@@ -110,7 +110,11 @@ def _experiment(name: str, run: Run, verdicts: Verdicts, is_one_of_several: bool
             and _OF_THE_PAPER[name](parts.papers, run, frame, verdicts)
         )
         verdicts.is_whole_story &= is_papers
+        has_intensity = frame["ops_intensity"].notna().any()
+        parts.findings += tissue.lifetime_findings(frame) if has_intensity else []
         _add_answers(parts, name, run, errors(frame), with_figures=not is_papers)
+        if has_intensity:
+            tissue.add_tissue(parts.answers, name, run, frame)
         add_bias_variance(parts.answers, name, run, frame, with_figure=not is_papers)
         if not is_papers:
             gallery.add_images(parts.details, name, run, frame)

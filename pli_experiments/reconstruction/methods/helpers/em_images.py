@@ -1,15 +1,15 @@
-"""What SIMPLE and SPLIT share: several OS-EM images, smoothed, then a rate for each pixel."""
+"""What the SIMPLE methods and SPLIT share: smoothed OS-EM images, then a rate per pixel."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from typing import ClassVar
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import ClassVar, Self
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
 
 from pli_experiments.arrays import Floats
-from pli_experiments.model.scanner import FWHM_PER_SIGMA
 from pli_experiments.reconstruction.cross_validation import hold_out_fifth
+from pli_experiments.reconstruction.methods.helpers.smoothing import candidate_widths_mm, smoothed
 from pli_experiments.reconstruction.problem import Iterate, Problem
 from pli_experiments.reconstruction.settings import SUPPORT_FRACTION, Rays
 from pli_experiments.reconstruction.solvers.em import em_iterates
@@ -18,7 +18,6 @@ from pli_experiments.validation.conversion import settings
 from pli_experiments.validation.fields import Count, Fraction, NonNegative
 
 _ITERATIONS = (1, 2, 3, 5, 8, 12)
-_FWHM_PIXELS = (0.0, 1.5, 2.0, 2.5, 3.0, 4.0, 6.0)
 
 
 @settings
@@ -38,24 +37,35 @@ class FromEmImages(ABC):
         """The sums over each channel's events from which the images are made."""
 
     @abstractmethod
-    def rates(self, problem: Problem, values: Floats) -> Floats:
-        """A rate for each pixel, from its values as `[image, pixel]`."""
+    def estimate(self, problem: Problem, values: Floats) -> Floats:
+        """For each pixel, from its values as `[image, pixel]`: its rate."""
 
     def iterates(self, problem: Problem) -> Iterator[Iterate]:
         problem = on_support(problem, self.rays, self.support_fraction)
-        counts = [self.iterations] if self.iterations else list(_ITERATIONS)
-        widths_mm = [pixels * problem.scan.grid.pixel_mm for pixels in _FWHM_PIXELS]
-        widths_mm = widths_mm if self.fwhm_mm is None else [self.fwhm_mm]
-        if len(counts) * len(widths_mm) > 1:
+        likelihood, tuned = problem.likelihood(), self
+        if self.iterations is None or self.fwhm_mm is None:
             fold = hold_out_fifth(problem)
-            images = self._images(fold.training, counts, widths_mm)
-            _, count, width_mm = max((fold.score(image), n, w) for n, w, image in images)
-            counts, widths_mm = [count], [width_mm]
-        ((count, width_mm, image),) = self._images(problem, counts, widths_mm)
-        left_out = problem.likelihood().left_out
-        yield Iterate(image, problem.activity, left_out, {"iterations": count, "fwhm_mm": width_mm})
+            _, tuned = self.best_settings(problem, lambda r: fold.score(likelihood.image(r)))
+        image = likelihood.image(tuned.estimate_once(problem))
+        chosen = {key: getattr(tuned, key) for key in ("iterations", "fwhm_mm")}
+        yield Iterate(image, problem.activity, likelihood.left_out, chosen)
 
-    def _images(
+    def best_settings(
+        self, problem: Problem, score: Callable[[Floats], float]
+    ) -> tuple[float, Self]:
+        """The best score of an estimate from four fifths of the events, and its settings."""
+        counts = [self.iterations] if self.iterations else list(_ITERATIONS)
+        widths_mm = candidate_widths_mm(self.fwhm_mm, problem.scan.grid)
+        tried = self._estimates(hold_out_fifth(problem).training, counts, widths_mm)
+        best, count, width_mm = max((score(estimate), n, w) for n, w, estimate in tried)
+        return best, replace(self, iterations=count, fwhm_mm=width_mm)
+
+    def estimate_once(self, problem: Problem) -> Floats:
+        """With the settings as they stand."""
+        ((*_, estimate),) = self._estimates(problem, [self.iterations or 1], [self.fwhm_mm or 0.0])
+        return estimate
+
+    def _estimates(
         self, problem: Problem, counts: list[int], widths_mm: list[float]
     ) -> Iterator[tuple[int, float, Floats]]:
         scan, support = problem.scan, problem.activity > 0
@@ -64,8 +74,5 @@ class FromEmImages(ABC):
         for count in range(1, max(counts) + 1):
             stack = np.array([next(run) for run in runs])
             for width_mm in widths_mm if count in counts else ():
-                sigma = width_mm / scan.grid.pixel_mm / FWHM_PER_SIGMA
-                image = np.full(support.shape, np.nan)
-                smooth = gaussian_filter(stack, (0, sigma, sigma))
-                image[support] = self.rates(problem, smooth[:, support])
-                yield count, width_mm, image
+                values = smoothed(stack, scan.grid, width_mm)[:, support]
+                yield count, width_mm, self.estimate(problem, values)

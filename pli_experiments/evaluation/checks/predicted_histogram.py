@@ -1,19 +1,32 @@
 """The histogram of τ beside the one that a reconstruction predicts."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from pli_experiments.arrays import Floats
+from pli_experiments.model.ticks import even_edges
 from pli_experiments.reconstruction.problem import Problem
+from pli_experiments.reconstruction.settings import FitModel
 
 _BINS = 160
 
 
 def predicted_histogram(
-    problem: Problem, activity: Floats, rate_per_ns: Floats
+    problem: Problem, images: Mapping[str, Floats], facts: Mapping[str, Any]
 ) -> dict[str, Floats]:
-    """Over the window, with the prediction scaled to the events in it."""
+    """For the outcome of a method, over the window, and scaled to the events in that."""
+    if "model" in facts:
+        problem = replace(problem, model=FitModel(**facts["model"]))
     low_ns, high_ns, _ = problem.window
-    counts, edges_ns = np.histogram(problem.tau_ns, _BINS, range=(low_ns, high_ns))
+    edges_ns = even_edges(low_ns, high_ns, _BINS, problem.ticks)
+    counts, _ = np.histogram(problem.tau_ns, len(edges_ns) - 1, range=(edges_ns[0], edges_ns[-1]))
+    rate_per_ns, activity = (
+        images["rate_per_ns"],
+        images["activity"] * images.get("ops_intensity", 1),
+    )
     sensitivity = problem.scan.projector(problem.model.rays).sensitivity().reshape(activity.shape)
     inside = rate_per_ns > 0
     # Pixels of nearly equal rate are pooled, so that the cost does not grow with the grid.

@@ -1,0 +1,1 @@
+"""Signs that events contradict what is stated about them. Each names its cause and its remedy."""

@@ -1,0 +1,90 @@
+"""Whether the delays of all events together fit the model that was stated for them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pli_experiments.model.acquisition import ops_weight
+from pli_experiments.reconstruction.found_model import offset_differs, sigma_differs
+from pli_experiments.reconstruction.problem import Problem
+from pli_experiments.spectra.survey import Survey
+
+_OR_AUTO = "or leave it to be found with"
+_HARMLESS_DIRECT, _HARMLESS_BLUR_NS = 0.08, 1.6
+
+
+def delay_doubts(problem: Problem) -> Iterator[str]:
+    spread_ns = np.ptp(np.percentile(problem.tau_ns, [25, 75]))
+    if not 0.05 < spread_ns < 100:
+        yield f"the middle half of τ spans {spread_ns:.3g} ns; is its unit really ns?"
+    elif found := problem.scan.survey:
+        yield from _of_populations(problem, found)
+        yield from _of_timing(problem, found)
+        yield from _of_window(problem, found)
+
+
+def _of_populations(problem: Problem, found: Survey) -> Iterator[str]:
+    model = problem.model
+    stated, seen = (
+        [1 / each.rate_per_ns for each in populations if each.rate_per_ns]
+        for populations in (model.populations, found.populations)
+    )
+    if seen and not stated:
+        yield (
+            f"{1 - ops_weight(found.populations):.0%} of the events come from short-lived "
+            "populations, which the model lacks, so lifetimes will be far too short; give "
+            f"model.populations, {_OR_AUTO} model=auto"
+        )
+    elif stated and not seen and max(stated) < 0.55 and ops_weight(model.populations) < 0.6:
+        yield (
+            "the model has short-lived populations, but the events show none, so lifetimes may be "
+            f"too long; correct model.populations, {_OR_AUTO} model=auto"
+        )
+    elif (
+        stated
+        and seen
+        and abs(np.log(max(stated) / max(seen))) > max(_HARMLESS_DIRECT, 4 * found.direct_error)
+    ):
+        yield (
+            f"direct annihilation has a lifetime of {max(seen):.3f} ns in the events and of "
+            f"{max(stated):.3f} ns in the model, which biases the o-Ps lifetime; correct "
+            f"model.populations, {_OR_AUTO} model.populations=auto"
+        )
+    if found.randoms_per_ns and not model.has_randoms:
+        yield (
+            f"the events have randoms, {found.randoms_per_ns:.2g} per true event and ns, which the "
+            f"model lacks, so lifetimes will be too long; give model.randoms_window_ns, {_OR_AUTO} "
+            "model.randoms_per_ns=auto"
+        )
+
+
+def _of_timing(problem: Problem, found: Survey) -> Iterator[str]:
+    model = problem.model
+    if offset_differs(found, model.offset_ns):
+        yield (
+            f"the decays start at τ = {found.offset_ns:.3f} ns, and the model has them start at "
+            f"{model.offset_ns:g} ns; correct model.offset_ns, {_OR_AUTO} model.offset_ns=auto"
+        )
+    elif sigma_differs(found, sigma_ns := problem.lifetime.sigma_ns) and sigma_ns:
+        yield (
+            f"the delays are blurred by σ = {found.sigma_ns:.3f} ns, and the model has "
+            f"{sigma_ns:.3f} ns; correct scanner.crt_ps or model.sigma_ns, {_OR_AUTO} "
+            "model.sigma_ns=auto"
+        )
+
+
+def _of_window(problem: Problem, found: Survey) -> Iterator[str]:
+    """A cut that was made before the data got here biases the fit unless the window says so."""
+    model, (first_ns, last_ns) = problem.model, found.window_ns
+    if not model.window_ns or "window_ns" in model.estimate:
+        return
+    low_ns, high_ns = np.add(model.window_ns, model.offset_ns)
+    blur_ns = _HARMLESS_BLUR_NS if found.randoms_per_ns else 0.01
+    is_cut_below = first_ns is not None and low_ns < first_ns - blur_ns
+    is_cut_above = last_ns is not None and high_ns > last_ns + _HARMLESS_BLUR_NS
+    if is_cut_below or is_cut_above:
+        side, end_ns = ("below", first_ns) if is_cut_below else ("above", last_ns)
+        yield (
+            f"events are missing {side} about τ = {end_ns:.3g} ns, inside the model's window; if "
+            f"the data were cut there, narrow model.window_ns, {_OR_AUTO} model.window_ns=auto"
+        )

@@ -1,0 +1,45 @@
+"""All checks of a reconstruction, in the order in which they can be made."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from pli_experiments.arrays import Floats
+from pli_experiments.evaluation.checks.delays import delay_doubts
+from pli_experiments.evaluation.checks.geometry import geometry_doubts
+from pli_experiments.evaluation.checks.images import image_doubts
+from pli_experiments.evaluation.checks.predicted_histogram import (
+    misplaced_share,
+    predicted_histogram,
+)
+from pli_experiments.reconstruction.problem import Problem
+
+_ENOUGH = 2000  # events, below which none of these tests has power
+_POOR_FIT = 0.03
+
+
+def doubts_before(problem: Problem) -> Iterator[str]:
+    if len(problem.tau_ns) < _ENOUGH:
+        yield (
+            f"there are only {len(problem.tau_ns):,} events, too few for an image or to check the "
+            "model and the geometry against them"
+        )
+        return
+    yield from geometry_doubts(problem.scan)
+    yield from delay_doubts(problem)
+
+
+def doubts_after(
+    problem: Problem, images: Mapping[str, Floats], histogram: Mapping[str, Floats]
+) -> Iterator[str]:
+    if (share := misplaced_share(histogram["counts"], histogram["model"])) > _POOR_FIT:
+        yield f"the model misplaces {share:.0%} of the τ histogram; try model=auto"
+    if len(problem.tau_ns) >= _ENOUGH:
+        yield from image_doubts(problem, images)
+
+
+def all_doubts(
+    problem: Problem, images: Mapping[str, Floats], facts: Mapping[str, Any]
+) -> Iterator[str]:
+    """`images` and `facts` are the outcome of a method."""
+    yield from doubts_before(problem)
+    yield from doubts_after(problem, images, predicted_histogram(problem, images, facts))

@@ -1,0 +1,71 @@
+"""Whether a finished image can be believed."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+from scipy.special import chdtrc, expit
+
+from pli_experiments.arrays import Floats
+from pli_experiments.reconstruction.problem import Problem
+from pli_experiments.reconstruction.settings import RATE_RANGE_PER_NS, SUPPORT_FRACTION
+from pli_experiments.reconstruction.support import activity_support
+from pli_experiments.reconstruction.tissue.regional_fit import RegionalFit, fit_regions
+from pli_experiments.reconstruction.tissue.setup import Setup
+from pli_experiments.reconstruction.tissue.spectra import P
+
+LEAST_INTENSITY = 0.03  # below it there is too little o-Ps to speak of its lifetime
+_IMPROBABLE = 1e-4
+_HARMLESS_INTENSITY, _HARMLESS_RANDOMS = 0.05, 0.1  # RMS departures of the logit and the logarithm
+
+
+def image_doubts(problem: Problem, images: Mapping[str, Floats]) -> Iterator[str]:
+    """`images` are a method's: the rate, the activity, and what else it estimated."""
+    rates = images["rate_per_ns"][activity_support(images["activity"], SUPPORT_FRACTION)]
+    lowest, highest = RATE_RANGE_PER_NS
+    if "ops_intensity" in images:
+        highest = np.exp(-Setup(problem).bounds[0, P.LIFETIME])
+    if count := np.count_nonzero((rates <= 1.001 * lowest) | (rates >= 0.999 * highest)):
+        yield (
+            f"{count} pixel(s) are at a bound of the lifetime, {1 / highest:.2g} or "
+            f"{1 / lowest:.3g} ns, and mean nothing; this comes from a population or randoms that "
+            "the model lacks, or from too little smoothing, so try model=auto with method=joint"
+        )
+    if "ops_intensity" in images:
+        if count := np.count_nonzero(images["ops_intensity"] < LEAST_INTENSITY):
+            yield (
+                f"{count} pixel(s) have almost no o-Ps, as in metal, so their lifetime comes from "
+                "their neighbours or means nothing; see the image ops_intensity"
+            )
+    elif not (problem.model.is_only_ops or "randoms_share" in images):
+        yield from _of_uniformity(fit_regions(problem, []))
+
+
+def _of_uniformity(tiles: RegionalFit) -> Iterator[str]:
+    """The method took the model's intensity and randoms for every pixel. Do tiles agree?"""
+    events, start = tiles.expected.sum(axis=1), tiles.setup.start
+    for column, harmless in {
+        P.INTENSITY: _HARMLESS_INTENSITY,
+        P.RANDOMS: _HARMLESS_RANDOMS,
+    }.items():
+        if not tiles.setup.free[column]:
+            continue
+        covariance, departure = (
+            tiles.covariance[:, column, :, column],
+            tiles.parameters[:, column] - start[column],
+        )
+        p_value = chdtrc(len(events), departure @ np.linalg.solve(covariance, departure))
+        excess = np.average(departure**2 - np.diag(covariance), weights=events)
+        if p_value < _IMPROBABLE and excess > harmless**2:
+            name, natural = (
+                ("o-Ps intensity", expit)
+                if column == P.INTENSITY
+                else ("level of the randoms", np.exp)
+            )
+            low, *_, high = np.sort(natural(tiles.parameters[events > events.mean() / 2, column]))[
+                [0, -1]
+            ]
+            yield (
+                f"the {name} runs from about {low:.2g} to {high:.2g} across the object, but this "
+                f"method takes {natural(start[column]):.2g} everywhere and mistakes the difference "
+                "for lifetime; take method=joint"
+            )

@@ -1,0 +1,56 @@
+"""The tables on a user's regions: intervals, differences and histograms."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from pli_experiments.arrays import Floats, Mask
+from pli_experiments.evaluation.checks.images import LEAST_INTENSITY
+from pli_experiments.evaluation.intervals import differences, estimates, intervals
+from pli_experiments.files.tables import write_csv
+from pli_experiments.reconstruction.problem import Problem
+from pli_experiments.reconstruction.tissue.regional_fit import RegionalFit, fit_regions
+
+_VAGUE = 0.25  # a relative error above which a Wald interval is only a guide
+_IMPROBABLE, _MISPLACED = 1e-4, 0.02
+
+
+def write_regions(folder: Path, problem: Problem, regions: Mapping[str, Mask]) -> None:
+    fit, names = fit_regions(problem, list(regions.values())), list(regions)
+    found = estimates(fit, len(names))
+    randoms = fit.setup.spectra.randoms_share(fit.parameters)[: len(names)].round(12)
+    table = {"region": names, **intervals(found), "randoms_share": randoms}
+    write_csv(folder / "intervals.csv", pd.DataFrame(table))
+    if len(names) > 1:
+        write_csv(folder / "differences.csv", pd.DataFrame(differences(fit, names)))
+    edges_ns = fit.setup.spectra.edges_ns
+    bins = {"low_ns": edges_ns[:-1], "high_ns": edges_ns[1:]}
+    curves = {"counts": fit.counts, "error": fit.errors, "model": fit.expected}
+    histograms = (
+        pd.DataFrame({"region": name, **bins, **{key: each[n] for key, each in curves.items()}})
+        for n, name in enumerate(names)
+    )
+    write_csv(folder / "region_histograms.csv", pd.concat(histograms))
+    for number, name in enumerate(names):
+        for doubt in _doubts(fit, found, number):
+            warnings.warn(f"the region {name} {doubt}", stacklevel=2)
+
+
+def _doubts(fit: RegionalFit, found: dict[str, Floats], number: int) -> Iterator[str]:
+    if found["ops_intensity"][number] < LEAST_INTENSITY:
+        yield "has almost no o-Ps, so its lifetime means little"
+    elif found["log_error"][number] > _VAGUE:
+        yield "has too few events for its interval to be more than a guide; draw it larger"
+    expected, residuals = fit.expected[number], fit.counts[number] - fit.expected[number]
+    filled = expected > 3 * fit.errors[number]
+    squares = (residuals / fit.errors[number])[filled] ** 2
+    is_improbable = filled.any() and chdtrc(len(squares), squares.sum()) < _IMPROBABLE
+    if is_improbable and np.abs(residuals[filled]).sum() / 2 > _MISPLACED * expected.sum():
+        yield (
+            "does not fit the model, so its interval is too narrow; see its histogram, divide it "
+            "if it holds several tissues, or try model=auto"
+        )

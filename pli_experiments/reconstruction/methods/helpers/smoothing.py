@@ -1,0 +1,21 @@
+"""The Gaussian filters among which held-out events choose."""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+from pli_experiments.arrays import Floats
+from pli_experiments.model.grid import Grid
+from pli_experiments.model.scanner import FWHM_PER_SIGMA
+
+_FWHM_PIXELS = (0.0, 1.5, 2.0, 2.5, 3.0, 4.0, 6.0, 9.0, 13.0, 20.0)
+
+
+def candidate_widths_mm(stated_mm: float | None, grid: Grid) -> list[float]:
+    return [stated_mm] if stated_mm is not None else [grid.pixel_mm * n for n in _FWHM_PIXELS]
+
+
+def smoothed(images: np.ndarray, grid: Grid, fwhm_mm: float, as_sum: bool = False) -> Floats:
+    """Each of a stack of images. `as_sum` scales counts to the number that the filter pools."""
+    sigma = fwhm_mm / grid.pixel_mm / FWHM_PER_SIGMA
+    pooled = max(np.sqrt(4 * np.pi) * sigma, 1) ** len(grid.shape) if as_sum else 1
+    return pooled * gaussian_filter(images.astype(float), (0, *[sigma] * len(grid.shape)))

@@ -1,0 +1,49 @@
+"""The o-Ps lifetime, the o-Ps intensity and the randoms of every pixel, estimated together."""
+
+import warnings
+from collections.abc import Iterator
+from typing import ClassVar
+
+import numpy as np
+
+from pli_experiments.reconstruction.problem import Iterate, Problem
+from pli_experiments.reconstruction.settings import SUPPORT_FRACTION, Rays
+from pli_experiments.reconstruction.tissue.image_fit import ImageFit
+from pli_experiments.reconstruction.tissue.setup import Setup
+from pli_experiments.reconstruction.tissue.strengths import cross_validate
+from pli_experiments.validation.conversion import settings
+from pli_experiments.validation.fields import Fraction, Positive
+
+_STRENGTHS = ("strength", "intensity_strength", "randoms_strength")
+
+
+@settings
+class Joint:
+    """Maximise the likelihood of binned delays under three total-variation penalties.
+
+    They act on log lifetime, logit intensity and log randoms level, and cross-validation chooses
+    each strength that is None. An image that the model has no use for is left out. The parts of
+    the calibration that the model leaves to be found are refined together with the images.
+    `tolerance` is the gain in log-likelihood per iteration below which the fit ends.
+    """
+
+    iterative: ClassVar[bool] = False
+
+    strength: Positive | None = None
+    intensity_strength: Positive | None = None
+    randoms_strength: Positive | None = None
+    tolerance: Positive = 0.01
+    rays: Rays = 3
+    support_fraction: Fraction = SUPPORT_FRACTION
+
+    def iterates(self, problem: Problem) -> Iterator[Iterate]:
+        setup = Setup(problem.with_rays(self.rays), self.support_fraction)
+        fit = ImageFit(setup, setup.events())
+        names = [_STRENGTHS[channel] for channel in fit.channels]
+        strengths = np.array([getattr(self, name) for name in names], dtype=float)
+        if np.isnan(strengths).any():
+            strengths, *start = cross_validate(setup, strengths, 10 * self.tolerance)
+            fit.start_from(*start)
+        if not fit.converge(strengths, self.tolerance):
+            warnings.warn("the joint fit had not converged; raise its strengths", stacklevel=2)
+        yield setup.iterate(fit.parameters, dict(zip(names, strengths.tolist(), strict=True)))

@@ -1,0 +1,67 @@
+"""What most published scans use: a fit to each pixel's histogram of TOF points."""
+
+from collections.abc import Iterator
+from typing import ClassVar
+
+import numpy as np
+
+from pli_experiments.arrays import Floats, Mask
+from pli_experiments.reconstruction.cross_validation import held_out_masks
+from pli_experiments.reconstruction.likelihood.binned import BINS
+from pli_experiments.reconstruction.methods.helpers.smoothing import candidate_widths_mm, smoothed
+from pli_experiments.reconstruction.problem import Iterate, Problem
+from pli_experiments.reconstruction.settings import SUPPORT_FRACTION, Rays
+from pli_experiments.reconstruction.tissue.setup import Setup
+from pli_experiments.reconstruction.tissue.spectra import P
+from pli_experiments.reconstruction.tissue.strengths import held_out_score
+from pli_experiments.validation.conversion import settings
+from pli_experiments.validation.fields import Fraction, NonNegative
+
+_STEPS, _LONGEST_STEP = 15, 0.5
+
+
+@settings
+class PixelFit:
+    """Put each event at the point that its TOF names, and fit every pixel's histogram.
+
+    Lifetime, o-Ps intensity and randoms are free. The histograms are first smoothed across pixels
+    by a Gaussian of `fwhm_mm`, which held-out events choose if it is None. The TOF's blur stays.
+    """
+
+    iterative: ClassVar[bool] = False
+
+    fwhm_mm: NonNegative | None = None
+    rays: Rays = 3
+    support_fraction: Fraction = SUPPORT_FRACTION
+
+    def iterates(self, problem: Problem) -> Iterator[Iterate]:
+        setup = Setup(problem.with_rays(self.rays), self.support_fraction)
+        cells = problem.scan.tof_pixels() * BINS + setup.bin_of_event
+        counted = (cells >= 0) & (setup.bin_of_event >= 0)
+
+        def fitted(keep: Mask, widths_mm: list[float]) -> Iterator[Floats]:
+            grid = problem.scan.grid
+            counts = np.bincount(cells[keep], minlength=grid.size * BINS).reshape(-1, BINS).T
+            for width_mm in widths_mm:
+                smooth = smoothed(counts.reshape(BINS, *grid.shape), grid, width_mm, as_sum=True)
+                yield _fit_each(setup, np.ascontiguousarray(smooth[:, setup.support].T))
+
+        widths_mm = candidate_widths_mm(self.fwhm_mm, problem.scan.grid)
+        if len(widths_mm) > 1:
+            held_out = held_out_masks(problem, 5)[0]
+            scores = map(held_out_score(setup, held_out), fitted(counted & ~held_out, widths_mm))
+            widths_mm = [widths_mm[int(np.argmax(list(scores)))]]
+        (parameters,) = fitted(counted, widths_mm)
+        yield setup.iterate(parameters, {"fwhm_mm": widths_mm[0]})
+
+
+def _fit_each(setup: Setup, counts: Floats) -> Floats:
+    """By Fisher scoring. A prior of unit SD decides where a pixel has almost no events."""
+    parameters, free = np.tile(setup.start, (len(counts), 1)), np.flatnonzero(setup.free[: P.PARA])
+    for _ in range(_STEPS):
+        gradient, information = setup.spectra.scores(parameters, counts)
+        pull = (gradient - parameters + setup.start)[:, free, None]
+        step = np.linalg.solve(information[:, free][:, :, free] + np.eye(len(free)), pull)[..., 0]
+        parameters[:, free] += step.clip(-_LONGEST_STEP, _LONGEST_STEP)
+        parameters = parameters.clip(*setup.bounds)
+    return parameters

@@ -1,0 +1,122 @@
+"""SIMPLE-Moment (doi:10.1088/1361-6560/ad9543), from its formula; not checked against its code."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import comb, logit
+
+from pli_experiments.arrays import Floats
+from pli_experiments.model.lifetime import LifetimeModel
+from pli_experiments.reconstruction.cross_validation import held_out_masks
+from pli_experiments.reconstruction.methods.helpers.em_images import FromEmImages
+from pli_experiments.reconstruction.problem import Iterate, Problem
+from pli_experiments.reconstruction.support import on_support
+from pli_experiments.reconstruction.tissue.setup import Setup
+from pli_experiments.reconstruction.tissue.spectra import P
+from pli_experiments.reconstruction.tissue.strengths import held_out_score
+from pli_experiments.validation.conversion import settings
+from pli_experiments.validation.fields import Positive
+
+_CUTS_NS = (7.0, 11.0, 16.0)
+_LIFETIMES_NS = np.geomspace(0.7, 8, 200)
+_POWERS = np.arange(4)
+
+
+@settings
+class SimpleMoment(FromEmImages):
+    """The o-Ps lifetime from EM images of the first three moments m of the delay.
+
+    With G1 = m1, G2 = (m2 − σ²)/2, G3 = (m3 − 3σ²m1)/6 and the short lifetimes a and b, it is
+
+        (G3 − (a + b)·G2 + ab·G1) / (G2 − (a + b)·G1 + ab).
+
+    The randoms are taken from an image of the early delays. Late delays add much noise to m3, so
+    moments end at `cut_ns`, which held-out events choose if it is None. The formula's value is
+    mapped back through the same formula on a spectrum that is cut alike.
+    """
+
+    cut_ns: Positive | None = None
+
+    def iterates(self, problem: Problem) -> Iterator[Iterate]:
+        problem = on_support(problem, self.rays, self.support_fraction)
+        setup = Setup(problem)
+        score = held_out_score(setup, held_out_masks(problem, 5)[0])
+        scored = []
+        for cut_ns in [self.cut_ns] if self.cut_ns else _CUTS_NS:
+            scored.append(replace(self, cut_ns=cut_ns).best_settings(problem, score))
+        _, method = max(scored, key=lambda pair: pair[0])
+        tuned = {key: getattr(method, key) for key in ("iterations", "fwhm_mm", "cut_ns")}
+        yield replace(
+            setup.iterate(method.estimate_once(problem), tuned), activity=problem.activity
+        )
+
+    def data(self, problem: Problem) -> list[np.ndarray]:
+        # EM needs weights that are not negative, so powers are of the time since the rise.
+        (early_ns, rise_ns, cut_ns), tau_ns = self._bounds_ns(problem), problem.tau_ns
+        inside = (tau_ns > rise_ns) & (tau_ns < cut_ns)
+        weights = [inside * (tau_ns - rise_ns).astype(float) ** n for n in _POWERS]
+        if problem.model.has_randoms:
+            weights.append((tau_ns > early_ns) & (tau_ns <= rise_ns))
+        return [problem.scan.channel_sums(each) for each in weights]
+
+    def estimate(self, problem: Problem, values: Floats) -> Floats:
+        """A table of the tissue model's parameters."""
+        setup, (early_ns, rise_ns, cut_ns) = Setup(problem), self._bounds_ns(problem)
+        flat = np.zeros(values.shape[1])
+        if problem.model.has_randoms:
+            flat = (
+                values[4] / (rise_ns - early_ns)
+                if rise_ns - early_ns > 1
+                else values[0] * self._flat_share(problem)
+            )
+        sums = values[:4] - np.outer((cut_ns - rise_ns) ** (_POWERS + 1) / (_POWERS + 1), flat)
+        shift = comb(_POWERS[:, None], _POWERS) * rise_ns ** np.maximum(
+            _POWERS[:, None] - _POWERS, 0
+        )
+        trues = np.maximum(sums[0], 1e-30)
+        top, bottom = self._formula(setup, shift @ sums / trues)
+
+        edges_ns = np.linspace(rise_ns, cut_ns, 600)
+        mass, _ = LifetimeModel(setup.spectra.sigma_ns).bin_mass(edges_ns, 1 / _LIFETIMES_NS)
+        pure_top, pure_bottom = self._formula(
+            setup, ((edges_ns[1:] + edges_ns[:-1]) / 2) ** _POWERS[:, None] @ mass
+        )
+        lifetime_ns = np.interp(
+            top / np.maximum(bottom, 1e-9), pure_top / pure_bottom, _LIFETIMES_NS
+        )
+        parameters = np.tile(setup.start, (len(trues), 1))
+        parameters[:, P.LIFETIME] = np.log(lifetime_ns)
+        if setup.free[P.INTENSITY]:
+            seen = bottom / np.interp(lifetime_ns, _LIFETIMES_NS, pure_bottom)
+            lost = 1 - np.interp(lifetime_ns, _LIFETIMES_NS, mass.sum(axis=0))
+            parameters[:, P.INTENSITY] = logit(
+                (seen / (1 + seen * lost).clip(min=1)).clip(0.01, 0.99)
+            )
+        if setup.free[P.RANDOMS]:
+            parameters[:, P.RANDOMS] = np.log(np.maximum(flat / trues, 1e-7))
+        return parameters
+
+    def _bounds_ns(self, problem: Problem) -> tuple[float, float, float]:
+        """Where the early delays begin, where the rise does, and the cut."""
+        low_ns, high_ns = problem.window[:2]
+        rise_ns = max(low_ns, -5 * problem.lifetime.sigma_ns)
+        bounds_ns = np.array([low_ns, rise_ns, min(high_ns, self.cut_ns or np.inf)])
+        if problem.ticks:
+            bounds_ns = np.concatenate([problem.ticks.between(bound[None]) for bound in bounds_ns])
+        return tuple(bounds_ns.tolist())
+
+    def _flat_share(self, problem: Problem) -> float:
+        """Randoms per ns and event, from the model, for a window without early delays."""
+        _, rise_ns, cut_ns = self._bounds_ns(problem)
+        flat_per_ns = problem.lifetime.flat_per_ns
+        return flat_per_ns / (1 + flat_per_ns * (cut_ns - rise_ns))
+
+    @staticmethod
+    def _formula(setup: Setup, moments: Floats) -> tuple[Floats, Floats]:
+        """Its numerator and denominator. A short lifetime that the model lacks is 0."""
+        short = [1 / (each.rate_per_ns or 1) for each in setup.spectra.short]
+        a, b = [*short[:1], *short[1:][-1:], 0.0, 0.0][:2]
+        (m0, m1, m2, m3), variance = moments, setup.spectra.sigma_ns**2
+        g2, g3 = (m2 - variance * m0) / 2, (m3 - 3 * variance * m1) / 6
+        return g3 - (a + b) * g2 + a * b * m1, g2 - (a + b) * m1 + a * b * m0

@@ -1,0 +1,1 @@
+"""The model of tissue: an o-Ps lifetime, an o-Ps intensity and randoms in every pixel."""

@@ -1,0 +1,40 @@
+"""Dividing the pixels outside the user's regions into groups with parameters of their own."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.ndimage import distance_transform_edt
+
+from pli_experiments.arrays import Integers, Mask
+from pli_experiments.model.grid import Grid
+
+_FINEST_MM = 3.0  # no scanner tells thinner shells apart
+_SHELLS = (1.5, 2.9, 4.5)  # their outer edges, in pixels from the nearest region
+_TILE_MM, _MOST_TILES = 30.0, 40
+
+
+def groups_around(regions: Sequence[Mask], support: Mask, grid: Grid) -> Integers:
+    """The group of each pixel of the support. Group i is region i, as far as there are regions.
+
+    A region is usually drawn inside a structure, whose edge then lies somewhere around it. Thin
+    shells follow that edge wherever it is. Tiles divide the rest.
+    """
+    labels = np.full(support.shape, -1)
+    for number, region in enumerate(regions):
+        labels[region] = number
+    shell = nearest = np.zeros(support.shape, int)
+    if regions:
+        unit_mm = max(grid.pixel_mm, _FINEST_MM)
+        distance, places = distance_transform_edt(
+            labels < 0, grid.pixel_mm / unit_mm, return_indices=True
+        )
+        shell, nearest = np.searchsorted(_SHELLS, distance), labels[tuple(places)]
+    is_far = (shell == len(_SHELLS)) | (not regions)
+    side = max(_TILE_MM / grid.pixel_mm, (support.sum() / _MOST_TILES) ** (1 / support.ndim))
+    tile = np.ravel_multi_index(
+        tuple((np.indices(support.shape) // side).astype(int)), support.shape
+    )
+    keys = np.where(is_far, -1 - tile, nearest * len(_SHELLS) + shell)
+    rest = support & (labels < 0)
+    labels[rest] = len(regions) + np.unique(keys[rest], return_inverse=True)[1]
+    return labels[support]

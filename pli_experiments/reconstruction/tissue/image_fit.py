@@ -1,0 +1,122 @@
+"""Penalised images of lifetime, intensity and randoms, together with the calibration.
+
+Each iteration shares the events out among the pixels, as EM does. That gives every pixel a
+histogram, whose Fisher information bounds the likelihood's curvature. The step is then a weighted
+total-variation denoising, with Nesterov's momentum on top (FISTA; Beck and Teboulle, 2009).
+"""
+
+import math
+
+import numpy as np
+
+from pli_experiments.arrays import Floats
+from pli_experiments.reconstruction.likelihood.binned import BinnedEvents
+from pli_experiments.reconstruction.solvers.neighbours import Neighbours
+from pli_experiments.reconstruction.solvers.tv_denoising import TvDenoiser
+from pli_experiments.reconstruction.tissue.setup import Setup
+from pli_experiments.reconstruction.tissue.spectra import COUNT, P
+
+# p-Ps is a third of o-Ps in most matter, but not in all. So logit w = a + b·(logit I − its start),
+# with one a and one b for the image. b is 0 if the short populations keep their proportions, and
+# near 1.1 if p-Ps follows o-Ps. These are the mean and the SD of its prior, and the SD of a's.
+_TIE, _TIE_SPREAD, _PARA_SPREAD = 0.6, 0.6, 2.0
+_EPSILON = 0.01
+_INNER_ITERATIONS, _MOST_ITERATIONS = 20, 300
+_LONGEST_STEP = 0.7
+_RIDGE = 0.01  # on each pixel's information, for one that has none
+
+
+class ImageFit:
+    """The fit to one set of events, which each call of `converge` takes further.
+
+    `images` is `[pixel, channel]`, for the free ones of lifetime, intensity and randoms.
+    `shared` holds a, the calibration's three parameters, and b.
+    """
+
+    def __init__(self, setup: Setup, events: BinnedEvents) -> None:
+        self._setup, self._events = setup, events
+        self.channels = np.flatnonzero(setup.free[: P.PARA])
+        pairs = Neighbours.within(setup.support)
+        self._denoiser = TvDenoiser(pairs, len(self.channels), _EPSILON)
+        self.images = np.tile(setup.start[self.channels], (pairs.size, 1))
+        self.shared = np.r_[setup.start[P.PARA :], _TIE]
+        means, sds = setup.calibration_prior
+        self._prior = np.r_[setup.start[P.PARA], means, _TIE], np.r_[_PARA_SPREAD, sds, _TIE_SPREAD]
+        self._is_free = np.r_[setup.free[P.PARA :], setup.free[P.PARA]]
+
+    @property
+    def parameters(self) -> Floats:
+        return self._table(self.images, self.shared)
+
+    def start_from(self, images: Floats, shared: Floats) -> None:
+        self.images, self.shared = images.copy(), shared.copy()
+
+    def converge(self, strengths: Floats, tolerance: float) -> bool:
+        """Until a step gains less than `tolerance` in log-likelihood. False if none does."""
+        ahead, t = (self.images, self.shared), 1.0
+        for iteration in range(_MOST_ITERATIONS):
+            images, shared, information = self._step(*ahead, strengths)
+            taken, moved = images - ahead[0], images - self.images
+            gain = np.einsum("jc,jcd,jd->", moved, information, moved) / 2
+            if np.einsum("jc,jcd,jd->", taken, information, moved) < 0:
+                t = 1.0  # the momentum has overshot (O'Donoghue and Candès, 2015)
+            later = (1 + math.sqrt(1 + 4 * t * t)) / 2
+            momentum, t = (t - 1) / later, later
+            ahead = self._bounded(
+                images + momentum * moved, shared + momentum * (shared - self.shared)
+            )
+            self.images, self.shared = images, shared
+            if gain < tolerance and iteration > 2:
+                return True
+        return False
+
+    def _step(
+        self, images: Floats, shared: Floats, strengths: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        gradient, information = self._scores(images, shared)
+        count = len(self.channels)
+        own = information[:, :count, :count] + _RIDGE * np.eye(count)
+        covariance = np.linalg.inv(own)
+        noisy = images + np.einsum("jcd,jd->jc", covariance, gradient[:, :count])
+        step = self._denoiser(noisy, covariance, strengths, _INNER_ITERATIONS) - images
+        step = step.clip(-_LONGEST_STEP, _LONGEST_STEP)
+
+        # The calibration is correlated with the level of each image, which no penalty holds back.
+        # So these take a Newton step together, from what the step above leaves of the gradient.
+        left = gradient.sum(axis=0) - np.einsum("jcd,jd->c", information[:, :, :count], step)
+        free, (means, sds) = self._is_free, self._prior
+        precision = np.r_[np.full(count, _RIDGE), np.where(free, sds, 1) ** -2.0]
+        left[count:] -= precision[count:] * (shared - means)
+        moving, change = np.r_[np.ones(count, bool), free], np.zeros(len(left))
+        curvature = (information.sum(axis=0) + np.diag(precision))[np.ix_(moving, moving)]
+        change[moving] = np.linalg.solve(curvature, left[moving])
+        change /= max(np.abs(change).max() / _LONGEST_STEP, 1)
+        return *self._bounded(images + step + change[:count], shared + change[count:]), own
+
+    def _scores(self, images: Floats, shared: Floats) -> tuple[Floats, Floats]:
+        """Each pixel's gradient and information, by its channels and then by `shared`."""
+        setup, parameters = self._setup, self._table(images, shared)
+        emitted = setup.emitted(parameters)[:, None] * setup.spectra.shares(parameters)
+        gradient, information = setup.spectra.scores(
+            parameters, emitted * self._events.ratios(emitted)
+        )
+        chain = np.zeros((len(images), COUNT, COUNT + 1))
+        chain[:, :, :COUNT] = np.eye(COUNT)
+        chain[:, P.PARA, P.INTENSITY] = shared[-1]
+        chain[:, P.PARA, -1] = parameters[:, P.INTENSITY] - setup.start[P.INTENSITY]
+        chain = chain[:, :, np.r_[self.channels, P.PARA : COUNT + 1]]
+        return np.einsum("jp,jpq->jq", gradient, chain), chain.transpose(
+            0, 2, 1
+        ) @ information @ chain
+
+    def _table(self, images: Floats, shared: Floats) -> Floats:
+        start = self._setup.start
+        table = np.tile(np.r_[start[: P.PARA], shared[:-1]], (len(images), 1))
+        table[:, self.channels] = images
+        table[:, P.PARA] += shared[-1] * (table[:, P.INTENSITY] - start[P.INTENSITY])
+        return table
+
+    def _bounded(self, images: Floats, shared: Floats) -> tuple[Floats, Floats]:
+        bounds = self._setup.bounds
+        shared = np.r_[shared[:-1].clip(*bounds[:, P.PARA :]), shared[-1]]
+        return images.clip(*bounds[:, self.channels]), shared

@@ -1,0 +1,196 @@
+"""A problem in the terms of the tissue model: its bins, its start values and what is free."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import expit, logit
+
+from pli_experiments.arrays import Floats, Integers, Mask
+from pli_experiments.errors import InputError
+from pli_experiments.model.acquisition import Population, ops_weight
+from pli_experiments.model.delay_bins import graded_edges_ns
+from pli_experiments.model.lifetime import DIRECT_NS, DIRECT_SPREAD
+from pli_experiments.reconstruction.likelihood.binned import BINS, BinnedEvents
+from pli_experiments.reconstruction.likelihood.objective import NO_ACTIVITY, OUTSIDE_WINDOW
+from pli_experiments.reconstruction.problem import Iterate, Problem
+from pli_experiments.reconstruction.settings import (
+    RATE_RANGE_PER_NS,
+    SUPPORT_FRACTION,
+    FitModel,
+    OsEm,
+)
+from pli_experiments.reconstruction.solvers.em import estimate_activity
+from pli_experiments.reconstruction.support import activity_support
+from pli_experiments.reconstruction.tissue.spectra import ABSENT, COUNT, P, Spectra
+
+_LOOSE_OFFSET_NS, _LOOSE_SIGMA = 0.3, 0.5  # SDs of priors that only keep a fit from running away
+_SLOWER_THAN_DIRECT = 1.5  # o-Ps is the slowest population by at least this factor
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """Tables have one row per pixel of the `support`. `also` are pixels that it must include."""
+
+    problem: Problem
+    support_fraction: float = SUPPORT_FRACTION
+    also: Mask | None = None
+
+    @cached_property
+    def spectra(self) -> Spectra:
+        problem, lifetime = self.problem, self.problem.lifetime
+        edges_ns = graded_edges_ns(problem.window[:2], 0.0, lifetime.sigma_ns, BINS, problem.ticks)
+        short = sorted(
+            (p for p in lifetime.populations if p.rate_per_ns), key=lambda p: p.rate_per_ns or 0
+        )
+        return Spectra(edges_ns, lifetime.sigma_ns, tuple(short))
+
+    @cached_property
+    def bin_of_event(self) -> Integers:
+        """−1 outside the window."""
+        edges_ns = self.spectra.edges_ns
+        bins = np.searchsorted(edges_ns.astype(np.float32), self.problem.tau_ns).astype(np.int8) - 1
+        bins[bins == len(edges_ns) - 1] = -1
+        if bins.max() < 0:
+            raise InputError("no event is left for the lifetime fit: all lie outside the window")
+        return bins
+
+    @property
+    def is_activity_known(self) -> bool:
+        return not isinstance(self.problem.activity_source, OsEm)
+
+    @cached_property
+    def activity(self) -> Floats:
+        """An estimate counts the events inside the window, randoms included."""
+        problem, source = self.problem, self.problem.activity_source
+        if not isinstance(source, OsEm):
+            return problem.activity
+        inside = replace(problem.scan, counts=problem.scan.channel_sums(self.bin_of_event >= 0))
+        return estimate_activity(inside, source, problem.model.rays)
+
+    @cached_property
+    def support(self) -> Mask:
+        if self.is_activity_known:
+            return self.activity > 0
+        support = activity_support(self.activity, self.support_fraction)
+        return (support if self.also is None else support | self.also) & (self.activity > 0)
+
+    @cached_property
+    def sensitivity(self) -> Floats:
+        projector = self.problem.scan.projector(self.problem.model.rays)
+        return projector.sensitivity()[0, self.support.ravel()]
+
+    def emitted(self, parameters: Floats) -> Floats:
+        """Each pixel's events inside the window. A known activity counts true decays alone."""
+        activity = self.activity[self.support]
+        if not self.is_activity_known:
+            return activity
+        totals = activity * self.spectra.totals(parameters)
+        return totals * (np.count_nonzero(self.bin_of_event >= 0) / (self.sensitivity @ totals))
+
+    def events(self, keep: Mask | None = None) -> BinnedEvents:
+        bins = self.bin_of_event if keep is None else np.where(keep, self.bin_of_event, -1)
+        problem = self.problem
+        return problem.scan.binned(bins, self.support, problem.model.rays, problem.threads)
+
+    @property
+    def left_out(self) -> dict[str, int]:
+        scan, inside = self.problem.scan, self.bin_of_event >= 0
+        unseen = scan.matrix(self.problem.model.rays) @ self.support.ravel().astype(np.float32) == 0
+        counts = {
+            OUTSIDE_WINDOW: (~inside).sum(),
+            NO_ACTIVITY: scan.channel_sums(inside)[unseen].sum(),
+        }
+        return {reason: int(count) for reason, count in counts.items() if count}
+
+    @cached_property
+    def start(self) -> Floats:
+        """One row of parameters, from the model and the fit to all events together."""
+        lifetime, short, start = self.problem.lifetime, self.spectra.short, np.zeros(COUNT)
+        start[P.LIFETIME] = np.clip(-np.log(self.problem.pooled_rate_per_ns), *self.bounds[:, 0])
+        start[P.INTENSITY] = logit(ops_weight(lifetime.populations)) if short else ABSENT
+        start[P.RANDOMS] = (
+            np.log(max(lifetime.flat_per_ns, 1e-6)) if self.free[P.RANDOMS] else -ABSENT
+        )
+        if len(short) > 1:
+            start[P.PARA] = logit(short[-1].weight / sum(each.weight for each in short))
+        return start
+
+    @cached_property
+    def bounds(self) -> Floats:
+        """The lowest and the highest row."""
+        shortest, longest = -np.log(RATE_RANGE_PER_NS[::-1])
+        for slowest in self.spectra.short[:1]:
+            shortest = max(shortest, np.log(_SLOWER_THAN_DIRECT / (slowest.rate_per_ns or 1)))
+        bounds = np.array(
+            [(shortest, longest), (-7, 7), (-16, 5), (-7, 7), (-1, 1), (-2, 2), (-1, 1)]
+        ).T
+        return np.where(self.free, bounds, [[-ABSENT], [ABSENT]])
+
+    @cached_property
+    def free(self) -> Mask:
+        """Which parameters the model has, and leaves open."""
+        shorts, free = len(self.spectra.short), np.ones(COUNT, bool)
+        free[P.INTENSITY : P.OFFSET] = shorts > 0, self.problem.model.has_randoms, shorts > 1
+        free[P.OFFSET :] = self.calibration_prior[1] > 0
+        return free
+
+    @cached_property
+    def calibration_prior(self) -> tuple[Floats, Floats]:
+        """The means and SDs of the last three parameters. What the user stated has an SD of 0."""
+        model, short = self.problem.model, self.spectra.short
+        is_found = [key in model.estimate for key in ("offset_ns", "sigma_ns", "populations")]
+        sds = np.where(
+            is_found, [_LOOSE_OFFSET_NS, _LOOSE_SIGMA, DIRECT_SPREAD], model.calibration_errors
+        )
+        sds *= [1, self.spectra.sigma_ns > 0, bool(short)]
+        direct = np.log(DIRECT_NS * (short[0].rate_per_ns or 1)) if short and is_found[2] else 0.0
+        return np.array([0, 0, direct]), sds
+
+    def image(self, values: Floats) -> Floats:
+        """One value per pixel of the support, as an image that is NaN elsewhere."""
+        image = np.full(self.support.shape, np.nan)
+        image[self.support] = values
+        return image
+
+    def iterate(self, parameters: Floats, tuned: dict[str, float]) -> Iterate:
+        """What a method yields. Its activity counts true decays alone."""
+        trues = self.emitted(parameters) / self.spectra.totals(parameters)
+        intensity, randoms = (
+            expit(parameters[:, P.INTENSITY]),
+            self.spectra.randoms_share(parameters),
+        )
+        return Iterate(
+            self.image(np.exp(-parameters[:, P.LIFETIME])),
+            self.activity if self.is_activity_known else np.nan_to_num(self.image(trues)),
+            self.left_out,
+            tuned,
+            ops_intensity=self.image(intensity) if self.free[P.INTENSITY] else None,
+            randoms_share=self.image(randoms) if self.free[P.RANDOMS] else None,
+            model=self.model_of(parameters),
+        )
+
+    def model_of(self, parameters: Floats) -> FitModel:
+        """The problem's model with the refined calibration, and weights averaged over pixels."""
+        model, short = self.problem.model, self.spectra.short
+        trues = self.emitted(parameters) / self.spectra.totals(parameters)
+        intensity, para = expit(parameters[:, [P.INTENSITY, P.PARA]]).T
+        offset_ns, widening, stretch = parameters[0, P.OFFSET :].tolist()
+        weights = np.array([each.weight for each in short])
+        if len(short) > 1:
+            weights[-1] = np.average(para, weights=trues * (1 - intensity))
+            weights[:-1] *= (1 - weights[-1]) / weights[:-1].sum()
+        ops = float(np.average(intensity, weights=trues))
+        rates = [(p.rate_per_ns or 1) / np.exp(stretch * (n == 0)) for n, p in enumerate(short)]
+        others = map(Population, ((1 - ops) * weights / (weights.sum() or 1)).tolist(), rates)
+        flat_per_ns = np.average(np.exp(parameters[:, P.RANDOMS]), weights=trues)
+        window_ns = model.window_ns and tuple(end - offset_ns for end in model.window_ns)
+        return replace(
+            model,
+            window_ns=window_ns,
+            populations=(Population(ops), *others),
+            offset_ns=model.offset_ns + offset_ns,
+            sigma_ns=self.spectra.sigma_ns * float(np.exp(widening)),
+            randoms_window_ns=None,
+            randoms_per_ns=float(flat_per_ns) * model.has_randoms,
+        )

@@ -1,0 +1,41 @@
+"""Work in fixed blocks, so that the number of threads changes the speed and never a result."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from itertools import pairwise
+from typing import Any, TypeVar
+
+import numpy as np
+
+from pli_experiments.arrays import Integers
+
+T = TypeVar("T")
+
+
+@cache
+def _pool(helpers: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(helpers, thread_name_prefix="pli")
+
+
+def even_blocks(cumulative_work: Integers, count: int) -> list[tuple[int, int]]:
+    """Ranges of rows of about equal work. `cumulative_work[i]` is that before row i."""
+    cuts = np.searchsorted(cumulative_work, np.linspace(0, cumulative_work[-1], count + 1))
+    return list(pairwise(cuts.tolist()))
+
+
+def in_threads(work: Callable[[int], T], blocks: int, threads: int) -> Sequence[T]:
+    """`work` of every block's number, in their order. It should release the GIL."""
+    results: list[Any] = [None] * blocks
+    waiting = iter(range(blocks))
+
+    def serve() -> None:
+        for block in waiting:
+            results[block] = work(block)
+
+    count = min(threads, blocks) - 1
+    helpers = [_pool(count).submit(serve) for _ in range(count)]
+    serve()
+    for helper in helpers:
+        helper.result()
+    return results
