@@ -2,6 +2,7 @@ import os
 from dataclasses import dataclass
 
 import pytest
+from helpers import TISSUE, tissue_phantom
 from hypothesis import settings
 
 from pli_experiments.cli.main import main
@@ -41,6 +42,16 @@ def events(lopsided, ring):
 @pytest.fixture(scope="session")
 def scan(events, ring, lopsided):
     return Scan.from_events(events, ring, lopsided.grid)
+
+
+@pytest.fixture(scope="session")
+def tissue_events(ring):
+    return simulate(tissue_phantom(), ring, TISSUE, seed=0)
+
+
+@pytest.fixture(scope="session")
+def tissue_scan(tissue_events, ring):
+    return Scan.from_events(tissue_events, ring, tissue_phantom().grid)
 
 
 @dataclass

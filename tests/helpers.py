@@ -2,8 +2,14 @@ import json
 import subprocess
 import sys
 from pathlib import Path
+from typing import get_args
 
 import pandas as pd
+
+from pli_experiments.model.acquisition import Acquisition, Population
+from pli_experiments.model.grid import Grid
+from pli_experiments.model.shapes import Shape, draw
+from pli_experiments.reconstruction.settings import Estimable, FitModel
 
 ROOT = Path(__file__).parents[1]
 PLI = [sys.executable, "-m", "pli_experiments"]
@@ -31,3 +37,32 @@ def run_process(*words, status=0, **options):
     )
     assert done.returncode == status, done.stderr + done.stdout
     return done
+
+
+TISSUE = Acquisition(
+    600_000,
+    (Population(0.27), Population(0.64, 2.6), Population(0.09, 8)),
+    randoms_fraction=0.25,
+    randoms_range_ns=(-20, 20),
+    offset_ns=0.15,
+    travel_time="measured",
+    tick_ps=39.0625,
+    para_follows_ortho=True,
+)
+AUTO = FitModel((-2, 20), 3, travel_time="measured", estimate=get_args(Estimable))
+
+
+def tissue_phantom():
+    """One disc differs in its lifetime alone, and one in its intensity alone."""
+    body = {
+        "activity": 1,
+        "rate_per_ns": 0.5,
+        "randoms_level": 1,
+        "randoms_slope_per_mm": (0, 0.015),
+    }
+    shapes = [
+        Shape("ellipse", semi_axes_mm=(52, 40), region="background", **body),
+        Shape("disc", (25, 5), 20, region="long", activity=3, rate_per_ns=1 / 2.8),
+        Shape("disc", (-25, -5), 20, region="poor", activity=3, ops_intensity=0.16),
+    ]
+    return draw(shapes, Grid((15, 18), 6.0))

@@ -5,12 +5,15 @@ defaults:
   - override /activity: [estimated]
   - override /method: [joint]
 
-replicates: 75
+replicates: 100
 checks: true
 acquisition:
-  events: 3e4
+  events: 5e4
 scanner:
-  detectors: 180
+  detectors: 120
+grid:
+  shape: [21, 21]
+  pixel_mm: 6.4
 cases:
   ops_alone: [acquisition=measured, method=penalized]
   slow_scanner: [acquisition=measured, method=penalized, phantom=phantom2, scanner.crt_ps=800]

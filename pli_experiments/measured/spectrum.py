@@ -20,12 +20,14 @@ from pli_experiments.files.spectra import read_spectrum, spectrum_of_counts
 from pli_experiments.files.tables import write_csv
 from pli_experiments.measured.event_file import EventFile, request_for
 from pli_experiments.model.spectrum import Spectrum
+from pli_experiments.model.ticks import find_ticks
 from pli_experiments.spectra.coincidence_window import absurd
 from pli_experiments.spectra.fit import (
     SpectrumFit,
     deviance_residuals,
     fit_spectrum,
 )
+from pli_experiments.spectra.survey import survey
 from pli_experiments.store.fits import FIT_FILE, write_fit
 
 _EVENT_CHANNEL_PS = 25.0
@@ -66,10 +68,13 @@ def _spectrum(config: SpectrumConfig, in_memory: Any) -> Spectrum:
             raise InputError(
                 f"channel_ps: it gives more than {limits.SPECTRUM_CHANNELS:,} channels"
             )
-        events, _ = EventFile.opened(config, in_memory).read()
-        return Spectrum.of_events(
-            events.tau_ns[~absurd(events.tau_ns)], channel_ns, config.range_ns
-        )
+        source = EventFile.opened(config, in_memory)
+        tau_ns = source.read()[0].tau_ns
+        tau_ns = tau_ns[~absurd(tau_ns)]
+        found = survey(tau_ns, source.request.scanner.tau_sigma_ns("measured"), find_ticks(tau_ns))
+        low_ns, high_ns = found.window_ns if found and found.randoms_per_ns else (None, None)
+        flat_ns = -np.inf if low_ns is None else low_ns, np.inf if high_ns is None else high_ns
+        return Spectrum.of_events(tau_ns, channel_ns, config.range_ns, flat_ns)
     if in_memory is None:
         spectrum = read_spectrum(config.input, config.channel_ps, config.column)
     else:

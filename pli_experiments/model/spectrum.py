@@ -19,15 +19,21 @@ class Spectrum:
 
     @staticmethod
     def of_events(
-        tau_ns: Floats, channel_ns: float, range_ns: tuple[float, float] | None = None
+        tau_ns: Floats,
+        channel_ns: float,
+        range_ns: tuple[float, float] | None = None,
+        flat_ns: tuple[float, float] = (-np.inf, np.inf),
     ) -> "Spectrum":
-        """Without a range: about the peak, and clear of the ends of the coincidence window."""
+        """Without a range: about the peak, and clear of the ends of the coincidence window.
+
+        `flat_ns` are the delays between which randoms are known to be flat.
+        """
         if range_ns is None:
             peak_ns = peak_of(tau_ns)
             first_ns, last_ns = float(tau_ns.min()) - peak_ns, float(tau_ns.max()) - peak_ns
             low_ns = max(first_ns + 1 if first_ns < -3 else first_ns, _EVENT_RANGE_NS[0])
             high_ns = min(last_ns - 1 if last_ns > 3 else last_ns, _EVENT_RANGE_NS[1])
-            range_ns = (peak_ns + low_ns, peak_ns + high_ns)
+            range_ns = (max(peak_ns + low_ns, flat_ns[0]), min(peak_ns + high_ns, flat_ns[1]))
         if ticks := find_ticks(tau_ns):  # each channel must hold the same number of them
             edges_ns = ticks.even_edges(*range_ns, channel_ns)
             counts, _ = np.histogram(tau_ns, edges_ns)

@@ -20,16 +20,13 @@ def absurd(tau_ns: Floats) -> Mask:
 def unblurred_window_ns(sorted_ns: Floats, rise_ns: float, peak_ns: float) -> tuple[float, float]:
     """The delays between which randoms are flat. No true event comes before `rise_ns`.
 
-    The randoms before that show how far the lower edge is blurred, and the upper is taken to be
+    The earliest randoms show how far the lower edge is blurred, and the upper is taken to be
     blurred alike.
     """
     per_ns = _plateau_per_ns(sorted_ns, rise_ns, peak_ns)
     first_ns, last_ns = -_end_ns(-sorted_ns[::-1], per_ns), _end_ns(sorted_ns, per_ns)
-    margin_ns, length_ns = _MARGIN_NS, rise_ns - first_ns
-    half, early = np.searchsorted(sorted_ns, [rise_ns - length_ns / 2, rise_ns])
-    if length_ns > 0 and early > half:
-        sharp_ns = length_ns / 2 * early / (early - half)  # the length if the edge were sharp
-        margin_ns = max(margin_ns, 2 * (length_ns - sharp_ns) - 4 * length_ns / np.sqrt(early))
+    # Beyond the middle of a ramp of half-width b lie as many events as in b/4 of the plateau.
+    margin_ns = max(_MARGIN_NS, 6 * int(np.searchsorted(sorted_ns, first_ns)) / per_ns)
     return (
         first_ns + min(margin_ns, 0.4 * (peak_ns - first_ns)),
         last_ns - min(margin_ns, 0.4 * (last_ns - peak_ns)),

@@ -5,9 +5,9 @@ import pytest
 
 from pli_experiments.evaluation import metrics
 from pli_experiments.evaluation.bootstrap import bootstrap_sd
-from pli_experiments.evaluation.intervals import information_at_truth
+from pli_experiments.evaluation.intervals import estimates, information_at_truth
 from pli_experiments.evaluation.selection import BestSalr, Fixed, select
-from pli_experiments.model.acquisition import Acquisition
+from pli_experiments.model.acquisition import ONLY_OPS, Acquisition
 from pli_experiments.model.shapes import Shape, draw
 from pli_experiments.reconstruction.methods.ps import PenalizedSurrogate
 from pli_experiments.reconstruction.problem import Problem
@@ -86,21 +86,18 @@ def test_the_bound_of_one_plain_exponential_is_its_closed_form(lopsided, ring):
         [Shape("disc", radius_mm=30, region="all", activity=1, rate_per_ns=0.1)], lopsided.grid
     )
     problem = replicate(phantom, ring, 50_000, 0, FitModel(None, rays=3))
-    assert information_at_truth(problem, phantom).item() == pytest.approx(50_000, rel=0.02)
-    (rate,), (error,) = fit_regions(problem, [phantom.support])
-    assert rate == pytest.approx(1 / problem.tau_ns.mean(), rel=2e-3)
-    assert error == pytest.approx(50_000**-0.5, rel=0.02)
+    information = information_at_truth(problem, phantom, ONLY_OPS, [phantom.support])
+    assert information.item() == pytest.approx(50_000, rel=0.02)
+    found = estimates(fit_regions(problem, [phantom.support]), 1)
+    assert found["rate_per_ns"] == pytest.approx(1 / problem.tau_ns.mean(), rel=2e-3)
+    assert found["log_error"] == pytest.approx(50_000**-0.5, rel=0.02)
 
 
 def test_regional_errors_match_the_spread_over_replicates(lopsided, ring):
     regions = list(lopsided.regions.values())
-    fits = np.array(
-        [
-            fit_regions(replicate(lopsided, ring, 10_000, n, FitModel(rays=3)), regions)
-            for n in range(60)
-        ]
-    )
-    scores = np.log(fits[:, 0] / [0.5, 0.25]) / fits[:, 1]
+    problems = (replicate(lopsided, ring, 10_000, n, FitModel(rays=3)) for n in range(60))
+    fits = [estimates(fit_regions(problem, regions), 2) for problem in problems]
+    scores = np.array([np.log(fit["rate_per_ns"] / [0.5, 0.25]) / fit["log_error"] for fit in fits])
     # Three standard errors of the mean and of the SD of 60 normal values.
     np.testing.assert_allclose(scores.mean(axis=0), 0, atol=3 / 60**0.5)
     np.testing.assert_allclose(scores.std(axis=0), 1, atol=3 / 120**0.5)

@@ -8,13 +8,8 @@ import pandas as pd
 import pytest
 from helpers import manifest, write
 
-from pli_experiments.evaluation.checks.geometry import contradictions
 from pli_experiments.files.events import write_events
 from pli_experiments.model.acquisition import Acquisition, Population
-from pli_experiments.model.grid import Grid
-from pli_experiments.reconstruction.problem import Problem
-from pli_experiments.reconstruction.scan import Scan
-from pli_experiments.reconstruction.settings import FitModel
 from pli_experiments.simulation.detection import simulate
 
 GEOMETRY = [
@@ -104,7 +99,8 @@ def test_a_spectrum_fit_calibrates_the_reconstruction(pli, lopsided, ring):
         ).err
     )
     assert np.nanmedian(images("a")["lifetime_ns"]) == pytest.approx(2, rel=0.03)
-    assert "misplaces" in pli("reconstruct", "input=events.npz", "method=gamma", "output_dir=b").err
+    words = ["input=events.npz", "method=gamma", "model=measured", "output_dir=b"]
+    assert "misplaces" in pli("reconstruct", *words).err
 
 
 @pytest.mark.parametrize(
@@ -137,29 +133,3 @@ def test_simulate_does_not_overwrite_unasked(pli):
     assert Path("a/x.csv").read_text() == before
     pli(*words, "seed=1", "overwrite=true")
     assert Path("a/x.csv").read_text() != before
-
-
-@pytest.mark.parametrize(
-    ("columns", "scanner", "grid", "message"),
-    [
-        ({}, {}, None, None),
-        ({}, {"detectors": 160}, None, "is it 120"),
-        ({}, {"diameter_mm": 30}, None, "TOF spreads"),
-        ({}, {}, Grid((15, 18), 2), "off the grid"),
-        ({"tof_bin": lambda v: -v}, {}, None, "sign should be"),
-        ({"tof_bin": lambda v: v + 6}, {}, None, "bin 0 is central"),
-        ({"tau_ns": lambda v: v * 1000}, {}, None, "really ns"),
-        ({"tau_ns": lambda v: v * 1e-9}, {}, None, "really ns"),
-        ({"tau_ns": lambda v: v + 2}, {}, None, "model.offset_ns"),
-        ({"tau_ns": np.abs}, {}, None, "were cut there"),
-    ],
-)
-def test_data_that_contradict_what_is_stated(
-    events, ring, lopsided, columns, scanner, grid, message
-):
-    changed = replace(
-        events, **{name: change(getattr(events, name)) for name, change in columns.items()}
-    )
-    scan = Scan.from_events(changed, replace(ring, **scanner), grid or lopsided.grid)
-    found = " ".join(contradictions(Problem(scan, FitModel((-2, 20)))))
-    assert message in found if message else not found

@@ -45,7 +45,7 @@ def test_every_method_finds_the_slow_disc(file, problem, lopsided):
     ((name, node),) = yaml.safe_load(file.read_text("utf-8")).items()
     image = image_of(build(next(variants(name, node)).node), problem)
     slow, background = (image[lopsided.regions[name]].mean() for name in ("slow", "background"))
-    tolerance = 0.3 if name == "gamma" else 0.12  # one back-projection cannot undo the TOF's blur
+    tolerance = 0.3 if name in ("gamma", "pixel_fit") else 0.12  # these keep the TOF's blur
     assert slow == pytest.approx(0.25, rel=tolerance)
     assert background == pytest.approx(0.5, rel=tolerance)
 

@@ -99,3 +99,24 @@ def test_table_formats_escape_text_and_keep_numbers(tmp_path):
     assert r"| a_b\|\<i\>\&50% |" in tables.markdown(frame)
     tables.write_csv(tmp_path / "x.csv", frame)
     assert (tmp_path / "x.csv").read_text("utf-8") == "'@name,β\na_b|<i>&50%,-1.20e-02 (5.00e-03)\n"
+
+
+def test_a_study_of_tissue_reports_the_intensity(pli):
+    words = [
+        "acquisition.events=5e4",
+        "scanner.detectors=120",
+        "grid.shape=[14,14]",
+        "grid.pixel_mm=10",
+    ]
+    more = ["method=[joint,gamma]", "uncertainty.regions=true", "replicates=2", "checks=true"]
+    assert (
+        "lifetime's mean squared error"
+        in pli("run", "experiment=tissue", *words, *more, "output_dir=out").out
+    )
+    rows = (
+        metrics("out").groupby(["method", "region"])[["ops_intensity", "true_ops_intensity"]].mean()
+    )
+    assert rows.loc["gamma", "ops_intensity"].isna().all()
+    assert rows.loc[("joint", "low_intensity")].tolist() == pytest.approx([0.2, 0.17], abs=0.04)
+    assert pd.read_csv("out/intervals.csv")["ops_intensity"].between(0.1, 0.4).all()
+    assert Path("out/figures/tissue_tissue_1.png").exists()

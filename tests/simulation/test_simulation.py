@@ -8,6 +8,7 @@ from pli_experiments.model.acquisition import Acquisition, Population
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.scanner import Scanner
 from pli_experiments.model.shapes import Shape, draw
+from pli_experiments.simulation.decays import draw_decays
 from pli_experiments.simulation.detection import simulate
 
 SIGMA_NS = np.sqrt(3) / 2 * 0.4 / 2.354820  # the paper's, at 400 ps
@@ -99,3 +100,32 @@ def test_later_shapes_paint_only_what_they_state():
     np.testing.assert_array_equal(phantom.activity, [[1, 1, 1, 5], [1, 1, 1, 1]])
     np.testing.assert_allclose(phantom.rate_per_ns, [[0.85, 0.95, 1.05, 1.15]] * 2)
     assert np.argwhere(phantom.regions["corner"]).tolist() == [[0, 3]]
+
+
+@pytest.mark.parametrize(
+    ("follows", "weights"), [(False, [0.15, 0.85 * 6 / 7, 0.85 / 7]), (True, [0.15, 0.8, 0.05])]
+)
+def test_a_shapes_own_intensity_sets_the_mixture(follows, weights):
+    populations = (Population(0.3), Population(0.6, 2.5), Population(0.1, 8))
+    phantom = draw(
+        [Shape("disc", radius_mm=3, activity=1, rate_per_ns=0.5, ops_intensity=0.15)], Grid()
+    )
+    tau = simulate(
+        phantom, Scanner(), Acquisition(200_000, populations, para_follows_ortho=follows), 0
+    ).tau_ns
+    assert (
+        stats.kstest(tau, lambda t: np.dot(weights, [emg(r).cdf(t) for r in (0.5, 2.5, 8)])).pvalue
+        > 1e-3
+    )
+
+
+def test_randoms_follow_their_level_and_the_true_events_the_activity():
+    left = Shape("disc", (-50, 0), 0.3, activity=1, rate_per_ns=0.5, randoms_level=3)
+    phantom = draw(
+        [left, Shape("disc", (50, 0), 0.3, activity=1, rate_per_ns=0.5)], Grid((101, 101), 1)
+    )
+    decays = draw_decays(
+        phantom, Acquisition(randoms_fraction=0.2), 200_000, np.random.default_rng(0)
+    )
+    shares = np.bincount(2 * (decays.x_mm > 0) + decays.is_random) / 200_000
+    assert shares == pytest.approx([0.4, 0.15, 0.4, 0.05], abs=0.004)

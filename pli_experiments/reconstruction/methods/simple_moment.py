@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import comb, logit
@@ -35,6 +36,8 @@ class SimpleMoment(FromEmImages):
     moments end at `cut_ns`, which held-out events choose if it is None. The formula's value is
     mapped back through the same formula on a spectrum that is cut alike.
     """
+
+    widest_pixels: ClassVar[float] = np.inf  # higher moments are far noisier than a mean
 
     cut_ns: Positive | None = None
 

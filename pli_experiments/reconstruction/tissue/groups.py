@@ -1,4 +1,4 @@
-"""Dividing the pixels outside the user's regions into groups with parameters of their own."""
+"""Dividing the pixels into groups that share a spectrum, and cells that share an activity."""
 
 from collections.abc import Sequence
 
@@ -10,6 +10,7 @@ from pli_experiments.model.grid import Grid
 
 _FINEST_MM = 3.0  # no scanner tells thinner shells apart
 _SHELLS = (1.5, 2.9, 4.5)  # their outer edges, in pixels from the nearest region
+_MOST_LAYERED = 40  # regions; the fit's memory grows as the square of its cells
 _TILE_MM, _MOST_TILES = 30.0, 40
 
 
@@ -38,3 +39,22 @@ def groups_around(regions: Sequence[Mask], support: Mask, grid: Grid) -> Integer
     rest = support & (labels < 0)
     labels[rest] = len(regions) + np.unique(keys[rest], return_inverse=True)[1]
     return labels[support]
+
+
+def cells_of(groups: Integers, regions: int, support: Mask) -> Integers:
+    """For each pixel of the support: its group, divided further along the edges of the regions.
+
+    An activity image is least sure at an edge. So the two outer layers of a region, apart for each
+    region that they face, get an activity of their own.
+    """
+    labels = np.full(support.shape, -1)
+    labels[support] = groups
+    facing = np.zeros((2, *support.shape), int)
+    for number in range(regions if regions <= _MOST_LAYERED else 0):
+        if (others := support & (labels != number)).any():
+            depth, places = distance_transform_edt(~others, return_indices=True)
+            layer, beyond = np.searchsorted(_SHELLS[:2], depth), labels[tuple(places)]
+            edge = (labels == number) & (layer < 2)
+            facing[:, edge] = 1 + layer[edge], np.minimum(beyond[edge], regions)
+    keys = (groups * 3 + facing[0][support]) * (regions + 1) + facing[1][support]
+    return np.unique(keys, return_inverse=True)[1]

@@ -25,6 +25,7 @@ class FromEmImages(ABC):
     """A fifth of the events is held out to choose `iterations` and `fwhm_mm` if they are None."""
 
     iterative: ClassVar[bool] = False
+    widest_pixels: ClassVar[float] = 6.0  # of the filters that are tried
 
     iterations: Count | None = None
     fwhm_mm: NonNegative | None = None
@@ -55,7 +56,7 @@ class FromEmImages(ABC):
     ) -> tuple[float, Self]:
         """The best score of an estimate from four fifths of the events, and its settings."""
         counts = [self.iterations] if self.iterations else list(_ITERATIONS)
-        widths_mm = candidate_widths_mm(self.fwhm_mm, problem.scan.grid)
+        widths_mm = candidate_widths_mm(self.fwhm_mm, problem.scan.grid, self.widest_pixels)
         tried = self._estimates(hold_out_fifth(problem).training, counts, widths_mm)
         best, count, width_mm = max((score(estimate), n, w) for n, w, estimate in tried)
         return best, replace(self, iterations=count, fwhm_mm=width_mm)

@@ -10,8 +10,12 @@ from pli_experiments.model.scanner import FWHM_PER_SIGMA
 _FWHM_PIXELS = (0.0, 1.5, 2.0, 2.5, 3.0, 4.0, 6.0, 9.0, 13.0, 20.0)
 
 
-def candidate_widths_mm(stated_mm: float | None, grid: Grid) -> list[float]:
-    return [stated_mm] if stated_mm is not None else [grid.pixel_mm * n for n in _FWHM_PIXELS]
+def candidate_widths_mm(
+    stated_mm: float | None, grid: Grid, most_pixels: float = np.inf
+) -> list[float]:
+    if stated_mm is not None:
+        return [stated_mm]
+    return [grid.pixel_mm * pixels for pixels in _FWHM_PIXELS if pixels <= most_pixels]
 
 
 def smoothed(images: np.ndarray, grid: Grid, fwhm_mm: float, as_sum: bool = False) -> Floats:

@@ -1,0 +1,92 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import TISSUE, tissue_phantom
+
+from pli_experiments.evaluation.checks.doubts import doubts_before
+from pli_experiments.evaluation.checks.images import image_doubts
+from pli_experiments.model.acquisition import Acquisition, Population
+from pli_experiments.model.grid import Grid
+from pli_experiments.model.shapes import Shape, draw
+from pli_experiments.reconstruction.problem import Problem
+from pli_experiments.reconstruction.scan import Scan
+from pli_experiments.reconstruction.settings import FitModel
+from pli_experiments.simulation.detection import simulate
+
+RIGHT = FitModel((-2, 18), 3, TISSUE.populations, 0.15, None, "measured", randoms_per_ns=0.25 / 30)
+
+
+@pytest.mark.parametrize(
+    ("columns", "scanner", "grid", "message"),
+    [
+        ({}, {}, None, None),
+        ({}, {"detectors": 160}, None, "is it 120"),
+        ({}, {"diameter_mm": 30}, None, "TOF spreads"),
+        ({}, {}, Grid((15, 18), 2), "off the grid"),
+        ({}, {}, Grid((15, 12), 6), "off the grid, most densely near x = 4"),
+        ({"tof_bin": lambda v: -v}, {}, None, "sign should be"),
+        ({"tof_bin": lambda v: v + 6}, {}, None, "bin 0 is central"),
+        ({"tau_ns": lambda v: v * 1000}, {}, None, "really ns"),
+        ({"tau_ns": lambda v: v * 1e-9}, {}, None, "really ns"),
+        ({"tau_ns": lambda v: v + 2}, {}, None, "model.offset_ns"),
+        ({"tau_ns": np.abs}, {}, None, "were cut there"),
+    ],
+)
+def test_data_that_contradict_what_is_stated(
+    events, ring, lopsided, columns, scanner, grid, message
+):
+    changed = replace(
+        events, **{name: change(getattr(events, name)) for name, change in columns.items()}
+    )
+    scan = Scan.from_events(changed, replace(ring, **scanner), grid or lopsided.grid)
+    found = " ".join(doubts_before(Problem(scan, FitModel((-2, 20)))))
+    assert message in found if message else not found
+
+
+def test_a_reversed_sign_shows_in_the_lifetime_of_a_round_object(ring):
+    shapes = [
+        Shape("disc", radius_mm=45, activity=1, rate_per_ns=1),
+        Shape("disc", (25, 0), 18, rate_per_ns=0.2),
+    ]
+    events = simulate(draw(shapes, Grid((18, 18), 6)), ring, Acquisition(60_000), seed=0)
+    for sign, warns in ((1, False), (-1, True)):
+        scan = Scan.from_events(
+            replace(events, tof_bin=sign * events.tof_bin), ring, Grid((18, 18), 6)
+        )
+        assert ("opposite sign" in " ".join(doubts_before(Problem(scan)))) == warns
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({}, None),
+        ({"populations": (Population(1),)}, "short-lived populations, which the model lacks"),
+        ({"populations": (Population(0.3), Population(0.7, 4))}, "direct annihilation has"),
+        ({"randoms_per_ns": 0}, "have randoms"),
+        ({"offset_ns": 0}, "start at τ = 0.15"),
+        ({"sigma_ns": 0.25}, "blurred by σ = 0.12"),
+        ({"window_ns": (-2, 30)}, "missing above"),
+    ],
+)
+def test_a_stated_model_that_tissue_contradicts(tissue_scan, change, message):
+    (found,) = list(doubts_before(Problem(tissue_scan, replace(RIGHT, **change)))) or [None]
+    assert (message in found and "auto" in found) if message else found is None
+
+
+def test_short_populations_that_the_events_lack(scan):
+    (found,) = doubts_before(Problem(scan, FitModel((-2, 20), populations=TISSUE.populations)))
+    assert "the events show none" in found
+
+
+def test_one_intensity_for_an_object_that_has_several_and_pixels_at_a_bound(tissue_scan):
+    phantom = tissue_phantom()
+    images = {
+        "activity": 1e3 * phantom.activity,
+        "rate_per_ns": np.where(phantom.support, 0.5, np.nan),
+    }
+    images["rate_per_ns"][7, 9] = 30
+    bound, intensity, randoms = image_doubts(Problem(tissue_scan, RIGHT), images)
+    assert bound.startswith("1 pixel(s) are at a bound")
+    assert intensity.startswith("the o-Ps intensity runs from about 0.1")
+    assert randoms.startswith("the level of the randoms runs")
