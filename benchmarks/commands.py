@@ -67,6 +67,10 @@ def rows() -> Iterator[Row]:
             "pli reconstruct, a million events", "reconstruct input=events.npz n_jobs=2", 25
         )
 
+        measure(folder, "simulate phantom=tissue acquisition=tissue output=tissue.npz")
+        measure(folder, "reconstruct input=tissue.npz method.joint.strength=1")  # compiles
+        yield timed("The same of tissue", "reconstruct input=tissue.npz n_jobs=2", 40, rounds=3)
+
         one = "run activity=estimated method=emg_mle n_jobs=1"
         yield from growth(
             "events", f"{one} replicates=3", "acquisition.events=1e6", "acquisition.events=1e7", 10

@@ -10,14 +10,17 @@ from tempfile import TemporaryDirectory
 
 HERE = Path(__file__).resolve().parent
 TUTORIAL = (HERE.parent / "tutorial.md").read_text("utf-8").replace("\\\n", "")
-README_COMMANDS = [
+COMMANDS = [
     "run experiment=beyond method=[emg_mle,penalized,guided] replicates=1 output_dir=beyond",
     "run experiment=phantom1 output_dir=phantom1",
+    "simulate phantom=tissue acquisition=tissue output=tissue.npz",
+    "reconstruct input=tissue.npz output_dir=tissue",
 ]
 # The name here, the output folder, and the figure's name in that.
 FIGURES = [
     ("phantom1", "beyond", "beyond_images"),
     ("figure6", "phantom1", "figure_6_nmse"),
+    ("tissue", "tissue", "images"),
     ("tutorial_image", "outputs/image", "images"),
     ("tutorial_sweep", "outputs/sweep", "count_level_error_by_crt_ps"),
     ("tutorial_method", "outputs/mine", "count_level_images"),
@@ -27,7 +30,7 @@ with TemporaryDirectory() as scratch:
     for content, name in re.findall(r"```\w+\n(# (my_conf/\S+)\n.*?)```", TUTORIAL, re.DOTALL):
         Path(scratch, name).parent.mkdir(parents=True, exist_ok=True)
         Path(scratch, name).write_text(content, "utf-8")
-    for command in README_COMMANDS + re.findall(r"^pli (.*)", TUTORIAL, re.MULTILINE):
+    for command in COMMANDS + re.findall(r"^pli (.*)", TUTORIAL, re.MULTILINE):
         words = [sys.executable, "-m", "pli_experiments", *shlex.split(command, comments=True)]
         subprocess.run(words, cwd=scratch, check=True)
     for name, folder, figure in FIGURES:
