@@ -2,8 +2,8 @@
 
 from itertools import chain
 
-from benchmarks import commands, likelihood
+from benchmarks import commands, likelihood, volumes
 
 print(f"{'What':<58}{'Measured':>10}  {'Target':<16}{'Peak':>8}")
-for row in chain(likelihood.rows(), commands.rows()):
+for row in chain(likelihood.rows(), commands.rows(), volumes.rows()):
     print(row, flush=True)

@@ -16,8 +16,10 @@ output_dir: null      # null is a new folder under outputs/
 cache_dir: null       # null is the user's cache folder
 dask_scheduler: null  # its address, to run the replicates on a Dask cluster
 grid:                 # null is the phantom's own
-  shape: null
+  shape: null         # [rows, columns], or [slices, rows, columns]
   pixel_mm: null
+  slice_mm: null      # null is pixel_mm
+  centre_mm: null     # [x, y] or [x, y, z]; null is the origin
 uncertainty:
   regions: false      # also fit one lifetime per region, with its 95% interval
   bootstrap: 0        # samples for an SD map of each image

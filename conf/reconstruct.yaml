@@ -12,11 +12,15 @@ columns: {}            # the file's own names, as in columns.tau_ns=lifetime
 first_detector: 0      # 1 if the file counts detectors from 1
 scanner: {}            # laid over the scanner that the file states
 output_dir: null       # null is a new folder under outputs/
-grid:                  # null is that of the given images or the file, or else 41 × 41 of 3.27 mm
-  shape: null
+grid:                  # null is that of the given images or the file, or else one around the events
+  shape: null          # [rows, columns], or [slices, rows, columns]
   pixel_mm: null
+  slice_mm: null       # null is pixel_mm
+  centre_mm: null      # [x, y] or [x, y, z]; null is the origin
 calibration: null      # a fit.json from pli spectrum
 activity_file: null    # a known activity: .npy, .csv or NIfTI
+attenuation_file: null # at 511 keV, in 1/mm; for a scanner of crystals
+attenuation_per_cm: false
 regions_file: null     # labels; each region gets a lifetime with its 95% interval
 region_names: []       # in the order of the labels
 uncertainty:

@@ -21,7 +21,7 @@ def _cache_folder() -> str | None:
     numba notices an edit to a kernel's own file, but not to a file whose functions it calls.
     """
     sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    digest = hashlib.sha256(b"".join(s for s in sources if b"@kernel" in s or b"numba" in s))
+    digest = hashlib.sha256(b"".join(s for s in sources if b"kernel\ndef " in s or b"numba" in s))
     root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_path("pli-experiments")
     folder = Path(root) / "kernels" / digest.hexdigest()[:16]
     try:
@@ -32,12 +32,29 @@ def _cache_folder() -> str | None:
     return str(folder)
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, **options: Any) -> F:
     """Compile serially and without the GIL, so that callers may choose threads or processes."""
     folder = _cache_folder()
     config: Any = numba.config
     previous, config.CACHE_DIR = config.CACHE_DIR, folder or ""
     try:
-        return cast(F, numba.njit(function, nogil=True, error_model="numpy", cache=bool(folder)))
+        return cast(
+            F, numba.njit(function, nogil=True, error_model="numpy", cache=bool(folder), **options)
+        )
     finally:
         config.CACHE_DIR = previous
+
+
+def fast_kernel(function: F) -> F:
+    """A small part of a hot loop: inlined, and free to fuse a product with a sum."""
+    return kernel(function, inline="always", fastmath={"contract"})
+
+
+def summing_kernel(function: F) -> F:
+    """Free to reorder sums and to multiply by a reciprocal, so that its loops take vectors."""
+    return kernel(function, fastmath={"contract", "reassoc", "arcp"})
+
+
+def bare_kernel(function: F) -> F:
+    """A hot loop that allocates nothing. Counting references to arrays would halve its speed."""
+    return kernel(function, _nrt=False, fastmath={"contract"})

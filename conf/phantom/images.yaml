@@ -6,3 +6,5 @@ regions_file: null   # whole numbers; 0 is no region
 region_names: []     # in the order of the labels
 ops_intensity_file: null  # 0 to 1; null is the weight in acquisition.populations
 randoms_level_file: null  # randoms per true event, in any unit; null is uniform
+attenuation_file: null    # at 511 keV, in 1/mm; for a scanner of crystals
+attenuation_per_cm: false

@@ -24,6 +24,7 @@ def reconstruct(
     *overrides: str,
     regions: Folder | ArrayLike | None = None,
     known_activity: Folder | ArrayLike | None = None,
+    attenuation: Folder | ArrayLike | None = None,
     config_dir: Folder | None = None,
     **settings: Any,
 ) -> "ImageResults":
@@ -34,10 +35,12 @@ def reconstruct(
         overrides: Settings as they are written on the command line: "scanner.crt_ps=300".
         regions: Whole-number labels on the grid, as a file or an array; 0 is no region.
         known_activity: An activity image on the grid, as a file or an array, in any unit.
+        attenuation: The attenuation at 511 keV in 1/mm, likewise, for a scanner of crystals.
         config_dir: A folder with your own methods and scanners.
         settings: Groups and keys: method="guided", grid={"shape": [64, 64], "pixel_mm": 2}.
     """
     data = {"input": events, "regions_file": regions, "activity_file": known_activity}
+    data["attenuation_file"] = attenuation
     invocation = _invocation("reconstruct", data, overrides, settings, config_dir)
     results: ImageResults = _run_alone("reconstruct", invocation)
     results.repeat_warnings()

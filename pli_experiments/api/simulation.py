@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pli_experiments import machine
+from pli_experiments import machine, progress
 from pli_experiments.api.arguments import Folder, invocation_of
 from pli_experiments.arrays import Floats
 from pli_experiments.config.file_jobs import file_jobs
@@ -17,9 +17,10 @@ from pli_experiments.config.invocation import Invocation
 from pli_experiments.config.phantoms import build_phantom
 from pli_experiments.config.schema import SimulateConfig
 from pli_experiments.errors import InputError
+from pli_experiments.files.crystals import detectors_of
 from pli_experiments.files.event_formats.frames import to_frame
-from pli_experiments.files.events import RAW_ONLY_SUFFIXES, format_of, write_events
-from pli_experiments.model.events import Events
+from pli_experiments.files.events import RAW_ONLY_SUFFIXES, check_writable, write_events
+from pli_experiments.model.events import AnyEvents
 from pli_experiments.model.phantom import Phantom
 from pli_experiments.reconstruction.memory import needed_bytes
 from pli_experiments.simulation import detection
@@ -35,7 +36,7 @@ class SimulatedScan:
 
     phantom: Phantom
     config: SimulateConfig
-    _events: Events = field(repr=False)
+    _events: AnyEvents = field(repr=False)
 
     def __repr__(self) -> str:
         return f"<A simulated scan of {len(self._events):,} events>"
@@ -69,7 +70,7 @@ class SimulatedScan:
     def save(self, path: Folder, overwrite: bool = False) -> None:
         """Write the events in the format that the name's suffix stands for."""
         path = Path(path).expanduser()
-        _check_output(path, overwrite)
+        _check_output(path, self.config, overwrite)
         is_raw = path.suffix.lower() in RAW_ONLY_SUFFIXES
         if is_raw and self.config.acquisition.travel_time != "measured":
             warnings.warn("this format holds the raw delay, so τ will be as measured", stacklevel=2)
@@ -102,22 +103,36 @@ def simulation_configs(invocation: Invocation) -> list[SimulateConfig]:
     for config in configs:
         grid = build_phantom(config).grid
         if config.output:
-            _check_output(config.output, config.overwrite)
-        needed = needed_bytes(config.acquisition.events, config.scanner, grid, 1, channels=1)
+            _check_output(config.output, config, config.overwrite)
+        needed = needed_bytes(
+            config.acquisition.events, detectors_of(config.scanner), grid, 1, channels=1
+        )
         machine.require_memory(needed, "acquisition.events")
     return configs
 
 
 def simulate_scan(config: SimulateConfig) -> SimulatedScan:
-    phantom, scanner, acquisition = build_phantom(config), config.scanner, config.acquisition
-    events = detection.simulate(phantom, scanner, acquisition, config.seed, config.replicate)
+    phantom, scanner, acquisition = (
+        build_phantom(config),
+        detectors_of(config.scanner),
+        config.acquisition,
+    )
+    with progress.shown(every_s=10):
+        events = detection.simulate(
+            phantom,
+            scanner,
+            acquisition,
+            config.seed,
+            config.replicate,
+            machine.cores(config.n_jobs),
+        )
     scan = SimulatedScan(phantom, config, events)
     if config.output:
         scan.save(config.output, config.overwrite)
     return scan
 
 
-def _check_output(path: Path, overwrite: bool) -> None:
-    format_of(path)
+def _check_output(path: Path, config: SimulateConfig, overwrite: bool) -> None:
+    check_writable(path, config.scanner)
     if path.is_dir() or (path.exists() and not overwrite):
         raise InputError(f"output: {path} exists; choose another name, or give overwrite=true")

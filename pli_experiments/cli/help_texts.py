@@ -47,7 +47,7 @@ COMMANDS = {
         "Simulate a scan of a phantom, and write its events",
         (
             "pli simulate phantom=phantom1 output=events.npz",
-            "pli simulate acquisition=realistic output=events.csv",
+            "pli simulate experiment=nema output=triples.npz",
         ),
         "simulate",
     ),
@@ -57,6 +57,7 @@ COMMANDS = {
             "pli reconstruct input=events.npz",
             "pli reconstruct input=events.csv scanner.detectors=364 scanner.diameter_mm=572 \\\n"
             "    scanner.crt_ps=400 'grid.shape=[41,41]' grid.pixel_mm=3.27",
+            "pli reconstruct input=scan.h5 scanner.crystals_file=crystals.csv scanner.crt_ps=230",
             "pli reconstruct -m input=monday.npz,tuesday.npz",
             "pli reconstruct input=events.root columns.tau_ns=lifetime calibration=fit.json",
         ),
@@ -114,6 +115,7 @@ def groups_of(name: str, user_folders: Sequence[Path]) -> dict[str, list[str]]:
     defaults = (CONF / f"{config}.yaml").read_text("utf-8").partition("\n\n")[0]
     found = [groups(root) for root in (CONF, *user_folders)]
     taken = re.findall(r"- (\w+):", defaults)
+    taken += ["experiment"] * (config == "simulate")
     if config == "config":
         found, taken = [*found, _OF_PLUGINS], [*taken, *_OF_PLUGINS]
     return {group: sorted({o for each in found for o in each.get(group, [])}) for group in taken}

@@ -10,8 +10,9 @@ import yaml
 from pli_experiments.api.studies import checked_jobs
 from pli_experiments.cli.help_texts import COMMANDS
 from pli_experiments.config.compose import composer
+from pli_experiments.config.file_jobs import composed_jobs
 from pli_experiments.config.invocation import Invocation
-from pli_experiments.config.sweep import axes_of, expand, first_values
+from pli_experiments.config.sweep import axes_of, first_values
 from pli_experiments.errors import InputError, suggestion
 from pli_experiments.store.manifest import read_manifest
 from pli_experiments.validation.conversion import plain
@@ -36,8 +37,7 @@ def main(command: str, invocation: Invocation, options: Namespace) -> int:
                 jobs = checked_jobs(configs, invocation, is_paper=command == "paper")
                 documents = [plain(job.config) for job in jobs]
             else:
-                axes = axes_of(configs, name, invocation)
-                documents = [job.config for job in expand(configs, name, axes)]
+                documents = [job.config for job in composed_jobs(configs, name, invocation)]
             if options.cfg in ("hydra", "all"):
                 values = first_values(axes_of(configs, name, invocation))
                 own = {"hydra": configs.hydras_own(name, values, options.resolve)}

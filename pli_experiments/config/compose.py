@@ -85,7 +85,7 @@ class Composer:
                 config["output_dir"] = OmegaConf.select(composed, folder)
             labels = {key: self._label(key, values[key], composed) for key in swept}
         choices = dict(composed.hydra.runtime.choices)
-        return Composed(_defaults(name) | config, choices, labels, settings)
+        return Composed(defaults_of(name) | config, choices, labels, settings)
 
     def hydras_own(self, name: str, values: Mapping[str, str], resolve: bool) -> Any:
         """Hydra's part of the config, as plain values."""
@@ -186,7 +186,7 @@ def _resolved(composed: DictConfig, key: str) -> Any:
 
 
 @cache
-def _defaults(name: str) -> dict[str, Any]:
+def defaults_of(name: str) -> dict[str, Any]:
     """What a key of the command's own file goes back to when ~key removes it."""
     content: Any = OmegaConf.to_container(OmegaConf.load(CONF / f"{name}.yaml"))
     return {key: value for key, value in content.items() if key != "defaults"}

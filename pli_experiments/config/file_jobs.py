@@ -1,9 +1,10 @@
 """The jobs of a command that works on one file at a time: simulate, reconstruct or spectrum."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
-from pli_experiments.config.compose import composer
+from pli_experiments.config.compose import Composed, Composer, composer, defaults_of
 from pli_experiments.config.invocation import Invocation
 from pli_experiments.config.sweep import axes_of, expand
 from pli_experiments.config.targets import allow_imports
@@ -29,7 +30,7 @@ def file_jobs(command: str, kind: type[Config], invocation: Invocation) -> list[
         invocation = replace(invocation, words=[*_implied(invocation), *invocation.words])
     with composer(invocation.config_folders) as configs:
         jobs: list[FileJob[Config]] = []
-        for composed in expand(configs, command, axes_of(configs, command, invocation)):
+        for composed in composed_jobs(configs, command, invocation):
             hydra = composed.hydra
             if hydra.launcher or hydra.has_sweeper_plugin:
                 raise InputError("hydra/launcher, hydra/sweeper: these are for pli run")
@@ -39,6 +40,18 @@ def file_jobs(command: str, kind: type[Config], invocation: Invocation) -> list[
             subdir = hydra.subdir or str(len(jobs))
             jobs.append(FileJob(checked(kind, composed.config), composed.swept, subdir))
     return jobs
+
+
+def composed_jobs(configs: Composer, command: str, invocation: Invocation) -> Iterator[Composed]:
+    if command != "simulate" or not invocation.states("experiment"):
+        yield from expand(configs, command, axes_of(configs, command, invocation))
+        return
+    # The scan of an experiment is composed as that study, whose other keys are then dropped.
+    own = defaults_of("simulate")
+    unused = {*defaults_of("config"), "model", "activity", "method", "selection"} - set(own)
+    for composed in expand(configs, "config", axes_of(configs, "config", invocation)):
+        kept = {key: value for key, value in composed.config.items() if key not in unused}
+        yield replace(composed, config=own | kept)
 
 
 def _implied(invocation: Invocation) -> list[str]:

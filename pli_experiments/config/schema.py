@@ -1,20 +1,27 @@
 """The typed configs of the commands. The groups' own classes live with the code that uses them."""
 
 from dataclasses import field
-from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
 from pydantic import AfterValidator, BeforeValidator
 
-from pli_experiments.files.images import Image
+from pli_experiments.files.image_values import Image
+from pli_experiments.files.nifti import PlacedImage
 from pli_experiments.model.acquisition import Acquisition
-from pli_experiments.model.grid import Grid, Side
+from pli_experiments.model.grid import Grid, GridShape, Point
 from pli_experiments.model.scanner import Scanner
 from pli_experiments.model.shapes import Shape
 from pli_experiments.reconstruction.settings import USUAL_WINDOW_NS, Estimable, FitModel
 from pli_experiments.spectra.settings import SpectrumModel
-from pli_experiments.validation.conversion import settings
-from pli_experiments.validation.fields import Count, Interval, NonNegative, Positive, Whole
+from pli_experiments.validation.conversion import checked, settings
+from pli_experiments.validation.fields import (
+    Count,
+    Interval,
+    NonNegative,
+    Positive,
+    UserPath,
+    Whole,
+)
 
 
 def _cores(count: int) -> int:
@@ -42,7 +49,6 @@ def _with_auto(model: Any) -> Any:
 
 
 Model = Annotated[FitModel, BeforeValidator(_with_auto)]
-UserPath = Annotated[Path, AfterValidator(Path.expanduser)]
 Cores = Annotated[int, AfterValidator(_cores)]
 Samples = Annotated[Whole, AfterValidator(_samples)]
 Node = dict[str, Any]  # a class named by `_target_`, with its arguments
@@ -52,17 +58,27 @@ Node = dict[str, Any]  # a class named by `_target_`, with its arguments
 class GridChoice:
     """What is None comes from the phantom or the file, and failing that is the paper's."""
 
-    shape: tuple[Side, Side] | None = None
+    shape: GridShape | None = None
     pixel_mm: Positive | None = None
+    slice_mm: Positive | None = None
+    centre_mm: Point | None = None
 
     @staticmethod
     def of(image: Image) -> "GridChoice":
-        rows, columns = image.values.shape
-        return GridChoice((rows, columns), image.pixel_mm)
+        """What the image says of its own grid."""
+        if not isinstance(image, PlacedImage):
+            return GridChoice(image.values.shape)
+        return GridChoice(**vars(grid)) if (grid := image.own_grid()) else GridChoice()
+
+    def merged(self, *fallbacks: "GridChoice") -> "GridChoice":
+        given = (vars(choice).items() for choice in reversed((self, *fallbacks)))
+        return GridChoice(
+            **{key: value for items in given for key, value in items if value is not None}
+        )
 
     def over(self, *fallbacks: "GridChoice") -> Grid:
-        given = (vars(choice).items() for choice in reversed((self, *fallbacks)))
-        return Grid(**{key: value for items in given for key, value in items if value is not None})
+        stated = {key: value for key, value in vars(self.merged(*fallbacks)).items() if value}
+        return checked(Grid, stated, "grid")
 
 
 @settings
@@ -78,6 +94,8 @@ class PhantomConfig:
     region_names: tuple[str, ...] = ()
     ops_intensity_file: UserPath | None = None
     randoms_level_file: UserPath | None = None
+    attenuation_file: UserPath | None = None
+    attenuation_per_cm: bool = False
 
     def __post_init__(self) -> None:
         files = (value for key, value in vars(self).items() if key.endswith("_file"))
@@ -132,6 +150,7 @@ class SimulateConfig(Simulation):
     output: UserPath | None
     replicate: Whole
     overwrite: bool
+    n_jobs: Cores = -1
 
 
 @settings
@@ -179,6 +198,8 @@ class ReconstructConfig(EventInput):
     uncertainty: Uncertainty
     seed: Whole
     n_jobs: Cores
+    attenuation_file: UserPath | None = None
+    attenuation_per_cm: bool = False
 
 
 @settings

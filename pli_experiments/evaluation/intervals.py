@@ -79,7 +79,9 @@ def information_at_truth(
     with np.errstate(divide="ignore"):
         intensity = logit(phantom.intensity_under(populations).clip(1e-3, 1 - 1e-3))
         images = np.array([-np.log(phantom.rate_per_ns), intensity])
-    return lifetime_information(problem.with_activity(phantom.activity), regions, images)
+    return lifetime_information(
+        problem.with_activity(phantom.activity * problem.scan.prompt_share), regions, images
+    )
 
 
 def bound_variances(information: Floats) -> Floats:

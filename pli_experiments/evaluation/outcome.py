@@ -20,9 +20,10 @@ def run_method(
     """The regions are for the rule; the method never sees them."""
     choice = select(rule, method, problem, regions)
     iterate = choice.iterate
+    activity = problem.activity if iterate.activity is None else iterate.activity
     arrays = {
         "rate_per_ns": iterate.rate_per_ns,
-        "activity": problem.activity if iterate.activity is None else iterate.activity,
+        "activity": activity / problem.scan.prompt_share,
         "trace": choice.trace,
     }
     more = {"ops_intensity": iterate.ops_intensity, "randoms_share": iterate.randoms_share}
@@ -30,7 +31,7 @@ def run_method(
     if bootstrap:
         arrays["rate_sd_per_ns"] = bootstrap_sd(method, problem, choice, bootstrap)
     left_out = problem.likelihood().left_out if iterate.left_out is None else iterate.left_out
-    facts = {
+    facts: dict[str, Any] = {
         "iteration": choice.iteration,
         "tuned": {name: float(value) for name, value in iterate.tuned.items()},
         "events": len(problem.tau_ns),

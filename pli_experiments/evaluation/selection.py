@@ -8,6 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
+from pli_experiments import progress
 from pli_experiments.arrays import Floats, Mask
 from pli_experiments.evaluation.metrics import salr
 from pli_experiments.reconstruction.cross_validation import hold_out_fifth
@@ -125,6 +126,7 @@ def _iterates(method: Method, problem: Problem) -> Iterator[Iterate]:
     """At least one, each checked and copied: a method may go on to change its array in place."""
     name, shape, count = type(method).__name__, problem.scan.grid.shape, 0
     for count, item in enumerate(method.iterates(problem), start=1):
+        progress.note(f"{name}: iteration {count}")
         iterate = item if isinstance(item, Iterate) else Iterate(item)
         image = np.array(iterate.rate_per_ns, dtype=float)
         if image.shape != shape or np.isinf(image).any() or np.isnan(image).all():

@@ -6,15 +6,15 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, cast
 
-import numpy as np
-
-from pli_experiments import limits
+from pli_experiments import progress
+from pli_experiments.arrays import Floats
 from pli_experiments.errors import InputError
 from pli_experiments.files.atomic import replacing
+from pli_experiments.files.event_columns import events_of, positions_mm
 from pli_experiments.files.event_formats import frames
-from pli_experiments.files.event_formats.columns import Chunk, EventFormat, Request
+from pli_experiments.files.event_formats.columns import FIRST, SECOND, Chunk, EventFormat, Request
 from pli_experiments.files.opening import reading
-from pli_experiments.model.events import Events, measured_travel_ns
+from pli_experiments.model.events import AnyEvents
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.scanner import Scanner
 
@@ -41,7 +41,14 @@ def format_of(path: Path) -> tuple[EventFormat, str]:
     raise InputError(f"{path}: the name of an event file should end in one of {known}")
 
 
-def write_events(path: Path, events: Events, scanner: Scanner, grid: Grid) -> None:
+def check_writable(path: Path, scanner: Scanner) -> None:
+    format_of(path)
+    if path.suffix.lower() in RAW_ONLY_SUFFIXES and not scanner.is_ring:
+        raise InputError(f"{path}: this format is written for a 2D ring only; take .npz or .root")
+
+
+def write_events(path: Path, events: AnyEvents, scanner: Scanner, grid: Grid) -> None:
+    check_writable(path, scanner)
     event_format, _ = format_of(path)
     with replacing(path) as partial:
         event_format.write(partial, events, scanner, grid)
@@ -54,16 +61,26 @@ def read_header(path: Path) -> dict[str, Any]:
         return event_format.header(path)
 
 
-def read_events(request: Request, first_detector: int = 0) -> tuple[Events, dict[str, int]]:
-    """The events, and the number that the format left out for each reason."""
-    parts, left_out, total = [], Counter[str](), 0
+def read_events(
+    request: Request, first_detector: int = 0, hits_mm: list[Floats] | None = None
+) -> tuple[Any, dict[str, int]]:
+    """A ring's `Events` or else `Lines`, and the number that the format left out for each reason.
+
+    If the file gives positions, a sample of them is added to `hits_mm`.
+    """
+    parts: list[Any] = []
+    left_out, total = Counter[str](), 0
     for chunk in _chunks(request):
         request.check_count(total := total + len(chunk.rows))
-        parts.append(_events(request, chunk, first_detector))
+        progress.note(f"reading: {total:,} events")
+        parts.append(events_of(request, chunk, first_detector))
         left_out += Counter(chunk.left_out)
+        if hits_mm is not None and FIRST[0] in chunk.columns:
+            step = 1 if total == len(chunk.rows) else 50
+            hits_mm += (positions_mm(chunk, names)[::step] for names in (FIRST, SECOND))
     if not total:
         raise InputError(f"{request.path}: the file holds no events")
-    return Events.concatenate(parts), dict(left_out)
+    return type(parts[0]).concatenate(parts), dict(left_out)
 
 
 def _chunks(request: Request) -> Iterator[Chunk]:
@@ -73,70 +90,3 @@ def _chunks(request: Request) -> Iterator[Chunk]:
     event_format, kind = format_of(request.path)
     with reading(request.path, kind):
         yield from event_format.chunks(request)
-
-
-def _events(request: Request, chunk: Chunk, first_detector: int) -> Events:
-    scanner = request.scanner
-    chunk = chunk._replace(columns={n: _numbers(request, chunk, n) for n in chunk.columns})
-    detectors = _detectors(request, chunk, first_detector)
-    columns = chunk.columns
-
-    def in_ns(stem: str, most_ns: float) -> np.ndarray | None:
-        for unit, per_ns in (("ns", 1), ("ps", 1000)):
-            if (name := f"{stem}_{unit}") in columns:
-                wrong = np.abs(columns[name]) > most_ns * per_ns
-                _refuse(
-                    request, chunk, name, wrong, f"within ±{most_ns * per_ns:g}; check its unit"
-                )
-                return columns[name] / per_ns
-        return None
-
-    if (tof_ns := in_ns("tof", limits.TOF_BINS * scanner.bin_ns)) is not None:
-        tof_bin = scanner.bin_of(tof_ns)
-    else:
-        values = columns["tof_bin"]
-        wrong = (values != np.round(values)) | (np.abs(values) > limits.TOF_BINS)
-        _refuse(request, chunk, "tof_bin", wrong, "the whole number of a bin; a time is tof_ps")
-        tof_bin = values.astype(np.int32)
-    tau_ns, delay_ns = in_ns("tau", limits.DELAY_NS), in_ns("delay", limits.DELAY_NS)
-    pair = (detectors["detector1"], detectors["detector2"], tof_bin)
-    prompt = detectors.get("prompt_detector")
-    if tau_ns is None:
-        assert delay_ns is not None  # or `Request.choose` would have refused the file
-        tau_ns = delay_ns - measured_travel_ns(scanner, *pair, detectors["prompt_detector"])
-    return Events(*pair, tau_ns, prompt, delay_ns)
-
-
-def _numbers(request: Request, chunk: Chunk, name: str) -> np.ndarray:
-    values = chunk.columns[name]
-    if values.dtype.kind not in "iuf" or values.size != len(chunk.rows):
-        raise InputError(f"{request.path}: the column {name} should hold one number per event")
-    values = values.ravel().astype(float)
-    chunk = chunk._replace(columns={name: values})
-    _refuse(request, chunk, name, ~np.isfinite(values), "a finite number")
-    return values
-
-
-def _detectors(request: Request, chunk: Chunk, first: int) -> dict[str, np.ndarray]:
-    columns = {name: values for name, values in chunk.columns.items() if "detector" in name}
-    last = request.scanner.detectors - 1 + first
-    lowest = min(values.min(initial=np.inf) for values in columns.values())
-    highest = max(values.max(initial=0) for values in columns.values())
-    if first == 0 and lowest >= 1 and highest == last + 1:
-        hint = "the numbers seem to be 1-based, so give first_detector=1"
-    else:
-        hint = "check scanner.detectors and first_detector"
-    for name, values in columns.items():
-        _refuse(request, chunk, name, values != np.round(values), "a whole number")
-        wrong = (values < first) | (values > last)
-        _refuse(request, chunk, name, wrong, f"{first} to {last}; {hint}")
-    return {name: (values - first).astype(np.int32) for name, values in columns.items()}
-
-
-def _refuse(request: Request, chunk: Chunk, name: str, wrong: np.ndarray, right: str) -> None:
-    if wrong.any():
-        at = int(np.argmax(wrong))
-        raise InputError(
-            f"{request.path}, row {chunk.rows[at]}: {request.columns.get(name, name)} is "
-            f"{chunk.columns[name][at]:g} and should be {right}"
-        )

@@ -12,10 +12,10 @@ from pli_experiments.errors import InputError
 
 VERSIONS = {
     "config": 1,
-    "events": 1,
+    "events": 2,
     "images": 1,
-    "manifest": 1,
-    "phantom": 1,
+    "manifest": 2,
+    "phantom": 2,
     "result": 1,
     "spectrum fit": 1,
 }
@@ -26,7 +26,10 @@ def stamped(kind: str, content: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def upgraded(kind: str, content: Any, source: Path | str) -> dict[str, Any]:
-    """The content in today's version, without its stamp."""
+    """The content in today's version, without its stamp.
+
+    Version 2 only adds keys, whose defaults say what version 1 meant, so nothing is converted.
+    """
     if not isinstance(content, dict) or content.get("format") != kind:
         raise InputError(f"{source}: this is not a pli '{kind}' file")
     version = content.get("format_version")

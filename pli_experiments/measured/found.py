@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from pli_experiments.model.acquisition import ops_weight
+from pli_experiments.model.grid import Grid
 from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.reconstruction.settings import FitModel
 
@@ -49,3 +50,11 @@ def found_in_words(problem: Problem, asked: FitModel, refined: FitModel) -> Iter
         )
         low_ns, high_ns = refined.window_ns
         yield f"The fit takes τ from {low_ns:.1f} to {high_ns:.1f} ns after the offset, {reason}."
+
+
+def grid_in_words(grid: Grid) -> str:
+    shape, middle = (",".join(f"{n:g}" for n in each) for each in (grid.shape, grid.middle_mm))
+    return (
+        f"No grid was given, so one was laid around the events: grid.shape=[{shape}] "
+        f"grid.pixel_mm={grid.pixel_mm:g} grid.centre_mm=[{middle}]."
+    )

@@ -9,6 +9,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from pli_experiments import progress
 from pli_experiments.config.invocation import Invocation
 from pli_experiments.config.schema import EventInput
 from pli_experiments.files.atomic import filling
@@ -38,6 +39,9 @@ def fill_output_folder(
         elif isinstance(path := getattr(config, key), Path) and (key == "input" or path.is_file()):
             with reading(path, "a file"):
                 settings[key] = file_digest(path)
+    if crystals_file := config.scanner.get("crystals_file"):
+        with reading(Path(crystals_file).expanduser(), "a file"):
+            settings["scanner"]["crystals_file"] = file_digest(Path(crystals_file).expanduser())
     # The second lets this release replace what the first one made from the same command.
     digests = [
         digest("all keys", settings_digest(settings)),
@@ -50,7 +54,11 @@ def fill_output_folder(
     started, is_ours = time.perf_counter(), not (config.output_dir and folder.exists())
     try:
         with filling(folders.made(folder, "output_dir")) as partial:
-            with threadpool_limits(1), warnings.catch_warnings(record=True) as caught:
+            with (
+                threadpool_limits(1),
+                progress.shown(every_s=10),
+                warnings.catch_warnings(record=True) as caught,
+            ):
                 warnings.simplefilter("always", UserWarning)
                 try:
                     manifest |= work(partial, settings["input"])

@@ -68,10 +68,9 @@ def _spectrum(config: SpectrumConfig, in_memory: Any) -> Spectrum:
             raise InputError(
                 f"channel_ps: it gives more than {limits.SPECTRUM_CHANNELS:,} channels"
             )
-        source = EventFile.opened(config, in_memory)
-        tau_ns = source.read()[0].tau_ns
-        tau_ns = tau_ns[~absurd(tau_ns)]
-        found = survey(tau_ns, source.request.scanner.tau_sigma_ns("measured"), find_ticks(tau_ns))
+        events, scanner, _ = EventFile.opened(config, in_memory).read(needs_crt=False)
+        tau_ns = events.tau_ns[~absurd(events.tau_ns)]
+        found = survey(tau_ns, scanner.tau_sigma_ns("measured"), find_ticks(tau_ns))
         low_ns, high_ns = found.window_ns if found and found.randoms_per_ns else (None, None)
         flat_ns = -np.inf if low_ns is None else low_ns, np.inf if high_ns is None else high_ns
         return Spectrum.of_events(tau_ns, channel_ns, config.range_ns, flat_ns)

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import field
 from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
 from pli_experiments import limits
+from pli_experiments.arrays import Floats
 from pli_experiments.model.scanner import TravelTime
 from pli_experiments.validation.conversion import settings
-from pli_experiments.validation.fields import Count, Interval, NonNegative, Positive, Real
+from pli_experiments.validation.fields import Count, Interval, NonNegative, Positive, Real, Share
 
 
 @settings
@@ -38,6 +40,32 @@ def ops_weight(populations: Sequence[Population]) -> float:
 
 
 @settings
+class Physics:
+    """What happens to the photons in a scanner of crystals. A 2D ring has none of it.
+
+    Without `scatter`, a photon that interacts in the object is lost. `positron_range_mm` is the
+    mean distance from the decay to the annihilation. `energy_resolution` is the FWHM at 511 keV,
+    as a share. `miscalibration_ps` is the SD of time offsets that the scanner's table lacks. With
+    `attenuation_map`, the reconstruction is given the phantom's, as a CT would give it.
+    """
+
+    attenuation: bool = True
+    scatter: bool = False
+    positron_range_mm: NonNegative = 0.0
+    energy_resolution: Share = 0.0
+    prompt_energy_kev: Positive = 1157.0
+    pair_kev: Interval = (430.0, 630.0)
+    prompt_kev: Interval = (700.0, 2000.0)
+    miscalibration_ps: NonNegative = 0.0
+    attenuation_map: bool = True
+
+    def __post_init__(self) -> None:
+        for name, energy_kev in (("pair_kev", 511), ("prompt_kev", self.prompt_energy_kev)):
+            if not getattr(self, name)[0] < energy_kev < getattr(self, name)[1]:
+                raise ValueError(f"{name} should contain its photon's {energy_kev:g} keV")
+
+
+@settings
 class Acquisition:
     """`events` is the expected total, randoms included.
 
@@ -57,3 +85,8 @@ class Acquisition:
     travel_time: TravelTime = "exact"
     tick_ps: Positive | None = None
     para_follows_ortho: bool = False
+    physics: Physics = field(default_factory=Physics)
+
+    def in_ticks(self, tau_ns: Floats) -> Floats:
+        tick_ns = (self.tick_ps or 0) * 1e-3
+        return (tau_ns / tick_ns).round() * tick_ns if tick_ns else tau_ns

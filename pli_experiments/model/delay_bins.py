@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from pli_experiments.arrays import Floats
+from pli_experiments.arrays import Floats, Integers
 from pli_experiments.model.ticks import Ticks
 
+_CHUNK = 1_000_000
 _BEFORE_THE_RISE = 5.0  # in σ
 
 
@@ -30,3 +31,12 @@ def graded_edges_ns(
         return edges_ns
     edges_ns[[0, -1]] += ticks.step_ns / 2 * np.array([0.999, -0.999])  # the ticks inside, no more
     return ticks.between(edges_ns)
+
+
+def bins_of(tau_ns: Floats, edges_ns: Floats) -> Integers:
+    """One byte per event, which is −1 outside the edges."""
+    bins, edges_ns = np.empty(len(tau_ns), np.int8), edges_ns.astype(tau_ns.dtype)
+    for start in range(0, len(tau_ns), _CHUNK):
+        bins[start : start + _CHUNK] = np.searchsorted(edges_ns, tau_ns[start : start + _CHUNK]) - 1
+    bins[bins == len(edges_ns) - 1] = -1
+    return bins

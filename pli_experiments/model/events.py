@@ -2,16 +2,39 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from pli_experiments.arrays import Floats, Integers
+from pli_experiments.model.crystals import Crystals
 from pli_experiments.model.scanner import LIGHT_MM_PER_NS, Scanner
+
+_CHUNK = 200_000
+
+
+class _Columns:
+    """A dataclass of arrays, with one element or row per event."""
+
+    def __len__(self) -> int:
+        return len(vars(self)["tau_ns"])
+
+    def columns(self) -> dict[str, np.ndarray]:
+        return {name: values for name, values in vars(self).items() if values is not None}
+
+    def selected(self, keep: np.ndarray | slice) -> Self:
+        return type(self)(**{name: values[keep] for name, values in self.columns().items()})
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Self]) -> Self:
+        return cls(
+            **{n: np.concatenate([getattr(p, n) for p in parts]) for n in parts[0].columns()}
+        )
 
 
 @dataclass(frozen=True, eq=False)
-class Events:
-    """One element per event. `delay_ns` is (t1 + t2)/2 − tγ; `tau_ns` is that less the travel."""
+class Events(_Columns):
+    """Of a ring. `delay_ns` is (t1 + t2)/2 − tγ, and `tau_ns` is that less the travel."""
 
     detector1: Integers
     detector2: Integers
@@ -20,16 +43,77 @@ class Events:
     prompt_detector: Integers | None = None
     delay_ns: Floats | None = None
 
-    def __len__(self) -> int:
-        return len(self.tau_ns)
 
-    def columns(self) -> dict[str, np.ndarray]:
-        return {name: values for name, values in vars(self).items() if values is not None}
+@dataclass(frozen=True, eq=False)
+class CrystalEvents(_Columns):
+    """Of any other scanner. `tof_ps` and `delay_ns` are raw; `tau_ns` is fully corrected."""
+
+    detector1: Integers
+    detector2: Integers
+    tof_ps: Floats
+    tau_ns: Floats
+    prompt_detector: Integers
+    delay_ns: Floats
+
+    def lines(self, crystals: Crystals) -> "Lines":
+        parts = (self.selected(slice(n, n + _CHUNK)) for n in range(0, max(len(self), 1), _CHUNK))
+        return Lines.concatenate([
+            Lines.between(*pair_of(crystals, p.detector1, p.detector2, p.tof_ps / 1e3), p.tau_ns)
+            for p in parts
+        ])  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False)
+class Lines(_Columns):
+    """Events as a reconstruction needs them, in 32 bytes each.
+
+    A row of `rows` has the point that the TOF names, the line's unit vector, and the point's
+    distance along that from the line's middle, all in mm.
+    """
+
+    rows: Floats
+    tau_ns: Floats
 
     @staticmethod
-    def concatenate(parts: Sequence["Events"]) -> "Events":
-        names = parts[0].columns()
-        return Events(**{n: np.concatenate([getattr(p, n) for p in parts]) for n in names})
+    def between(first_mm: Floats, second_mm: Floats, tof_ns: Floats, tau_ns: Floats) -> "Lines":
+        """Neither end of a line counts as the first."""
+        chord_mm = second_mm - first_mm
+        unit = chord_mm / np.maximum(np.linalg.norm(chord_mm, axis=1, keepdims=True), 1e-9)
+        along_mm = (LIGHT_MM_PER_NS / 2 * tof_ns)[:, None]
+        sign = np.sign(np.take_along_axis(unit, np.abs(unit).argmax(axis=1)[:, None], axis=1))
+        rows = np.hstack(
+            [(first_mm + second_mm) / 2 + along_mm * unit, sign * unit, sign * along_mm]
+        )
+        return Lines(rows.astype(np.float32), tau_ns.astype(np.float32))
+
+
+AnyEvents = Events | CrystalEvents
+
+
+def pair_of(
+    crystals: Crystals, detector1: Integers, detector2: Integers, tof_ns: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """The places of the two photons, and the TOF less the detectors' time offsets."""
+    offsets_ns = crystals.offsets_ns[detector1] - crystals.offsets_ns[detector2]
+    return crystals.centres_mm[detector1], crystals.centres_mm[detector2], tof_ns - offsets_ns
+
+
+def late_by_ns(
+    crystals: Crystals, detector1: Integers, detector2: Integers, prompt: Integers
+) -> Floats:
+    """What the detectors' time offsets add to the delay."""
+    offsets_ns = crystals.offsets_ns
+    return (offsets_ns[detector1] + offsets_ns[detector2]) / 2 - offsets_ns[prompt]
+
+
+def travel_in_space_ns(
+    first_mm: Floats, second_mm: Floats, tof_ns: Floats, prompt_mm: Floats
+) -> Floats:
+    """As `measured_travel_ns`, from the places of the three photons as `[event, (x, y, z)]`."""
+    chord_mm = np.linalg.norm(second_mm - first_mm, axis=1)
+    along = 0.5 + LIGHT_MM_PER_NS / 2 * tof_ns / np.maximum(chord_mm, 1e-9)
+    point_mm = first_mm + along[:, None] * (second_mm - first_mm)
+    return (chord_mm / 2 - np.linalg.norm(prompt_mm - point_mm, axis=1)) / LIGHT_MM_PER_NS
 
 
 def measured_travel_ns(

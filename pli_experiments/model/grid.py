@@ -1,5 +1,9 @@
-"""The image grid: `[row, column]` with row 0 on top, x right, y up, centred on the ring."""
+"""The image grid: `[row, column]` or `[slice, row, column]`.
 
+x points right along a row, y up, so that row 0 is on top, and z from slice 0 to the last.
+"""
+
+import math
 from typing import Annotated
 
 import numpy as np
@@ -8,38 +12,85 @@ from pydantic import Field
 from pli_experiments import limits
 from pli_experiments.arrays import Floats, Integers
 from pli_experiments.validation.conversion import settings
-from pli_experiments.validation.fields import Count, Positive
+from pli_experiments.validation.fields import TWO_OR_THREE, Count, Positive, Real
 
 Side = Annotated[Count, Field(le=limits.GRID_SIDE)]
+GridShape = Annotated[tuple[Side, ...], TWO_OR_THREE]
+Point = Annotated[tuple[Real, ...], TWO_OR_THREE]
 
 
 @settings
 class Grid:
-    """`shape` is (rows, columns) of square pixels. The default is the paper's."""
+    """`shape` is (rows, columns), or (slices, rows, columns). The default is the paper's.
 
-    shape: tuple[Side, Side] = (41, 41)
+    Slices are `pixel_mm` apart unless `slice_mm` says otherwise. The grid's middle is the origin,
+    or `centre_mm` as (x, y) or (x, y, z).
+    """
+
+    shape: GridShape = (41, 41)
     pixel_mm: Positive = 3.27
+    slice_mm: Positive | None = None
+    centre_mm: Point | None = None
+
+    def __post_init__(self) -> None:
+        if self.size > limits.VOXELS:
+            raise ValueError(f"shape has {self.size:,} voxels; the limit is {limits.VOXELS:,}")
+
+    @property
+    def is_volume(self) -> bool:
+        return len(self.shape) == 3
 
     @property
     def size(self) -> int:
-        return self.shape[0] * self.shape[1]
+        return math.prod(self.shape)
 
     @property
-    def half_size_mm(self) -> tuple[float, float]:
-        """Half the width and half the height."""
-        return self.shape[1] * self.pixel_mm / 2, self.shape[0] * self.pixel_mm / 2
+    def spacing_mm(self) -> tuple[float, ...]:
+        """Along each axis of an image."""
+        return (self.slice_mm or self.pixel_mm, self.pixel_mm, self.pixel_mm)[-len(self.shape) :]
 
-    def centres_mm(self) -> tuple[Floats, Floats]:
-        """The x and the y of every pixel's centre, each as an image."""
-        row, column = np.indices(self.shape)
-        return (
-            (column - (self.shape[1] - 1) / 2) * self.pixel_mm,
-            ((self.shape[0] - 1) / 2 - row) * self.pixel_mm,
+    @property
+    def half_size_mm(self) -> tuple[float, ...]:
+        """Along x, y and perhaps z."""
+        return tuple((np.multiply(self.shape, self.spacing_mm) / 2)[::-1].tolist())
+
+    @property
+    def middle_mm(self) -> Floats:
+        """(x, y, z)."""
+        return np.array([*(self.centre_mm or ()), 0.0, 0.0, 0.0][:3])
+
+    @property
+    def counts(self) -> Integers:
+        """Of pixels along x, y and z. A flat grid is one slice."""
+        return np.array([*self.shape[::-1], 1][:3])
+
+    @property
+    def steps_mm(self) -> Floats:
+        """From one column, row and slice to the next, along x, y and z. That of y is negative."""
+        return np.array([self.pixel_mm, -self.pixel_mm, self.slice_mm or self.pixel_mm])
+
+    @property
+    def first_mm(self) -> Floats:
+        """The centre of the first pixel, as (x, y, z)."""
+        return self.middle_mm - self.steps_mm * (self.counts - 1) / 2
+
+    def centres_mm(self) -> tuple[Floats, ...]:
+        """The x, the y and for a volume the z of every pixel's centre, each as an image."""
+        indices = np.indices(self.shape, sparse=True)[::-1]
+        return tuple(
+            np.broadcast_to((index - (count - 1) / 2) * step + middle, self.shape)
+            for index, count, step, middle in zip(
+                indices, self.counts, self.steps_mm, self.middle_mm, strict=False
+            )
         )
 
     def index_at(self, points_mm: Floats) -> Integers:
-        """The flat index of the pixel at each point `[(x, y), point]`, or −1 off the grid."""
-        column = np.floor(points_mm[0] / self.pixel_mm + self.shape[1] / 2).astype(int)
-        row = np.floor(self.shape[0] / 2 - points_mm[1] / self.pixel_mm).astype(int)
-        inside = (row >= 0) & (row < self.shape[0]) & (column >= 0) & (column < self.shape[1])
-        return np.where(inside, row * self.shape[1] + column, -1)
+        """The flat index of the pixel at each point `[(x, y, z), point]`, or −1 off the grid."""
+        index, inside = np.zeros(points_mm.shape[1], int), np.ones(points_mm.shape[1], bool)
+        for axis in range(len(self.shape))[::-1]:
+            place = np.rint((points_mm[axis] - self.first_mm[axis]) / self.steps_mm[axis]).astype(
+                int
+            )
+            inside &= (place >= 0) & (place < self.counts[axis])
+            index = index * self.counts[axis] + place
+        return np.where(inside, index, -1)

@@ -8,8 +8,8 @@ import numpy as np
 from pli_experiments.arrays import Floats, Integers, Mask
 from pli_experiments.errors import InputError
 from pli_experiments.model.acquisition import Population, ops_weight
+from pli_experiments.model.crystals import Detectors, check_dimensions
 from pli_experiments.model.grid import Grid
-from pli_experiments.model.scanner import Scanner
 
 BACKGROUND = "background"
 
@@ -29,6 +29,7 @@ class Phantom:
     region_names: tuple[str, ...]
     ops_intensity: Floats | None = None
     randoms_level: Floats | None = None
+    attenuation_per_mm: Floats | None = None  # at 511 keV
 
     def __post_init__(self) -> None:
         if not self.support.any():
@@ -67,11 +68,12 @@ class Phantom:
             return np.full(self.grid.shape, usual)
         return np.where(np.isnan(self.ops_intensity), usual, self.ops_intensity)
 
-    def check_inside(self, scanner: Scanner) -> None:
-        x_mm, y_mm = (np.abs(c[self.support]) for c in self.grid.centres_mm())
+    def check_inside(self, scanner: Detectors) -> None:
+        check_dimensions(scanner, self.grid)
+        x_mm, y_mm = (np.abs(c[self.support]) for c in self.grid.centres_mm()[:2])
         reach_mm = np.hypot(x_mm + self.grid.pixel_mm / 2, y_mm + self.grid.pixel_mm / 2).max()
         if reach_mm >= scanner.radius_mm:
             raise InputError(
                 f"phantom: it reaches {reach_mm:.0f} mm from the centre, outside the ring of "
-                f"scanner.diameter_mm={scanner.diameter_mm:g}"
+                f"scanner.diameter_mm={2 * scanner.radius_mm:g}"
             )

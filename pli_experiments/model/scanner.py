@@ -1,4 +1,4 @@
-"""A 2D ring of detectors with time of flight."""
+"""A scanner as it is declared, and the geometry of the simplest one: a 2D ring."""
 
 import math
 from typing import Annotated, Literal
@@ -9,7 +9,7 @@ from pydantic import Field
 from pli_experiments import limits
 from pli_experiments.arrays import Floats, Integers
 from pli_experiments.validation.conversion import settings
-from pli_experiments.validation.fields import Count, Positive
+from pli_experiments.validation.fields import Count, NonNegative, Positive, UserPath
 
 LIGHT_MM_PER_NS = 299.792458
 FWHM_PER_SIGMA = 2 * math.sqrt(2 * math.log(2))
@@ -25,6 +25,12 @@ class Scanner:
 
     TOF is t1 − t2, so it is positive nearer detector 2. Bin 0 is centred on zero, unless
     `tof_bins` is even: then it starts at zero. No event is cut off for its TOF.
+
+    With `length_mm` it is a cylinder of blocks, and `detectors` does not apply. Each block has
+    `block_crystals` crystals at a pitch of `crystal_mm`, and is followed by `gap_mm`, all as
+    (around, along). With `crystals_file` it is that table. Either way its crystals differ in
+    efficiency and time offset by the given spreads, and its TOF has no bins unless `tof_bin_ps`
+    is given.
     """
 
     detectors: Annotated[Count, Field(ge=4, le=limits.DETECTORS)] = 364
@@ -32,13 +38,26 @@ class Scanner:
     crt_ps: Positive = 400.0
     tof_bin_ps: Positive | None = None
     tof_bins: Annotated[Count, Field(le=limits.TOF_BINS)] | None = None
+    length_mm: Positive | None = None
+    crystal_mm: tuple[Positive, Positive] = (4.0, 4.0)
+    block_crystals: tuple[Count, Count] = (8, 8)
+    gap_mm: tuple[NonNegative, NonNegative] = (0.0, 0.0)
+    crystals_file: UserPath | None = None
+    efficiency_spread: Annotated[NonNegative, Field(le=0.3)] = 0.0
+    time_offset_spread_ps: NonNegative = 0.0
 
     def __post_init__(self) -> None:
+        if self.is_ring and (self.efficiency_spread or self.time_offset_spread_ps):
+            raise ValueError("the spreads of crystals need length_mm or crystals_file")
         if self.diameter_mm > limits.TOF_BINS * self.bin_mm:
             raise ValueError(
                 f"TOF bins of {self.bin_ns * 1e3:g} ps cut the ring into more than "
                 f"{limits.TOF_BINS} bins; crt_ps and tof_bin_ps are in picoseconds"
             )
+
+    @property
+    def is_ring(self) -> bool:
+        return not (self.length_mm or self.crystals_file)
 
     @property
     def radius_mm(self) -> float:

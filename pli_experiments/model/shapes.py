@@ -4,72 +4,115 @@ from collections.abc import Sequence
 from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import Field
 
-from pli_experiments.arrays import Mask
+from pli_experiments.arrays import Floats, Mask
 from pli_experiments.errors import InputError
-from pli_experiments.model.grid import Grid
+from pli_experiments.model.grid import Grid, Point
 from pli_experiments.model.phantom import Phantom
 from pli_experiments.validation.conversion import settings
-from pli_experiments.validation.fields import ANY_CASE, NonNegative, Positive, Real, Share
+from pli_experiments.validation.fields import (
+    ANY_CASE,
+    TWO_OR_THREE,
+    NonNegative,
+    Positive,
+    Share,
+    Whole,
+)
 
 _ON_EDGE = 1e-9  # a centre exactly on the outline is inside, however it rounds
+Kind = Literal["disc", "ellipse", "rectangle", "sphere", "ellipsoid", "cylinder", "box"]
+_FLAT = ("disc", "ellipse", "rectangle")
 
 
 @settings
 class Shape:
     """Paints what it states over earlier shapes, and leaves what it omits as it was.
 
-    A disc has `radius_mm`; an ellipse or a rectangle has `semi_axes_mm` along x and y.
-    The rate changes by `rate_slope_per_ns_mm` for each mm from the centre along x and y, and
+    A disc or a sphere has `radius_mm`. An ellipse, a rectangle, an ellipsoid or a box has
+    `semi_axes_mm` along x, y and perhaps z. A cylinder stands along z, and has `length_mm` with
+    either. `folds` wrinkle an outline, as a cortex is, by `fold_depth` of its size.
+
+    The rate changes by `rate_slope_per_ns_mm` for each mm from the centre along each axis, and
     the relative level of the randoms likewise by `randoms_slope_per_mm`.
     """
 
-    kind: Annotated[Literal["disc", "ellipse", "rectangle"], ANY_CASE]
-    centre_mm: tuple[Real, Real] = (0.0, 0.0)
+    kind: Annotated[Kind, ANY_CASE]
+    centre_mm: Point = (0.0, 0.0)
     radius_mm: Positive | None = None
-    semi_axes_mm: tuple[Positive, Positive] | None = None
+    semi_axes_mm: Annotated[tuple[Positive, ...], TWO_OR_THREE] | None = None
     region: str | None = None
     activity: NonNegative | None = None
     rate_per_ns: Positive | None = None
-    rate_slope_per_ns_mm: tuple[Real, Real] = (0.0, 0.0)
+    rate_slope_per_ns_mm: Point = (0.0, 0.0)
     ops_intensity: Share | None = None
     randoms_level: NonNegative | None = None
-    randoms_slope_per_mm: tuple[Real, Real] = (0.0, 0.0)
+    randoms_slope_per_mm: Point = (0.0, 0.0)
+    attenuation_per_mm: Annotated[NonNegative, Field(le=0.5)] | None = None
+    length_mm: Positive | None = None
+    folds: Whole = 0
+    fold_depth: Share = 0.08
 
     def __post_init__(self) -> None:
-        is_disc = self.kind == "disc"
-        if (self.radius_mm is not None, self.semi_axes_mm is None) != (is_disc, is_disc):
-            size = "radius_mm" if is_disc else "semi_axes_mm"
+        is_round = self.kind in ("disc", "sphere") or (
+            self.kind == "cylinder" and not self.semi_axes_mm
+        )
+        if (self.radius_mm is not None, self.semi_axes_mm is None) != (is_round, is_round):
+            size = "radius_mm" if is_round else "semi_axes_mm"
             raise ValueError(f"the size of a {self.kind} is given by {size} alone")
+        if (self.length_mm is None) == (self.kind == "cylinder"):
+            raise ValueError("length_mm is needed for a cylinder, and for nothing else")
+        if len(self.reach_mm) != (2 if self.kind in _FLAT else 3):
+            count = "three" if self.kind in ("ellipsoid", "box") else "two"
+            raise ValueError(f"semi_axes_mm of a {self.kind} needs {count} numbers")
         if any(self.rate_slope_per_ns_mm) and self.rate_per_ns is None:
             raise ValueError("rate_slope_per_ns_mm needs rate_per_ns")
         if any(self.randoms_slope_per_mm) and self.randoms_level is None:
             raise ValueError("randoms_slope_per_mm needs randoms_level")
 
     @property
-    def reach_mm(self) -> tuple[float, float]:
-        return self.semi_axes_mm or (self.radius_mm or 0.0, self.radius_mm or 0.0)
+    def reach_mm(self) -> tuple[float, ...]:
+        """Half its size along each axis."""
+        across_mm = self.semi_axes_mm or (self.radius_mm or 0.0,) * (2 + (self.kind == "sphere"))
+        return (*across_mm, self.length_mm / 2) if self.length_mm else across_mm
+
+    def offsets_mm(self, grid: Grid) -> list[Floats]:
+        """Of every pixel from the centre, along each axis."""
+        return [c - own for c, own in zip(grid.centres_mm(), (*self.centre_mm, 0.0), strict=False)]
 
     def mask(self, grid: Grid) -> Mask:
-        u, v = (
-            np.abs(position - centre) / reach
-            for position, centre, reach in zip(
-                grid.centres_mm(), self.centre_mm, self.reach_mm, strict=True
-            )
+        u, v, *w = (
+            each / reach for each, reach in zip(self.offsets_mm(grid), self.reach_mm, strict=True)
         )
-        distance = np.maximum(u, v) if self.kind == "rectangle" else np.hypot(u, v)
+        if self.kind in ("rectangle", "box"):
+            distance = np.abs([u, v, *w]).max(axis=0)
+        elif self.kind == "cylinder":
+            distance = np.maximum(np.hypot(u, v), np.abs(w[0]))
+        else:
+            distance = np.linalg.norm([u, v, *w], axis=0)
+        if self.folds:
+            waves = [
+                np.sin(self.folds * each / np.maximum(distance, _ON_EDGE) + n)
+                for n, each in enumerate((u, v, *w))
+            ]
+            distance = distance / (1 - self.fold_depth * np.abs(np.mean(waves, axis=0)) * 2).clip(
+                min=0.1
+            )
         return distance <= 1 + _ON_EDGE
 
 
 def draw(shapes: Sequence[Shape], grid: Grid) -> Phantom:
     """Paint the shapes onto the grid in their order. The images have `grid.shape`."""
     images = {"activity": np.zeros(grid.shape), "rate_per_ns": np.zeros(grid.shape)}
-    for name, elsewhere in {"ops_intensity": np.nan, "randoms_level": 1.0}.items():
+    for name, elsewhere in {
+        "ops_intensity": np.nan,
+        "randoms_level": 1.0,
+        "attenuation_per_mm": 0.0,
+    }.items():
         if any(getattr(shape, name) is not None for shape in shapes):
             images[name] = np.full(grid.shape, elsewhere)
     labels = np.zeros(grid.shape, np.int32)
     names = tuple(dict.fromkeys(shape.region for shape in shapes if shape.region))
-    x_mm, y_mm = grid.centres_mm()
     for index, shape in enumerate(shapes):
         inside = _pixels_of(shape, grid, key=f"phantom.shapes.{index}")
         slopes = {
@@ -78,8 +121,8 @@ def draw(shapes: Sequence[Shape], grid: Grid) -> Phantom:
         }
         for name, image in images.items():
             if (value := getattr(shape, name)) is not None:
-                (x0, y0), (slope_x, slope_y) = shape.centre_mm, slopes.get(name, (0, 0))
-                image[inside] = value + (slope_x * (x_mm - x0) + slope_y * (y_mm - y0))[inside]
+                ramps = zip(slopes.get(name, ()), shape.offsets_mm(grid), strict=False)
+                image[inside] = value + sum(slope * each[inside] for slope, each in ramps)
         if shape.region:
             labels[inside] = names.index(shape.region) + 1
     images["rate_per_ns"][images["activity"] == 0] = 0
@@ -87,12 +130,16 @@ def draw(shapes: Sequence[Shape], grid: Grid) -> Phantom:
 
 
 def _pixels_of(shape: Shape, grid: Grid, key: str) -> Mask:
-    reach_mm = np.abs(shape.centre_mm) + shape.reach_mm
-    if (reach_mm >= np.add(grid.half_size_mm, grid.pixel_mm / 2)).any():
-        width_mm, height_mm = (2 * half for half in grid.half_size_mm)
+    if (axes := len(shape.reach_mm)) != len(grid.shape):
         raise InputError(
-            f"{key}: it lies outside the grid of {width_mm:g} × {height_mm:g} mm; move it, "
-            "or enlarge grid.shape or grid.pixel_mm"
+            f"{key}: a {shape.kind} needs a grid.shape of {'two' if axes == 2 else 'three'} numbers"
+        )
+    reach_mm = np.abs((*shape.centre_mm, 0.0)[:axes] - grid.middle_mm[:axes]) + shape.reach_mm
+    if (reach_mm >= grid.half_size_mm + np.abs(grid.steps_mm[:axes]) / 2).any():
+        size_mm = " × ".join(f"{2 * half:g}" for half in grid.half_size_mm)
+        raise InputError(
+            f"{key}: it lies outside the grid of {size_mm} mm; move it, or enlarge grid.shape or "
+            "grid.pixel_mm"
         )
     inside = shape.mask(grid)
     if not inside.any():

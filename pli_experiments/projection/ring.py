@@ -65,7 +65,8 @@ class RingProjector:
         points = np.arange(count)[:, None] + (np.arange(self.rays) + 0.5) / self.rays
         angle = points * (2 * np.pi / count)
         x_mm, y_mm = radius_mm * np.cos(angle), radius_mm * np.sin(angle)
-        return Geometry(*self.grid.shape, self.grid.pixel_mm, x_mm, y_mm)
+        (rows, columns), (x0_mm, y0_mm, _) = self.grid.shape, self.grid.middle_mm
+        return Geometry(rows, columns, self.grid.pixel_mm, x_mm - x0_mm, y_mm - y0_mm)
 
     def _pair_weights(self) -> Floats:
         """The probability per mm of intersection, by the difference of the detector numbers."""

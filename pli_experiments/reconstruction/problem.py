@@ -10,9 +10,9 @@ import numpy as np
 from pli_experiments.arrays import Floats, Mask
 from pli_experiments.model.lifetime import LifetimeModel
 from pli_experiments.model.ticks import Ticks
-from pli_experiments.reconstruction.likelihood.objective import Likelihood
+from pli_experiments.reconstruction.likelihood.objective import RateLikelihood
 from pli_experiments.reconstruction.pooled_fit import fit_pooled
-from pli_experiments.reconstruction.scan import Scan
+from pli_experiments.reconstruction.scans.base import AnyScan, RateProblem
 from pli_experiments.reconstruction.settings import FitModel, OsEm
 from pli_experiments.reconstruction.solvers.em import estimate_activity
 
@@ -25,12 +25,12 @@ class Problem:
     which events are held out. `threads` changes the speed alone.
     """
 
-    scan: Scan
+    scan: AnyScan
     model: FitModel = field(default_factory=FitModel)
     activity_source: OsEm | Floats = field(default_factory=OsEm)
     seed: int = 0
     threads: int = 1
-    _likelihoods: dict[tuple[bool, bool], Likelihood] = field(default_factory=dict, init=False)
+    _likelihoods: dict[tuple[bool, bool], RateLikelihood] = field(default_factory=dict, init=False)
 
     @cached_property
     def activity(self) -> Floats:
@@ -80,19 +80,23 @@ class Problem:
         low_ns, high_ns = self.model.window_ns or (tau_ns.min() - 1e-3, tau_ns.max() + 1e-3)
         return float(low_ns), float(high_ns), (tau_ns > low_ns) & (tau_ns < high_ns)
 
-    def likelihood(self, *, blur: bool = True, window_aware: bool = False) -> Likelihood:
+    def likelihood(self, *, blur: bool = True, window_aware: bool = False) -> RateLikelihood:
         """The fast likelihood. Without `blur` the EMG becomes the exponential."""
         if (blur, window_aware) not in self._likelihoods:
-            scan, rays = self.scan, self.model.rays
-            self._likelihoods[blur, window_aware] = Likelihood(
-                scan.matrix(rays),
-                self.activity,
-                scan.counts,
-                self.tau_ns,
-                self.lifetime if blur else replace(self.lifetime, sigma_ns=0.0),
-                window_ns=self.model.window_ns,
-                sensitivity=scan.projector(rays).sensitivity() if window_aware else None,
-                threads=self.threads,
+            rays, window_ns = self.model.rays, self.model.window_ns
+            model = self.lifetime if blur else replace(self.lifetime, sigma_ns=0.0)
+            sensitivity = self.scan.sensitivity(rays) if window_aware else None
+            self._likelihoods[blur, window_aware] = self.scan.likelihood(
+                RateProblem(
+                    self.activity,
+                    self.tau_ns,
+                    self.ticks,
+                    model,
+                    window_ns,
+                    sensitivity,
+                    rays,
+                    self.threads,
+                )
             )
         return self._likelihoods[blur, window_aware]
 

@@ -1,7 +1,6 @@
-"""Events sorted into the channels in which they were seen."""
+"""The scan of a 2D ring: events sorted into the channels in which they were seen."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -11,15 +10,16 @@ from pli_experiments.errors import InputError
 from pli_experiments.model.events import Events
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.scanner import Scanner
-from pli_experiments.model.ticks import Ticks, find_ticks
+from pli_experiments.projection import sparse
 from pli_experiments.projection.ring import Channels, RingProjector
 from pli_experiments.reconstruction.likelihood.binned import BINS, BinnedEvents, BinnedRows
 from pli_experiments.reconstruction.likelihood.mixture import sum_by_row
-from pli_experiments.spectra.survey import Survey, survey
+from pli_experiments.reconstruction.likelihood.objective import Likelihood
+from pli_experiments.reconstruction.scans.base import AnyScan, RateProblem
 
 
 @dataclass(frozen=True, eq=False)
-class Scan:
+class Scan(AnyScan):
     """Channel c holds `counts[c]` events, whose τ follow each other in `tau_ns`."""
 
     scanner: Scanner
@@ -51,15 +51,6 @@ class Scan:
         channels = Channels(detector1, detector2, bins + lowest)
         return Scan(scanner, grid, channels, np.diff(starts, append=len(key)), tau_ns)
 
-    @cached_property
-    def ticks(self) -> Ticks | None:
-        return find_ticks(self.tau_ns)
-
-    @cached_property
-    def survey(self) -> Survey | None:
-        """What the delays of all events together show, whatever is assumed about them."""
-        return survey(self.tau_ns, self.scanner.tau_sigma_ns("measured"), self.ticks)
-
     def projector(self, rays: int) -> RingProjector:
         return RingProjector(self.scanner, self.grid, rays)
 
@@ -69,20 +60,51 @@ class Scan:
             self._matrices[rays] = self.projector(rays).matrix(self.channels)
         return self._matrices[rays]
 
+    def sensitivity(self, rays: int, subsets: int = 1) -> Floats:
+        return self.projector(rays).sensitivity(subsets)
+
+    def subset_rows(self, counts: np.ndarray, subsets: int) -> list[Integers]:
+        subset = self.projector(1).subset_of(self.channels, subsets)
+        return [np.flatnonzero((subset == s) & (counts > 0)) for s in range(subsets)]
+
+    def poisson_terms(
+        self, rays: int, counts: np.ndarray, image: Floats, rows: Integers | None = None
+    ) -> tuple[float, Floats]:
+        return sparse.poisson_terms(self.matrix(rays), counts, image, rows)
+
+    def likelihood(self, problem: RateProblem) -> Likelihood:
+        return Likelihood(
+            self.matrix(problem.rays),
+            problem.activity,
+            self.counts,
+            problem.tau_ns,
+            problem.model,
+            window_ns=problem.window_ns,
+            sensitivity=problem.sensitivity,
+            threads=problem.threads,
+        )
+
+    def transaxial_mm2(self) -> tuple[float, float]:
+        scanner, (detector1, detector2, tof_bin) = self.scanner, self.channels
+        (x1, y1), (x2, y2) = scanner.positions_mm(detector1), scanner.positions_mm(detector2)
+        angle = np.arctan2(y2 - y1, x2 - x1)
+        across_mm = ((y1 + y2) * np.cos(angle) - (x1 + x2) * np.sin(angle)) / 2
+        along, across = (
+            float(np.average(each**2, weights=self.counts))
+            for each in (scanner.bin_centre_mm(tof_bin), across_mm)
+        )
+        return along, across + scanner.tof_sigma_mm**2 + scanner.bin_mm**2 / 12
+
     def binned(
         self, bin_of_event: Integers, support: Mask, rays: int, threads: int
     ) -> BinnedEvents:
-        """For images on the support. An event whose bin is negative is left out."""
         inside = bin_of_event >= 0
         cells = np.repeat(np.arange(len(self.counts)) * BINS, self.counts) + bin_of_event
         counts = np.bincount(cells[inside], minlength=len(self.counts) * BINS).reshape(-1, BINS)
         return BinnedRows(self.matrix(rays)[:, support.ravel()], counts, threads)
 
     def tof_pixels(self) -> Integers:
-        """For each event, the flat index of the pixel that its TOF names, or −1 off the grid.
-
-        The events of a channel are spread evenly over its TOF bin, which is longer than a pixel.
-        """
+        """The events of a channel are spread over its TOF bin, which is longer than a pixel."""
         scanner, (detector1, detector2, tof_bin) = self.scanner, self.channels
         first, second = (np.array(scanner.positions_mm(d)) for d in (detector1, detector2))
         along = (second - first) / np.maximum(np.linalg.norm(second - first, axis=0), 1e-9)
@@ -98,8 +120,7 @@ class Scan:
         return sum_by_row(per_event, self.counts)
 
     def sample(self, events: int, grid: Grid) -> "Scan":
-        """About this many of the events, evenly chosen, for an image on another grid."""
-        drawn = np.random.default_rng(0).random(len(self.tau_ns)) * len(self.tau_ns) < events
+        drawn = self._drawn(events)
         counts = self.channel_sums(drawn)
         channels = Channels(*(column[counts > 0] for column in self.channels))
         return Scan(self.scanner, grid, channels, counts[counts > 0], self.tau_ns[drawn])
@@ -109,7 +130,6 @@ class Scan:
         return replace(self, channels=channels, _matrices={})
 
     def resampled(self, copies: np.ndarray) -> "Scan":
-        """The scan that holds each event `copies` times; a mask selects events."""
         tau_ns = np.repeat(self.tau_ns, copies)
         return replace(self, counts=self.channel_sums(copies), tau_ns=tau_ns)
 

@@ -14,12 +14,13 @@ def activity_support(activity: Floats, fraction: float) -> Mask:
     """The pixels above `fraction` of the mean activity of those same pixels.
 
     The mean, unlike the maximum, lets a faint body stand beside a hot lesion. Filters close the
-    holes and remove the specks that noise makes; `activity` is in decays per pixel.
+    holes and remove the specks that noise makes; `activity` is in counted decays per pixel.
     """
     if not activity.any():
         return activity > 0
     decays = activity[activity > activity.mean() / 2].mean()
-    sigma = np.sqrt(_POOLED_DECAYS / decays / (4 * np.pi))  # a Gaussian pools 4πσ² pixels
+    # A Gaussian pools √(4π)·σ pixels along each axis.
+    sigma = (_POOLED_DECAYS / decays) ** (1 / activity.ndim) / np.sqrt(4 * np.pi)
     filtered = median_filter(gaussian_filter(activity, sigma), size=3)
     if not filtered.any():
         return activity > 0
@@ -36,4 +37,11 @@ def on_support(problem: Problem, rays: int, fraction: float) -> Problem:
     problem = problem.with_rays(rays)
     if not isinstance(problem.activity_source, OsEm):
         return problem
-    return problem.with_activity(problem.activity * activity_support(problem.activity, fraction))
+    return problem.with_activity(problem.activity * support_of(problem, problem.activity, fraction))
+
+
+def support_of(problem: Problem, activity: Floats, fraction: float) -> Mask:
+    """For an image that EM made of this problem's events, in whatever unit."""
+    counted = problem.scan.sensitivity(problem.model.rays)[0] @ activity.ravel()
+    is_counted = np.isclose(counted, activity.sum(), rtol=0.5)  # as on a ring, which sees all
+    return activity_support(activity * (1 if is_counted else counted / activity.sum()), fraction)

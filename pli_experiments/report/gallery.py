@@ -13,6 +13,7 @@ from pli_experiments.model.phantom import Phantom
 from pli_experiments.report import style
 from pli_experiments.report.labels import joined, labelled
 from pli_experiments.report.page import Section
+from pli_experiments.report.volumes import Layer, add_volumes
 from pli_experiments.store.runs import Run
 
 _MOST_IMAGES = 29
@@ -116,12 +117,37 @@ def add_images(section: Section, name: str, run: Run, frame: pd.DataFrame) -> No
             title = joined((row["series"], row["condition"])) + " †" * row["at_guard"]
             images[title] = run.result(row["key"]).arrays["rate_per_ns"]
         caption = "Rate images of one replicate. Grey has no activity; white has no estimate."
+        caption += " Each is the middle slice." * phantom.grid.is_volume
         if len(settings) > _MOST_IMAGES:
             caption += f" These are the first {_MOST_IMAGES} of {len(settings)} settings."
         columns = 4 if len(images) <= 12 else 5
         section.figure(
             f"{name}_images{suffix}", caption, partial(rate_images, phantom, images, columns, True)
         )
+
+
+def add_volume(section: Section, name: str, run: Run, frame: pd.DataFrame) -> None:
+    """The first replicate of the setting with the lowest error, if that is a volume."""
+    error = frame.groupby(["condition", "series"])["nmse"].transform("mean")
+    row = frame.iloc[int(np.argmin(error.fillna(np.inf)))]
+    phantom, arrays = run.phantom(row["job"]), run.result(row["key"]).arrays
+    if not phantom.grid.is_volume:
+        return
+    inside = np.where(phantom.support, 1, np.nan)
+    truth_ns, activity = 1 / true_rates(phantom), inside * arrays["activity"]
+    limits_ns = style.padded(truth_ns)
+    layers = [
+        Layer("True o-Ps lifetime (ns)", truth_ns, limits_ns, "viridis_r"),
+        Layer("o-Ps lifetime (ns)", 1 / (inside * arrays["rate_per_ns"]), limits_ns, "viridis_r"),
+        Layer("Activity (relative)", activity, style.robust(activity, True), "gray"),
+    ]
+    if "ops_intensity" in arrays:
+        limits = style.padded(inside * phantom.intensity_under(run.populations(row["job"])))
+        layers.insert(
+            2, Layer("o-Ps intensity", inside * arrays["ops_intensity"], limits, "cividis")
+        )
+    caption = f"One replicate of {joined((row['series'], row['condition']))}."
+    add_volumes(section, f"{name}_volume", caption, phantom.grid, layers)
 
 
 def add_traces(section: Section, name: str, run: Run, frame: pd.DataFrame) -> None:

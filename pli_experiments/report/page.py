@@ -69,6 +69,9 @@ class Section:
             {"kind": "figure", "name": name, "caption": caption, "draw": draw, "folded": folded}
         )
 
+    def viewer(self, caption: str, volumes: Callable[[], dict[str, Any]]) -> None:
+        self.blocks.append({"kind": "viewer", "caption": caption, "volumes": volumes})
+
     def points(self, sentences: Sequence[str]) -> None:
         self.blocks.append({"kind": "points", "sentences": sentences})
 
@@ -100,7 +103,10 @@ class Report:
             for section in self.sections
             if section.blocks
         ]
-        page = _TEMPLATES.get_template("page.html").render(title=self.title, sections=sections)
+        has_viewer = any(b["kind"] == "viewer" for each in sections for b in each.blocks)
+        page = _TEMPLATES.get_template("page.html").render(
+            title=self.title, sections=sections, has_viewer=has_viewer
+        )
         write_text(folder / "report.html", page)
 
 

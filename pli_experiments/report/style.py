@@ -54,16 +54,28 @@ def series_style(index: int) -> dict[str, Any]:
 
 
 def show(
-    ax: Axes, image: Floats, grid: Grid, title: str, limits: Limits, cmap: str = "viridis"
+    ax: Axes,
+    image: Floats,
+    grid: Grid,
+    title: str,
+    limits: Limits,
+    cmap: str = "viridis",
+    across: int = 2,
 ) -> AxesImage:
-    half_x, half_y = grid.half_size_mm
-    extent = (-half_x, half_x, -half_y, half_y)
+    """Of a volume, the middle slice `across` the axis x, y or z, which are 0, 1 and 2."""
+    right, up = (axis for axis in range(3) if axis != across)
+    if grid.is_volume:
+        image = np.take(image, grid.counts[across] // 2, axis=2 - across)
+        image = image[::-1] if up == 2 else image
+        image = image[:, ::-1] if right == 1 else image
+    middle, half = grid.middle_mm, grid.half_size_mm
+    extent: Any = [middle[axis] + side * half[axis] for axis in (right, up) for side in (-1, 1)]
     drawn = ax.imshow(
         image, cmap, vmin=limits[0], vmax=limits[1], extent=extent, interpolation="none"
     )
-    ax.set(title=title, xlabel="x (mm)", ylabel="y (mm)")
+    ax.set(title=title, xlabel=f"{'xyz'[right]} (mm)", ylabel=f"{'xyz'[up]} (mm)")
     for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10], symmetric=True))
+        axis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10], symmetric=not middle.any()))
     ax.spines[:].set_visible(True)
     return drawn
 
@@ -101,6 +113,17 @@ def padded(values: Floats) -> Limits:
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
     margin = max(0.1 * (high - low), 0.1 * high)
     return max(low - margin, low / 2), high + margin
+
+
+def robust(image: Floats, from_zero: bool) -> Limits:
+    """The range of all but the extreme pixels.
+
+    It spans at least ±5%, so that the noise of a uniform image does not look like structure.
+    """
+    tail = 0.2 if image.ndim == 3 else 1  # per cent; a lesion is a smaller share of a volume
+    low, high = np.nanpercentile(image, [tail, 100 - tail])
+    margin = max(0.05 * (high - low), 0.05 * high - (high - low) / 2)
+    return (0.0 if from_zero else float(low - margin), float(high + margin))
 
 
 class _ReadableLog(LogLocator):

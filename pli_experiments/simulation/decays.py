@@ -27,13 +27,7 @@ def draw_decays(
 ) -> Decays:
     """`count` independent decays, each uniform within a pixel drawn by its activity."""
     pixel, is_random = _draw_pixels(phantom, acquisition, count, rng)
-    rate_per_ns = phantom.rate_per_ns.ravel()[pixel]
-    if len(acquisition.populations) > 1:
-        bounds = np.cumsum(population_weights(phantom, acquisition, pixel), axis=1)
-        drawn = (rng.random((count, 1)) >= bounds[:, :-1] / bounds[:, -1:]).sum(axis=1)
-        fixed = np.array([each.rate_per_ns or 0.0 for each in acquisition.populations])[drawn]
-        rate_per_ns = np.where(fixed > 0, fixed, rate_per_ns)
-
+    rate_per_ns = _draw_rates(phantom, acquisition, pixel, rng)
     x_mm, y_mm = (
         centres.ravel()[pixel] + (rng.random(count) - 0.5) * phantom.grid.pixel_mm
         for centres in phantom.grid.centres_mm()
@@ -41,6 +35,25 @@ def draw_decays(
     prompt_angle_rad, pair_angle_rad = rng.random((2, count)) * (2 * np.pi)
     lifetime_ns = rng.standard_exponential(count) / rate_per_ns
     return Decays(x_mm, y_mm, prompt_angle_rad, pair_angle_rad, lifetime_ns, is_random)
+
+
+def draw_lifetimes_ns(
+    phantom: Phantom, acquisition: Acquisition, pixel: Integers, rng: np.random.Generator
+) -> Floats:
+    """Of one positron in each of these pixels."""
+    return rng.standard_exponential(len(pixel)) / _draw_rates(phantom, acquisition, pixel, rng)
+
+
+def _draw_rates(
+    phantom: Phantom, acquisition: Acquisition, pixel: Integers, rng: np.random.Generator
+) -> Floats:
+    rate_per_ns = phantom.rate_per_ns.ravel()[pixel]
+    if len(acquisition.populations) > 1:
+        bounds = np.cumsum(population_weights(phantom, acquisition, pixel), axis=1)
+        drawn = (rng.random((len(pixel), 1)) >= bounds[:, :-1] / bounds[:, -1:]).sum(axis=1)
+        fixed = np.array([each.rate_per_ns or 0.0 for each in acquisition.populations])[drawn]
+        rate_per_ns = np.where(fixed > 0, fixed, rate_per_ns)
+    return rate_per_ns
 
 
 def population_weights(phantom: Phantom, acquisition: Acquisition, pixel: Integers) -> Floats:

@@ -1,4 +1,4 @@
-"""What the ring records of a decay."""
+"""One simulated scan, and what a 2D ring records of a decay."""
 
 from typing import NamedTuple
 
@@ -6,9 +6,11 @@ import numpy as np
 
 from pli_experiments.arrays import Floats
 from pli_experiments.model.acquisition import Acquisition
-from pli_experiments.model.events import Events, measured_travel_ns
+from pli_experiments.model.crystals import Crystals, Detectors
+from pli_experiments.model.events import AnyEvents, Events, measured_travel_ns
 from pli_experiments.model.phantom import Phantom
 from pli_experiments.model.scanner import LIGHT_MM_PER_NS, Scanner
+from pli_experiments.simulation.crystal_scan import simulate_on_crystals
 from pli_experiments.simulation.decays import Decays, draw_decays
 
 _BATCH = 1 << 15  # decays at a time: their temporaries stay in the processor's cache
@@ -62,26 +64,34 @@ def detect(
         travel_ns = 0.0
     tau_ns = delay_ns - travel_ns
     if acquisition.tick_ps:
-        tick_ns = acquisition.tick_ps * 1e-3
-        tau_ns = np.round(tau_ns / tick_ns) * tick_ns
+        tau_ns = acquisition.in_ticks(tau_ns)
         delay_ns = tau_ns + travel_ns
     return Events(detector1, detector2, tof_bin, tau_ns, prompt_detector, delay_ns)
 
 
 def simulate(
-    phantom: Phantom, scanner: Scanner, acquisition: Acquisition, seed: int, replicate: int = 0
-) -> Events:
+    phantom: Phantom,
+    scanner: Detectors,
+    acquisition: Acquisition,
+    seed: int,
+    replicate: int = 0,
+    threads: int = 1,
+) -> AnyEvents:
     """Simulate one scan. The same seed and replicate always give the same events.
 
     Args:
         phantom: The activity, in any unit, and the o-Ps rate in 1/ns; inside the ring.
-        scanner: The ring and its timing.
+        scanner: A ring, or the crystals of any other scanner.
         acquisition: The expected number of events, the populations and the randoms.
         seed: Of the study.
         replicate: Numbers the independent scans of one seed.
+        threads: Changes the speed alone.
     """
     phantom.check_inside(scanner)
-    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(replicate,)))
+    stream = np.random.SeedSequence(seed, spawn_key=(replicate,))
+    if isinstance(scanner, Crystals):
+        return simulate_on_crystals(phantom, scanner, acquisition, stream, threads)
+    rng = np.random.default_rng(stream)
     # A Poisson total, shared out by activity, makes each pixel's count Poisson.
     total = int(rng.poisson(acquisition.events))
     counts = [_BATCH] * (total // _BATCH) + [total % _BATCH]

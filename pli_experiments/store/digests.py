@@ -12,10 +12,25 @@ from importlib.util import find_spec, resolve_name
 from pathlib import Path
 from typing import Any
 
+from pli_experiments.model.acquisition import Physics
+from pli_experiments.validation.conversion import plain
+
 _NUMERICS = ("numpy", "scipy", "numba")
 _ADDED_KEYS = {  # since the first release, with their defaults
     "calibration_errors": [0, 0, 0],
+    "attenuation_file": None,
+    "attenuation_per_cm": False,
+    "block_crystals": [8, 8],
+    "centre_mm": None,
     "checks": False,
+    "crystal_mm": [4, 4],
+    "crystals_file": None,
+    "efficiency_spread": 0,
+    "gap_mm": [0, 0],
+    "length_mm": None,
+    "physics": plain(Physics()),
+    "slice_mm": None,
+    "time_offset_spread_ps": 0,
     "estimate": [],
     "margin_mm": 0,
     "para_follows_ortho": False,
@@ -59,7 +74,7 @@ def table_digest(table: Any) -> str:
     """Of a DataFrame or an array."""
     import pandas as pd  # slow to import, and only data in memory need it
 
-    frame = pd.DataFrame(table)
+    frame = pd.DataFrame(table.reshape(len(table), -1) if getattr(table, "ndim", 1) > 2 else table)
     rows = pd.util.hash_pandas_object(frame, index=False).to_numpy()
     return hashlib.sha256(repr([*frame, frame.attrs]).encode() + rows.tobytes()).hexdigest()
 

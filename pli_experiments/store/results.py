@@ -2,7 +2,7 @@
 
 import os
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -73,11 +73,16 @@ class Store:
         return result.facts if result else {"missing": self._failure(key)}
 
     def put_phantom(self, key: str, phantom: Phantom) -> None:
-        header = {"pixel_mm": phantom.grid.pixel_mm, "region_names": phantom.region_names}
+        header = asdict(phantom.grid) | {"region_names": phantom.region_names}
         write_archive(self.folder / f"phantom-{key}.npz", "phantom", header, phantom.images)
 
     def phantom(self, key: str) -> Phantom:
         with reading(path := self.folder / f"phantom-{key}.npz", "a stored phantom"):
             header, arrays = read_archive(path, "phantom")
-        grid = Grid(arrays["activity"].shape, header["pixel_mm"])
+        grid = Grid(
+            arrays["activity"].shape,
+            header["pixel_mm"],
+            header.get("slice_mm"),
+            header.get("centre_mm"),
+        )
         return Phantom(grid, region_names=tuple(header["region_names"]), **arrays)

@@ -13,6 +13,7 @@ from pli_experiments.config.schema import StudyConfig
 from pli_experiments.config.sweep import expand
 from pli_experiments.config.targets import refuse_unused, selected
 from pli_experiments.errors import InputError
+from pli_experiments.files.crystals import detectors_of
 from pli_experiments.model.phantom import Phantom
 from pli_experiments.reconstruction.memory import needed_bytes
 from pli_experiments.validation.conversion import checked
@@ -61,7 +62,9 @@ def _job(composed: Composed) -> Job:
     phantom = build_phantom(config)
     stated = [node.get("rays") for node in methods.values()]
     rays = max([config.model.rays, *(each for each in stated if isinstance(each, int))])
-    needed = needed_bytes(config.acquisition.events, config.scanner, phantom.grid, rays)
+    needed = needed_bytes(
+        config.acquisition.events, detectors_of(config.scanner), phantom.grid, rays
+    )
     labels = {
         "experiment": composed.choices.get("experiment") or "none",
         "phantom": composed.choices.get("phantom") or "none",

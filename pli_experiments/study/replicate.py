@@ -9,11 +9,12 @@ from pli_experiments.errors import InputError
 from pli_experiments.evaluation.intervals import estimates, information_at_truth
 from pli_experiments.evaluation.outcome import Outcome
 from pli_experiments.model.acquisition import Acquisition
+from pli_experiments.model.crystals import Detectors
 from pli_experiments.model.phantom import Phantom
-from pli_experiments.model.scanner import Scanner
 from pli_experiments.reconstruction.found_model import with_found_parts
 from pli_experiments.reconstruction.problem import Problem
-from pli_experiments.reconstruction.scan import Scan
+from pli_experiments.reconstruction.scans.base import AnyScan
+from pli_experiments.reconstruction.scans.choice import scan_of
 from pli_experiments.reconstruction.settings import FitModel, KnownActivity, OsEm
 from pli_experiments.reconstruction.tissue.regional_fit import fit_regions
 from pli_experiments.simulation.detection import simulate
@@ -24,19 +25,24 @@ class Replicate:
     """One replicate's events, by what determines them."""
 
     phantom: Phantom
-    scanner: Scanner
+    scanner: Detectors
     acquisition: Acquisition
     seed: int
     number: int
 
-    def simulated(self) -> Scan:
-        events = simulate(self.phantom, self.scanner, self.acquisition, self.seed, self.number)
-        return Scan.from_events(events, self.scanner, self.phantom.grid)
+    def simulated(self, threads: int) -> AnyScan:
+        phantom, physics = self.phantom, self.acquisition.physics
+        events = simulate(phantom, self.scanner, self.acquisition, self.seed, self.number, threads)
+        has_map = physics.attenuation and physics.attenuation_map
+        per_mm = phantom.attenuation_per_mm if has_map else None
+        return scan_of(events, self.scanner, phantom.grid, per_mm, threads)
 
     def problem(
-        self, scan: Scan, model: FitModel, activity: KnownActivity | OsEm, threads: int
+        self, scan: AnyScan, model: FitModel, activity: KnownActivity | OsEm, threads: int
     ) -> Problem:
-        source = activity if isinstance(activity, OsEm) else self.phantom.activity.copy()
+        source = (
+            activity if isinstance(activity, OsEm) else self.phantom.activity * scan.prompt_share
+        )
         stream = np.random.SeedSequence(self.seed, spawn_key=(self.number, 1))
         return Problem(
             scan, with_found_parts(model, scan), source, int(stream.generate_state(1)[0]), threads
@@ -49,7 +55,7 @@ class Replicate:
         """
         phantom, regions = self.phantom, []
         for name, region in phantom.regions.items():
-            regions.append(distance_transform_edt(region, phantom.grid.pixel_mm) > margin_mm)
+            regions.append(distance_transform_edt(region, phantom.grid.spacing_mm) > margin_mm)
             if not regions[-1].any():
                 raise InputError(f"uncertainty.margin_mm: it leaves nothing of the region '{name}'")
         arrays = estimates(fit_regions(problem, regions), len(regions))

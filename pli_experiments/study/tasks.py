@@ -6,11 +6,12 @@ import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from pli_experiments import progress
 from pli_experiments.config.schema import Node
 from pli_experiments.config.targets import allow_imports, build
 from pli_experiments.evaluation.checks.doubts import all_doubts
@@ -95,14 +96,14 @@ class Reconstructor:
         """Store the result, or else why there is none."""
         allow_imports(workplace.import_folders)
         if task.events != self._events:
-            self._events, scan = task.events, cache(task.replicate.simulated)
+            self._events, scan = task.events, cache(partial(task.replicate.simulated, threads))
             self._problem = lru_cache(maxsize=1)(
                 lambda model, activity: task.replicate.problem(scan(), model, activity, threads)
             )
         try:
             if not workplace.recover(key):  # another run may have made it by now
                 # BLAS threads would oversubscribe the cores, and change the order of sums.
-                with threadpool_limits(1):
+                with threadpool_limits(1), progress.shown(every_s=45):
                     result = _result(task, task.recipes[key], self._problem)
                 workplace.results.put(key, result)
                 workplace.cache.put(key, result)

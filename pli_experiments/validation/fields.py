@@ -1,5 +1,7 @@
 """The kinds of number that settings hold, each with its range."""
 
+from collections.abc import Sized
+from pathlib import Path
 from typing import Annotated
 
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -18,6 +20,13 @@ def _ascending(bounds: tuple[float, float]) -> tuple[float, float]:
     return bounds
 
 
+def _two_or_three(values: object) -> object:
+    if not isinstance(values, Sized) or isinstance(values, str) or len(values) not in (2, 3):
+        raise ValueError("needs two or three numbers")
+    return values
+
+
+TWO_OR_THREE = BeforeValidator(_two_or_three)
 _NUMBER = BeforeValidator(_refuse_boolean)
 ANY_CASE = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word)
 
@@ -29,3 +38,4 @@ Share = Annotated[float, Field(ge=0, le=1), _NUMBER]
 Count = Annotated[int, Field(ge=1), _NUMBER]
 Whole = Annotated[int, Field(ge=0), _NUMBER]
 Interval = Annotated[tuple[Real, Real], AfterValidator(_ascending)]
+UserPath = Annotated[Path, AfterValidator(Path.expanduser)]

@@ -32,7 +32,8 @@ def jobs(*words, folders=()):
     ],
 )
 def test_every_option_composes_into_work(choice):
-    assert plan(jobs(choice, "replicates=1"))
+    is_3d = choice.partition("=")[2] in ("nema", "brain", "quadra", "pennpet", "neuroexplorer")
+    assert plan(jobs(*["experiment=nema"] * is_3d, choice, "replicates=1"))
 
 
 def test_the_papers_phantom():

@@ -1,13 +1,12 @@
 """Whether the events fit the scanner and the grid."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
-from pli_experiments.arrays import Floats
 from pli_experiments.model.grid import Grid
 from pli_experiments.reconstruction.scan import Scan
+from pli_experiments.reconstruction.scans.base import AnyScan
 from pli_experiments.reconstruction.settings import OsEm
 from pli_experiments.reconstruction.solvers.em import estimate_activity
 
@@ -18,16 +17,16 @@ _CLEAR_SDS = 6.0
 _EM = OsEm(iterations=20)
 
 
-def geometry_doubts(scan: Scan) -> Iterator[str]:
-    yield from _of_detectors(scan)
+def geometry_doubts(scan: AnyScan) -> Iterator[str]:
+    if isinstance(scan, Scan):
+        yield from _of_detectors(scan)
     yield from _of_tof(scan)
-    pixel_mm = 2 * max(scan.grid.half_size_mm) / _COARSE_SIDE
-    rows, columns = (
-        round(n * scan.grid.pixel_mm / pixel_mm) + 2 * _MARGIN for n in scan.grid.shape
-    )
-    wider = scan.sample(_SAMPLE, Grid((rows, columns), pixel_mm))
+    grid = scan.grid
+    pixel_mm = 2 * max(grid.half_size_mm) / _COARSE_SIDE
+    shape = tuple(round(2 * half / pixel_mm) + 2 * _MARGIN for half in grid.half_size_mm[::-1])
+    wider = scan.sample(_SAMPLE, Grid(shape, pixel_mm, None, grid.centre_mm))
     # Under a reversed sign much activity seems to lie outside, so only the sign is then named.
-    yield from list(_of_sign(wider)) or _of_outside(wider, scan.grid)
+    yield from list(_of_sign(wider)) or _of_outside(wider, grid)
 
 
 def _of_detectors(scan: Scan) -> Iterator[str]:
@@ -39,19 +38,11 @@ def _of_detectors(scan: Scan) -> Iterator[str]:
         )
 
 
-def _of_tof(scan: Scan) -> Iterator[str]:
-    """Along a direction, lines across it and TOF along it measure the same positions."""
-    scanner, (detector1, detector2, tof_bin) = scan.scanner, scan.channels
-    (x1, y1), (x2, y2) = scanner.positions_mm(detector1), scanner.positions_mm(detector2)
-    angle = np.arctan2(y2 - y1, x2 - x1)
-    along_mm = scanner.bin_centre_mm(tof_bin)
-    across_mm = ((y1 + y2) * np.cos(angle) - (x1 + x2) * np.sin(angle)) / 2
-
-    def mean(values: Floats) -> float:
-        return float(np.average(values, weights=scan.counts))
-
-    expected_mm = np.sqrt(mean(across_mm**2) + scanner.tof_sigma_mm**2 + scanner.bin_mm**2 / 12)
-    if not 0.85 < (ratio := np.sqrt(mean(along_mm**2)) / expected_mm) < 1.15:
+def _of_tof(scan: AnyScan) -> Iterator[str]:
+    measured, expected = scan.transaxial_mm2()
+    # Attenuation and gaps favour some directions, which only an ideal ring does not.
+    leeway = 0.15 if isinstance(scan, Scan) else 0.3
+    if abs((ratio := np.sqrt(measured / expected)) - 1) > leeway:
         yield (
             f"the TOF spreads {ratio:.2g} times as far as the lines and the CRT imply; check the "
             "unit of the TOF, that bin 0 is central, scanner.tof_bin_ps, scanner.crt_ps and "
@@ -59,7 +50,7 @@ def _of_tof(scan: Scan) -> Iterator[str]:
         )
 
 
-def _of_sign(scan: Scan) -> Iterator[str]:
+def _of_sign(scan: AnyScan) -> Iterator[str]:
     """Fit the activity under both signs, to early and to late events apart.
 
     The two differ if the lifetime varies, so even a round object can show the sign.
@@ -69,8 +60,7 @@ def _of_sign(scan: Scan) -> Iterator[str]:
     for part in (is_early, ~is_early):
         counts = scan.channel_sums(part)
         stated, opposite = (
-            each.matrix(1) @ estimate_activity(replace(each, counts=counts), _EM, 1).ravel()
-            for each in signs
+            each.matrix(1) @ estimate_activity(each, _EM, 1, counts).ravel() for each in signs
         )
         floor = 1e-3 * np.median(np.maximum(stated, opposite)) + 1e-300
         ratios = np.log((opposite + floor) / (stated + floor))
@@ -83,21 +73,18 @@ def _of_sign(scan: Scan) -> Iterator[str]:
         )
 
 
-def _of_outside(wider: Scan, grid: Grid) -> Iterator[str]:
-    seen = estimate_activity(wider, _EM, 1) * wider.projector(1).sensitivity().reshape(
-        wider.grid.shape
-    )
+def _of_outside(wider: AnyScan, grid: Grid) -> Iterator[str]:
+    seen = estimate_activity(wider, _EM, 1) * wider.sensitivity(1).reshape(wider.grid.shape)
     centres_mm, reach_mm = wider.grid.centres_mm(), np.add(grid.half_size_mm, wider.grid.pixel_mm)
-    inside = np.all(
-        [np.abs(c) < reach for c, reach in zip(centres_mm, reach_mm, strict=True)], axis=0
-    )
+    sides = zip(centres_mm, grid.middle_mm, reach_mm, strict=False)
+    inside = np.all([np.abs(c - middle) < reach for c, middle, reach in sides], axis=0)
     if (share := 1 - seen[inside].sum() / len(wider.tau_ns)) > _FEW:
         densest = np.unravel_index(np.argmax(seen * ~inside), inside.shape)
         place = ", ".join(
-            f"{axis} = {c[densest]:.0f}" for axis, c in zip("xy", centres_mm, strict=True)
+            f"{axis} = {c[densest]:.0f}" for axis, c in zip("xyz", centres_mm, strict=False)
         )
         yield (
             f"{share:.0%} of the events come from off the grid, most densely near {place} mm, and "
             "they distort the pixels at its edge; enlarge grid.shape or grid.pixel_mm, or check "
-            "scanner.diameter_mm and the unit of the TOF"
+            "scanner.diameter_mm and the unit of the TOF. Scatter also looks like this"
         )

@@ -8,7 +8,7 @@ from scipy.special import chdtrc, expit
 from pli_experiments.arrays import Floats
 from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.reconstruction.settings import RATE_RANGE_PER_NS, SUPPORT_FRACTION
-from pli_experiments.reconstruction.support import activity_support
+from pli_experiments.reconstruction.support import support_of
 from pli_experiments.reconstruction.tissue.regional_fit import RegionalFit, fit_regions
 from pli_experiments.reconstruction.tissue.setup import Setup
 from pli_experiments.reconstruction.tissue.spectra import P
@@ -20,7 +20,7 @@ _HARMLESS_INTENSITY, _HARMLESS_RANDOMS = 0.05, 0.1  # RMS departures of the logi
 
 def image_doubts(problem: Problem, images: Mapping[str, Floats]) -> Iterator[str]:
     """`images` are a method's: the rate, the activity, and what else it estimated."""
-    rates = images["rate_per_ns"][activity_support(images["activity"], SUPPORT_FRACTION)]
+    rates = images["rate_per_ns"][support_of(problem, images["activity"], SUPPORT_FRACTION)]
     lowest, highest = RATE_RANGE_PER_NS
     if "ops_intensity" in images:
         highest = np.exp(-Setup(problem).bounds[0, P.LIFETIME])

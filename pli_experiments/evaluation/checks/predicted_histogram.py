@@ -27,7 +27,8 @@ def predicted_histogram(
         images["rate_per_ns"],
         images["activity"] * images.get("ops_intensity", 1),
     )
-    sensitivity = problem.scan.projector(problem.model.rays).sensitivity().reshape(activity.shape)
+    sensitivity = problem.scan.sensitivity(problem.model.rays).reshape(activity.shape)
+    sensitivity = sensitivity * problem.scan.prompt_share
     inside = rate_per_ns > 0
     # Pixels of nearly equal rate are pooled, so that the cost does not grow with the grid.
     weights, bounds = np.histogram(

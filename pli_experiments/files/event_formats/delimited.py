@@ -17,7 +17,7 @@ from pli_experiments.errors import InputError
 from pli_experiments.files.event_formats.columns import CHUNK_ROWS, Chunk, Request
 from pli_experiments.files.numbers import decimal_mark, is_comment, parse_number, why_not_a_number
 from pli_experiments.files.opening import open_text
-from pli_experiments.model.events import Events
+from pli_experiments.model.events import AnyEvents
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.scanner import Scanner
 
@@ -51,7 +51,7 @@ def header(path: Path) -> dict[str, Any]:
 def has_header(request: Request) -> bool:
     """Whether the file names event columns, as a spectrum does not."""
     with open_text(request.path) as file:
-        return "detector1" in request.matches(_find_layout(file, request).names)
+        return request.names_events(_find_layout(file, request).names)
 
 
 def chunks(request: Request) -> Iterator[Chunk]:
@@ -69,7 +69,7 @@ def chunks(request: Request) -> Iterator[Chunk]:
             yield _parse(request.path, layout, places, batch, mark)
 
 
-def write(path: Path, events: Events, scanner: Scanner, grid: Grid) -> None:
+def write(path: Path, events: AnyEvents, scanner: Scanner, grid: Grid) -> None:
     delimiter = "," if path.suffix.lower() == ".csv" else "\t"
     pd.DataFrame(events.columns(), copy=False).to_csv(path, sep=delimiter, index=False)
 

@@ -12,7 +12,7 @@ from pli_experiments.files.event_formats.columns import (
     header_text,
     parse_header,
 )
-from pli_experiments.model.events import Events
+from pli_experiments.model.events import AnyEvents
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.scanner import Scanner
 
@@ -26,7 +26,7 @@ def chunks(request: Request) -> Iterator[Chunk]:
     return request.slices({c: request.frame.iloc[:, at].to_numpy() for c, at in chosen.items()})
 
 
-def to_frame(events: Events, scanner: Scanner, grid: Grid) -> pd.DataFrame:
+def to_frame(events: AnyEvents, scanner: Scanner, grid: Grid) -> pd.DataFrame:
     frame = pd.DataFrame(events.columns(), copy=False)
     frame.attrs[HEADER_KEY] = header_text(scanner, grid)
     return frame

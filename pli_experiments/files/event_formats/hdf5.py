@@ -12,7 +12,7 @@ from pli_experiments.files.event_formats.columns import (
     header_text,
     parse_header,
 )
-from pli_experiments.model.events import Events
+from pli_experiments.model.events import AnyEvents
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.scanner import Scanner
 
@@ -29,8 +29,8 @@ def chunks(request: Request) -> Iterator[Chunk]:
         tables = _tables(file)
         # A mapping may give whole paths, as in columns.tau_ns=/hits/lifetime.
         paths = {f"{t}/{name}": c for t, table in tables.items() for name, c in table.items()}
-        likely = [t for t, table in tables.items() if "detector1" in request.matches(list(table))]
-        if request.table is None and not likely and "detector1" in request.matches(list(paths)):
+        likely = [t for t, table in tables.items() if request.names_events(list(table))]
+        if request.table is None and not likely and request.names_events(list(paths)):
             table = paths
         else:
             candidates = likely if likely and request.table is None else list(tables)
@@ -40,7 +40,7 @@ def chunks(request: Request) -> Iterator[Chunk]:
         yield from request.slices({column: columns[place] for column, place in chosen.items()})
 
 
-def write(path: Path, events: Events, scanner: Scanner, grid: Grid) -> None:
+def write(path: Path, events: AnyEvents, scanner: Scanner, grid: Grid) -> None:
     with h5py.File(path, "w") as file:
         file.attrs[HEADER_KEY] = header_text(scanner, grid)
         for name, values in events.columns().items():

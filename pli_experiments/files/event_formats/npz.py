@@ -9,7 +9,7 @@ import numpy as np
 
 from pli_experiments.files.archives import HEADER
 from pli_experiments.files.event_formats.columns import Chunk, Request, header_text, parse_header
-from pli_experiments.model.events import Events
+from pli_experiments.model.events import AnyEvents
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.scanner import Scanner
 
@@ -28,7 +28,7 @@ def chunks(request: Request) -> Iterator[Chunk]:
         yield from request.slices({column: archive[name] for column, name in chosen.items()})
 
 
-def write(path: Path, events: Events, scanner: Scanner, grid: Grid) -> None:
+def write(path: Path, events: AnyEvents, scanner: Scanner, grid: Grid) -> None:
     with path.open("wb") as file:
         arrays = {HEADER: np.array(header_text(scanner, grid)), **events.columns()}
         np.savez(file, allow_pickle=False, **arrays)

@@ -15,7 +15,7 @@ from pli_experiments.files.event_formats.columns import (
     header_text,
     parse_header,
 )
-from pli_experiments.model.events import Events
+from pli_experiments.model.events import AnyEvents
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.scanner import Scanner
 
@@ -40,7 +40,7 @@ def chunks(request: Request) -> Iterator[Chunk]:
             done += len(batch)
 
 
-def write(path: Path, events: Events, scanner: Scanner, grid: Grid) -> None:
+def write(path: Path, events: AnyEvents, scanner: Scanner, grid: Grid) -> None:
     table = pyarrow.table(events.columns(), metadata={HEADER_KEY: header_text(scanner, grid)})
     with path.open("wb") as file:
         parquet.write_table(table, file)

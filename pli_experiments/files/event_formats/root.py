@@ -15,7 +15,7 @@ from pli_experiments.files.event_formats.columns import (
     header_text,
     parse_header,
 )
-from pli_experiments.model.events import Events
+from pli_experiments.model.events import AnyEvents
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.scanner import Scanner
 
@@ -42,7 +42,7 @@ def chunks(request: Request) -> Iterator[Chunk]:
             yield Chunk(values, np.arange(start, stop) + 1)
 
 
-def write(path: Path, events: Events, scanner: Scanner, grid: Grid) -> None:
+def write(path: Path, events: AnyEvents, scanner: Scanner, grid: Grid) -> None:
     columns = events.columns()
     with path.open("w+b") as stream, uproot.recreate(stream) as file:
         file[HEADER_KEY] = header_text(scanner, grid)

@@ -1,11 +1,12 @@
 """The log-likelihood of the rates, given the activity."""
 
 import math
+from abc import ABC, abstractmethod
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from pli_experiments.arrays import Floats, Integers
+from pli_experiments.arrays import Floats, Integers, Mask
 from pli_experiments.errors import InputError
 from pli_experiments.model.lifetime import LifetimeModel
 from pli_experiments.reconstruction.likelihood.direct import direct_sum
@@ -17,7 +18,7 @@ NEGATIVE_TAU = "negative τ, which a model without blur cannot give"
 NO_ACTIVITY = "no activity on the line within reach of its TOF"
 
 
-class Likelihood:
+class RateLikelihood(ABC):
     """ℓ(λ) = Σ_k log Σ_j H[c_k, j]·f_j·p(τ_k; λ_j), over the events inside the window.
 
     λ holds one rate for each pixel with activity, in the order of `activity[activity > 0]`.
@@ -27,26 +28,22 @@ class Likelihood:
 
     def __init__(
         self,
-        matrix: csr_array,
         activity: Floats,
-        counts: Integers,
         tau_ns: Floats,
+        is_seen: Mask,
         model: LifetimeModel,
-        *,
-        window_ns: tuple[float, float] | None = None,
-        sensitivity: Floats | None = None,
-        threads: int = 1,
+        window_ns: tuple[float, float] | None,
+        sensitivity: Floats | None,
     ) -> None:
+        """`is_seen` marks the events on whose line there is activity."""
         self.model, self.support = model, activity > 0
-        activity = activity.ravel().astype(float)
-        expected = matrix @ activity
         low_ns, high_ns = window_ns or (-math.inf, math.inf)
-        keep = np.ones(len(tau_ns), bool)
+        self._keep = keep = np.ones(len(tau_ns), bool)
         self.left_out: dict[str, int] = {}
         for reason, passes in {
             OUTSIDE_WINDOW: (tau_ns > low_ns) & (tau_ns < high_ns),
             NEGATIVE_TAU: model.sigma_ns > 0 or model.flat_per_ns > 0 or tau_ns >= 0,
-            NO_ACTIVITY: np.repeat(expected > 1e-200, counts),
+            NO_ACTIVITY: is_seen,
         }.items():
             before = np.count_nonzero(keep)
             keep &= passes
@@ -55,25 +52,18 @@ class Likelihood:
         if not keep.any():
             reasons = "; ".join(f"{n} for {reason}" for reason, n in self.left_out.items())
             raise InputError(f"no event is left for the lifetime fit (left out: {reasons})")
-
-        counts = sum_by_row(keep, counts)
-        self.events = int(counts.sum())
-        self.mixture = build_mixture(matrix, activity, expected, counts, tau_ns[keep])
-        self._constant = float(counts[counts > 0] @ np.log(expected[counts > 0]))
-        self._fast = FastSum(self.mixture, model, threads)
-        self._window_ns = np.array([low_ns, high_ns])
-        self._detected = None
+        self.events, self._window_ns = int(np.count_nonzero(keep)), np.array([low_ns, high_ns])
+        self._constant, self._detected = 0.0, None
         if window_ns and sensitivity is not None:
-            self._detected = (sensitivity.ravel() * activity)[activity > 0]
+            self._detected = (sensitivity.ravel() * activity.ravel())[self.support.ravel()]
+
+    @abstractmethod
+    def _sums(self, rate_per_ns: Floats) -> Sums:
+        """Without the constant and the window's term."""
 
     def __call__(self, rate_per_ns: Floats) -> Sums:
         rate_per_ns = self._checked(rate_per_ns)
-        return self._complete(self._fast(rate_per_ns), rate_per_ns)
-
-    def direct(self, rate_per_ns: Floats) -> Sums:
-        """The same by the direct sum: exact and slow."""
-        rate_per_ns = self._checked(rate_per_ns)
-        return self._complete(direct_sum(self.mixture, self.model, rate_per_ns), rate_per_ns)
+        return self._complete(self._sums(rate_per_ns), rate_per_ns)
 
     def image(self, values: Floats) -> Floats:
         """One value for each pixel with activity, as an image that is NaN elsewhere."""
@@ -100,3 +90,37 @@ class Likelihood:
             sums.gradient - emitted * slope,
             sums.shares + emitted * np.maximum(1 - inside, 0),  # with the events that it hides
         )
+
+
+class Likelihood(RateLikelihood):
+    """For a stored matrix, with every event's own τ."""
+
+    def __init__(
+        self,
+        matrix: csr_array,
+        activity: Floats,
+        counts: Integers,
+        tau_ns: Floats,
+        model: LifetimeModel,
+        *,
+        window_ns: tuple[float, float] | None = None,
+        sensitivity: Floats | None = None,
+        threads: int = 1,
+    ) -> None:
+        flat = activity.ravel().astype(float)
+        expected = matrix @ flat
+        super().__init__(
+            activity, tau_ns, np.repeat(expected > 1e-200, counts), model, window_ns, sensitivity
+        )
+        counts = sum_by_row(self._keep, counts)
+        self.mixture = build_mixture(matrix, flat, expected, counts, tau_ns[self._keep])
+        self._constant = float(counts[counts > 0] @ np.log(expected[counts > 0]))
+        self._fast = FastSum(self.mixture, model, threads)
+
+    def _sums(self, rate_per_ns: Floats) -> Sums:
+        return self._fast(rate_per_ns)
+
+    def direct(self, rate_per_ns: Floats) -> Sums:
+        """The same by the direct sum: exact and slow."""
+        rate_per_ns = self._checked(rate_per_ns)
+        return self._complete(direct_sum(self.mixture, self.model, rate_per_ns), rate_per_ns)

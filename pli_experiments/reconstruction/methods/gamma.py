@@ -8,7 +8,6 @@ import numpy as np
 from pli_experiments.reconstruction.methods.helpers.mean_delay import rate_with_mean
 from pli_experiments.reconstruction.problem import Iterate, Problem
 from pli_experiments.reconstruction.settings import SUPPORT_FRACTION, Rays
-from pli_experiments.reconstruction.solvers.em import poisson_terms
 from pli_experiments.reconstruction.support import on_support
 from pli_experiments.validation.conversion import settings
 from pli_experiments.validation.fields import Fraction, Positive
@@ -31,9 +30,12 @@ class ConjugateGamma:
     def iterates(self, problem: Problem) -> Iterator[Iterate]:
         problem = on_support(problem, self.rays, self.support_fraction)
         scan, activity, inside = problem.scan, problem.activity, problem.window[2]
-        matrix, likelihood = scan.matrix(self.rays), problem.likelihood()
+        likelihood = problem.likelihood()
         events, total_ns = (
-            (activity.ravel() * poisson_terms(matrix, scan.channel_sums(weights), activity)[1])
+            (
+                activity.ravel()
+                * scan.poisson_terms(self.rays, scan.channel_sums(weights), activity)[1]
+            )
             for weights in (inside, inside * problem.tau_ns)
         )
         prior_ns = self.prior_events * np.mean(problem.tau_ns[inside], dtype=float)

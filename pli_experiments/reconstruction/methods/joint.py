@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from pli_experiments import progress
 from pli_experiments.reconstruction.problem import Iterate, Problem
 from pli_experiments.reconstruction.settings import SUPPORT_FRACTION, Rays
 from pli_experiments.reconstruction.tissue.image_fit import ImageFit
@@ -24,7 +25,8 @@ class Joint:
     They act on log lifetime, logit intensity and log randoms level, and cross-validation chooses
     each strength that is None. An image that the model has no use for is left out. The parts of
     the calibration that the model leaves to be found are refined together with the images.
-    `tolerance` is the gain in log-likelihood per iteration below which the fit ends.
+    `tolerance` is the gain in log-likelihood per iteration below which the fit ends; in an image of
+    over 1,500 pixels it holds for each 1,500.
     """
 
     iterative: ClassVar[bool] = False
@@ -44,6 +46,7 @@ class Joint:
         if np.isnan(strengths).any():
             strengths, *start = cross_validate(setup, strengths, 10 * self.tolerance)
             fit.start_from(*start)
+        progress.note("fitting the images to all events")
         if not fit.converge(strengths, self.tolerance):
             warnings.warn("the joint fit had not converged; raise its strengths", stacklevel=2)
         yield setup.iterate(fit.parameters, dict(zip(names, strengths.tolist(), strict=True)))

@@ -24,7 +24,7 @@ from pli_experiments.validation.fields import Fraction, Positive
 
 @settings
 class Penalized:
-    """Maximise ℓ(λ) − strength·Σ_pairs w·√((log λ_j − log λ_k)² + ε²) over the 8 neighbours.
+    """Maximise ℓ(λ) − strength·Σ_pairs w·√((log λ_j − log λ_k)² + ε²) over all neighbours.
 
     w is 1 over the pair's distance. Without a `strength`, cross-validation chooses it.
     `tolerance` is the gain in log-likelihood below which the fit counts as converged.
@@ -42,7 +42,7 @@ class Penalized:
 
     def iterates(self, problem: Problem) -> Iterator[Iterate]:
         problem = self.prepare(problem)
-        pairs = Neighbours.within(problem.activity > 0)
+        pairs = Neighbours.within(problem.activity > 0, spacing=problem.scan.grid.spacing_mm)
         penalty = TotalVariation(pairs, self.weights(problem, pairs), self.epsilon)
         start = np.full(pairs.size, problem.pooled_rate_per_ns)
         strength = self.strength or self._cross_validate(problem, penalty, start)

@@ -8,6 +8,7 @@ from threading import Thread
 import numpy as np
 from scipy.optimize import Bounds, OptimizeResult, minimize
 
+from pli_experiments import progress
 from pli_experiments.arrays import Floats
 
 Objective = Callable[[Floats], tuple[float, Floats]]
@@ -69,6 +70,7 @@ def converge(
         return scale * (value - first[0]), scale * gradient
 
     def stop_when_flat(intermediate_result: OptimizeResult) -> None:
+        progress.note(f"fitting the image: iteration {len(values) + 1}")
         values.append(intermediate_result.fun / scale)
         if len(values) > _SPAN and values[-_SPAN - 1] - values[-1] < tolerance:
             raise StopIteration

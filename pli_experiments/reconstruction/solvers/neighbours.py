@@ -1,5 +1,7 @@
 """Which pixels are neighbours, for penalties."""
 
+from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -16,14 +18,20 @@ class Neighbours(NamedTuple):
     size: int
 
     @staticmethod
-    def within(support: Mask, diagonal: bool = True) -> "Neighbours":
-        size, (rows, columns) = int(support.sum()), support.shape
-        index = np.full((rows + 2, columns + 2), -1)
-        index[1:-1, 1:-1][support] = np.arange(size)
-        steps = np.array([(0, 1), (1, 0), (1, 1), (1, -1)][: 4 if diagonal else 2])
-        others = np.array([np.roll(index, -step, (0, 1))[1:-1, 1:-1][support] for step in steps])
+    def within(support: Mask, diagonal: bool = True, spacing: Sequence[float] = ()) -> "Neighbours":
+        """Distances are in the smallest `spacing`, that of the image's axes, by default 1."""
+        size, inner = int(support.sum()), (slice(1, -1),) * support.ndim
+        index = np.full(np.add(support.shape, 2), -1)
+        index[inner][support] = np.arange(size)
+        forward = [s for s in product((0, 1, -1), repeat=support.ndim) if s > (0,) * support.ndim]
+        steps = np.array([step for step in forward if diagonal or np.abs(step).sum() == 1])
+        axes = tuple(range(support.ndim))
+        others = np.array([np.roll(index, -step, axes)[inner][support] for step in steps])
         step, first = np.nonzero(others >= 0)
-        return Neighbours(first, others[step, first], np.hypot(*steps.T)[step], size)
+        distance = np.linalg.norm(
+            steps * (np.divide(spacing, min(spacing)) if spacing else 1), axis=1
+        )
+        return Neighbours(first, others[step, first], distance[step], size)
 
     def differences(self, values: Floats) -> Floats:
         return values[self.first] - values[self.second]

@@ -25,9 +25,9 @@ def groups_around(regions: Sequence[Mask], support: Mask, grid: Grid) -> Integer
         labels[region] = number
     shell = nearest = np.zeros(support.shape, int)
     if regions:
-        unit_mm = max(grid.pixel_mm, _FINEST_MM)
+        unit_mm = max(*grid.spacing_mm, _FINEST_MM)
         distance, places = distance_transform_edt(
-            labels < 0, grid.pixel_mm / unit_mm, return_indices=True
+            labels < 0, np.divide(grid.spacing_mm, unit_mm), return_indices=True
         )
         shell, nearest = np.searchsorted(_SHELLS, distance), labels[tuple(places)]
     is_far = (shell == len(_SHELLS)) | (not regions)

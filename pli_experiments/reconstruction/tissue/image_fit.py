@@ -20,8 +20,11 @@ from pli_experiments.reconstruction.tissue.spectra import COUNT, P
 # with one a and one b for the image. b is 0 if the short populations keep their proportions, and
 # near 1.1 if p-Ps follows o-Ps. These are the mean and the SD of its prior, and the SD of a's.
 _TIE, _TIE_SPREAD, _PARA_SPREAD = 0.6, 0.6, 2.0
+# A large b would let the noise of every pixel into w at little cost in the intensity's penalty. So
+# beyond this many pixels its prior narrows. The tolerance, a sum over the pixels, grows likewise.
+_FEW_PIXELS = 1500
 _EPSILON = 0.01
-_INNER_ITERATIONS, _MOST_ITERATIONS = 20, 300
+_INNER_ITERATIONS, _USUAL_ITERATIONS, _MOST_ITERATIONS = 20, 40, 300
 _LONGEST_STEP = 0.7
 _RIDGE = 0.01  # on each pixel's information, for one that has none
 
@@ -36,12 +39,16 @@ class ImageFit:
     def __init__(self, setup: Setup, events: BinnedEvents) -> None:
         self._setup, self._events = setup, events
         self.channels = np.flatnonzero(setup.free[: P.PARA])
-        pairs = Neighbours.within(setup.support)
+        grid = setup.problem.scan.grid
+        # A voxel has 26 neighbours, which would cost more than the projections, so it takes 6.
+        pairs = Neighbours.within(setup.support, not grid.is_volume, grid.spacing_mm)
         self._denoiser = TvDenoiser(pairs, len(self.channels), _EPSILON)
         self.images = np.tile(setup.start[self.channels], (pairs.size, 1))
         self.shared = np.r_[setup.start[P.PARA :], _TIE]
         means, sds = setup.calibration_prior
-        self._prior = np.r_[setup.start[P.PARA], means, _TIE], np.r_[_PARA_SPREAD, sds, _TIE_SPREAD]
+        self._size = max(pairs.size / _FEW_PIXELS, 1)
+        sds = np.r_[_PARA_SPREAD, sds, _TIE_SPREAD / self._size]
+        self._prior = np.r_[setup.start[P.PARA], means, _TIE], sds
         self._is_free = np.r_[setup.free[P.PARA :], setup.free[P.PARA]]
 
     @property
@@ -55,7 +62,9 @@ class ImageFit:
         """Until a step gains less than `tolerance` in log-likelihood. False if none does."""
         ahead, t = (self.images, self.shared), 1.0
         for iteration in range(_MOST_ITERATIONS):
-            images, shared, information = self._step(*ahead, strengths)
+            # With few events the likelihood may curve more than expected, and full steps cycle.
+            caution = max(iteration / _USUAL_ITERATIONS, 1) ** 2
+            images, shared, information = self._step(*ahead, strengths, caution)
             taken, moved = images - ahead[0], images - self.images
             gain = np.einsum("jc,jcd,jd->", moved, information, moved) / 2
             if np.einsum("jc,jcd,jd->", taken, information, moved) < 0:
@@ -66,15 +75,15 @@ class ImageFit:
                 images + momentum * moved, shared + momentum * (shared - self.shared)
             )
             self.images, self.shared = images, shared
-            if gain < tolerance and iteration > 2:
+            if gain < tolerance * self._size and iteration > 2:
                 return True
         return False
 
     def _step(
-        self, images: Floats, shared: Floats, strengths: Floats
+        self, images: Floats, shared: Floats, strengths: Floats, caution: float
     ) -> tuple[Floats, Floats, Floats]:
         gradient, information = self._scores(images, shared)
-        count = len(self.channels)
+        count, information = len(self.channels), caution * information
         own = information[:, :count, :count] + _RIDGE * np.eye(count)
         covariance = np.linalg.inv(own)
         noisy = images + np.einsum("jcd,jd->jc", covariance, gradient[:, :count])
@@ -100,14 +109,17 @@ class ImageFit:
         gradient, information = setup.spectra.scores(
             parameters, emitted * self._events.ratios(emitted)
         )
-        chain = np.zeros((len(images), COUNT, COUNT + 1))
-        chain[:, :, :COUNT] = np.eye(COUNT)
-        chain[:, P.PARA, P.INTENSITY] = shared[-1]
-        chain[:, P.PARA, -1] = parameters[:, P.INTENSITY] - setup.start[P.INTENSITY]
-        chain = chain[:, :, np.r_[self.channels, P.PARA : COUNT + 1]]
-        return np.einsum("jp,jpq->jq", gradient, chain), chain.transpose(
-            0, 2, 1
-        ) @ information @ chain
+        # The chain rule through logit w, which depends on the intensity and on b.
+        excess = parameters[:, P.INTENSITY] - setup.start[P.INTENSITY]
+        order = np.r_[self.channels, P.PARA : COUNT, P.PARA]
+        gradient[:, P.INTENSITY] += shared[-1] * gradient[:, P.PARA]
+        information[:, P.INTENSITY] += shared[-1] * information[:, P.PARA]
+        information[..., P.INTENSITY] += shared[-1] * information[..., P.PARA]
+        gradient, information = gradient[:, order], information[:, order[:, None], order]
+        gradient[:, -1] *= excess
+        information[:, -1] *= excess[:, None]
+        information[..., -1] *= excess[:, None]
+        return gradient, information
 
     def _table(self, images: Floats, shared: Floats) -> Floats:
         start = self._setup.start

@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csr_array
 
+from pli_experiments import progress
 from pli_experiments.arrays import Floats, Mask
 from pli_experiments.errors import InputError
 from pli_experiments.reconstruction.problem import Problem
@@ -143,7 +144,8 @@ def fit_regions(problem: Problem, regions: Sequence[Mask]) -> RegionalFit:
     """By Fisher scoring. Without regions, the groups are tiles of the object."""
     groups = _Groups(problem, regions)
     vector, length, last_gain = groups.start.copy(), 1.0, np.inf
-    for _ in range(_MOST_STEPS):
+    for number in range(1, _MOST_STEPS + 1):
+        progress.note(f"fitting the regions: step {number} of about 7")
         gradient, information = groups.scores(vector)
         step, before = np.linalg.solve(information, gradient), vector[groups.is_free]
         vector[groups.is_free] += length * step / max(np.abs(step).max(), 1)

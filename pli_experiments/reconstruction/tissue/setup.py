@@ -9,7 +9,7 @@ from scipy.special import expit, logit
 from pli_experiments.arrays import Floats, Integers, Mask
 from pli_experiments.errors import InputError
 from pli_experiments.model.acquisition import Population, ops_weight
-from pli_experiments.model.delay_bins import graded_edges_ns
+from pli_experiments.model.delay_bins import bins_of, graded_edges_ns
 from pli_experiments.model.lifetime import DIRECT_NS, DIRECT_SPREAD
 from pli_experiments.reconstruction.likelihood.binned import BINS, BinnedEvents
 from pli_experiments.reconstruction.likelihood.objective import NO_ACTIVITY, OUTSIDE_WINDOW
@@ -21,7 +21,7 @@ from pli_experiments.reconstruction.settings import (
     OsEm,
 )
 from pli_experiments.reconstruction.solvers.em import estimate_activity
-from pli_experiments.reconstruction.support import activity_support
+from pli_experiments.reconstruction.support import support_of
 from pli_experiments.reconstruction.tissue.spectra import ABSENT, COUNT, P, Spectra
 
 _LOOSE_OFFSET_NS, _LOOSE_SIGMA = 0.3, 0.5  # SDs of priors that only keep a fit from running away
@@ -48,12 +48,14 @@ class Setup:
     @cached_property
     def bin_of_event(self) -> Integers:
         """−1 outside the window."""
-        edges_ns = self.spectra.edges_ns
-        bins = np.searchsorted(edges_ns.astype(np.float32), self.problem.tau_ns).astype(np.int8) - 1
-        bins[bins == len(edges_ns) - 1] = -1
+        bins = bins_of(self.problem.tau_ns, self.spectra.edges_ns)
         if bins.max() < 0:
             raise InputError("no event is left for the lifetime fit: all lie outside the window")
         return bins
+
+    @cached_property
+    def events_inside(self) -> int:
+        return int(np.count_nonzero(self.bin_of_event >= 0))
 
     @property
     def is_activity_known(self) -> bool:
@@ -65,20 +67,19 @@ class Setup:
         problem, source = self.problem, self.problem.activity_source
         if not isinstance(source, OsEm):
             return problem.activity
-        inside = replace(problem.scan, counts=problem.scan.channel_sums(self.bin_of_event >= 0))
-        return estimate_activity(inside, source, problem.model.rays)
+        inside = problem.scan.channel_sums(self.bin_of_event >= 0)
+        return estimate_activity(problem.scan, source, problem.model.rays, inside)
 
     @cached_property
     def support(self) -> Mask:
         if self.is_activity_known:
             return self.activity > 0
-        support = activity_support(self.activity, self.support_fraction)
+        support = support_of(self.problem, self.activity, self.support_fraction)
         return (support if self.also is None else support | self.also) & (self.activity > 0)
 
     @cached_property
     def sensitivity(self) -> Floats:
-        projector = self.problem.scan.projector(self.problem.model.rays)
-        return projector.sensitivity()[0, self.support.ravel()]
+        return self.problem.scan.sensitivity(self.problem.model.rays)[0, self.support.ravel()]
 
     def emitted(self, parameters: Floats) -> Floats:
         """Each pixel's events inside the window. A known activity counts true decays alone."""
@@ -86,7 +87,7 @@ class Setup:
         if not self.is_activity_known:
             return activity
         totals = activity * self.spectra.totals(parameters)
-        return totals * (np.count_nonzero(self.bin_of_event >= 0) / (self.sensitivity @ totals))
+        return totals * (self.events_inside / (self.sensitivity @ totals))
 
     def events(self, keep: Mask | None = None) -> BinnedEvents:
         bins = self.bin_of_event if keep is None else np.where(keep, self.bin_of_event, -1)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pli_experiments.arrays import Floats
-from pli_experiments.compiled import kernel
+from pli_experiments.compiled import kernel, summing_kernel
 from pli_experiments.model.acquisition import Population
 from pli_experiments.model.lifetime import LifetimeModel
 from pli_experiments.reconstruction.likelihood.binned import BINS
@@ -102,7 +102,7 @@ class Spectra:
         return Tables(first * _NODE_STEP, ops, direct, para, widths_ns)
 
 
-@kernel
+@summing_kernel
 def _spectrum(own: Floats, tables: Tables, shares: Floats, jacobian: Floats) -> float:
     """Fill in p and, unless that is empty, ∂p/∂parameters. Returns Σ u."""
     place = max((own[0] - tables.first_node) / _NODE_STEP, 0.0)
@@ -130,7 +130,9 @@ def _spectrum(own: Floats, tables: Tables, shares: Floats, jacobian: Floats) -> 
     for k in range(BINS):
         shares[k] /= total
     for n in range(len(jacobian)):
-        change = jacobian[n].sum()
+        change = 0.0
+        for k in range(BINS):
+            change += jacobian[n, k]
         for k in range(BINS):
             jacobian[n, k] = (jacobian[n, k] - shares[k] * change) / total
     return total
@@ -153,7 +155,7 @@ def _jacobians(parameters: Floats, tables: Tables) -> Floats:
     return jacobians
 
 
-@kernel
+@summing_kernel
 def _scores(parameters: Floats, tables: Tables, counts: Floats) -> tuple[Floats, Floats]:
     gradient = np.zeros((len(parameters), COUNT))
     information = np.empty((len(parameters), COUNT, COUNT))

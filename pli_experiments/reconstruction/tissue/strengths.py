@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pli_experiments import progress
 from pli_experiments.arrays import Floats, Mask
 from pli_experiments.reconstruction.cross_validation import held_out_masks
 from pli_experiments.reconstruction.tissue.image_fit import ImageFit
@@ -46,6 +47,7 @@ def cross_validate(setup: Setup, stated: Floats, tolerance: float) -> tuple[Floa
 
     def score(rungs: Rungs) -> float:
         if rungs not in scores:
+            progress.note(f"choosing the strengths: trial {len(scores) + 1} of about 13")
             for fit, start in zip(fits, best_fits, strict=False):
                 fit.start_from(*start)
             for fit in fits:
@@ -75,7 +77,7 @@ def cross_validate(setup: Setup, stated: Floats, tolerance: float) -> tuple[Floa
 def _flattening(setup: Setup, channels: np.ndarray) -> Floats:
     """Twice the noise of a typical pixel's gradient, in half of the events."""
     start = setup.start[None]
-    events = np.count_nonzero(setup.bin_of_event >= 0) / 2 / setup.support.sum()
+    events = setup.events_inside / 2 / setup.support.sum()
     _, (information,) = setup.spectra.scores(start, events * setup.spectra.shares(start))
     return 2 * np.sqrt(np.diag(information)[channels]) + 1e-3
 

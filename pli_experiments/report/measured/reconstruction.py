@@ -3,11 +3,9 @@
 from functools import partial
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from pli_experiments.arrays import Floats
 from pli_experiments.files.tables import read_csv
 from pli_experiments.model.grid import Grid
 from pli_experiments.report import style
@@ -18,6 +16,7 @@ from pli_experiments.report.measured.shared_parts import (
     opening,
 )
 from pli_experiments.report.page import Report, Section
+from pli_experiments.report.volumes import Layer, add_volumes
 from pli_experiments.store.images import read_images
 from pli_experiments.store.manifest import read_manifest
 
@@ -32,7 +31,11 @@ _IMAGES = {  # title, colour map, and whether the scale starts at zero
 
 def reconstruction_report(folder: Path) -> Report:
     manifest, stored = read_manifest(folder), read_images(folder)
-    images = {name: stored[name] for name in _IMAGES if name in stored}
+    layers = [
+        Layer(title, stored[name], style.robust(stored[name], from_zero), colours)
+        for name, (title, colours, from_zero) in _IMAGES.items()
+        if name in stored
+    ]
     grid, section = Grid(**manifest["resolved"]["grid"]), opening("Images", manifest)
     chosen = (
         {"iteration": manifest["iteration"]}
@@ -43,8 +46,12 @@ def reconstruction_report(folder: Path) -> Report:
         f", {name} {value:.3g}" for name, value in (chosen | manifest["tuned"]).items()
     )
     method = f"The method is {manifest['method']}{settings}."
-    caption = f"{method} White is outside the object; an arrow marks pixels beyond a scale."
-    section.figure("images", caption, partial(_images_figure, grid, images))
+    caption = f"{method} White is outside the object."
+    if grid.is_volume:
+        add_volumes(section, "images", caption, grid, layers)
+    else:
+        caption += " An arrow marks pixels beyond a scale."
+        section.figure("images", caption, partial(_images_figure, grid, layers))
     if found := manifest.get("found", []):
         section.points(found)
     regions, tables = regions_section(folder, section.command)
@@ -63,17 +70,12 @@ def reconstruction_report(folder: Path) -> Report:
     )
 
 
-def _images_figure(grid: Grid, images: dict[str, Floats]) -> Figure:
-    rows, (width_mm, height_mm) = -(-len(images) // 2), grid.half_size_mm
+def _images_figure(grid: Grid, layers: list[Layer]) -> Figure:
+    rows, (width_mm, height_mm) = -(-len(layers) // 2), grid.half_size_mm
     figure, axes = style.panels(rows, 2, rows * (0.55 + 2.5 * min(height_mm / width_mm, 1.5)))
-    for ax, (name, image) in zip(axes.flat, images.items(), strict=False):
-        title, colours, from_zero = _IMAGES[name]
-        low, high = np.nanpercentile(image, [1, 99])
-        # At least ±5%, so that the noise of a uniform image does not look like structure.
-        margin = max(0.05 * (high - low), 0.05 * high - (high - low) / 2)
-        limits = (0 if from_zero else low - margin, high + margin)
+    for ax, (title, image, limits, colours) in zip(axes.flat, layers, strict=False):
         drawn = style.show(ax, image, grid, title, limits, colours)
         style.colour_bar(figure, [drawn], "", **style.beside(ax))
-    for ax in axes.flat[len(images) :]:
+    for ax in axes.flat[len(layers) :]:
         ax.set_visible(False)
     return figure

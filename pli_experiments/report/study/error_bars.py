@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from pli_experiments.arrays import Floats
 from pli_experiments.model.grid import Grid
 from pli_experiments.report import style
-from pli_experiments.report.labels import joined
+from pli_experiments.report.labels import joined, labelled, text
 from pli_experiments.report.page import Section
 from pli_experiments.report.study.statistics import with_spread
 from pli_experiments.store.runs import Run
@@ -41,7 +41,11 @@ def coverage(intervals: pd.DataFrame) -> pd.DataFrame:
     return table if table["Condition"].any() else table.drop(columns="Condition")
 
 
-def add_intervals(section: Section, name: str, intervals: pd.DataFrame) -> None:
+def add_intervals(section: Section, name: str, run: Run, intervals: pd.DataFrame) -> None:
+    if intervals["events"].nunique() > 1:
+        caption = "The standard error of each region's lifetime against the number of triples."
+        draw = partial(_precision_figure, labelled(run, intervals, without=["events"]))
+        section.figure(f"{name}_precision", caption, draw)
     caption = (
         f"One lifetime per region, over {intervals['replicate'].nunique()} replicates: the SD "
         "achieved, the mean standard error, the Cramér–Rao bound for a known activity, and how "
@@ -86,6 +90,32 @@ def add_bootstrap(section: Section, name: str, run: Run, frame: pd.DataFrame) ->
         columns = ["Method", "Region", "Bootstrap (1/ns)", "Over replicates (1/ns)", "Ratio"]
         caption = "The SD of a pixel's rate, as the root mean square over each region."
         section.table(f"{name}_bootstrap", caption, pd.DataFrame(rows, columns=columns))
+
+
+def _precision_figure(intervals: pd.DataFrame) -> Figure:
+    regions = list(intervals.groupby("region", sort=False))[: 2 * _MOST_MAPS]
+    columns, conditions = min(len(regions), 4), list(intervals["condition"].unique())
+    rows, counts = -(-len(regions) // columns), sorted(intervals["events"].unique())
+    figure, axes = style.panels(rows, columns, 0.6 + 1.9 * rows, sharey=True)
+    for ax, (region, own) in zip(axes.flat, regions, strict=False):
+        for condition, part in own.groupby("condition", sort=False):
+            ax.loglog(
+                part.groupby("events")["standard_error_ns"].mean(),
+                label=style.literal(condition),
+                **style.series_style(conditions.index(condition)),
+            )
+        ax.set_title(style.literal(region))
+        ax.set_xticks(counts, map(text, counts))
+        ax.set_xticks([], minor=True)
+        ax.grid(axis="y", color="0.9")
+        style.plain_log_ticks(ax.yaxis)
+    for ax in axes.flat[len(regions) :]:
+        ax.set_visible(False)
+    figure.supxlabel("Triples, randoms included", fontsize=8)
+    figure.supylabel("Standard error (ns)", fontsize=8)
+    if len(conditions) > 1:
+        figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    return figure
 
 
 def _sd_figure(grid: Grid, maps: dict[str, Floats]) -> Figure:

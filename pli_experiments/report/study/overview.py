@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from pli_experiments.model.scanner import Scanner
 from pli_experiments.report import gallery, provenance
 from pli_experiments.report.labels import labelled
 from pli_experiments.report.page import Report, Section
@@ -107,12 +108,14 @@ def _experiment(name: str, run: Run, verdicts: Verdicts, is_one_of_several: bool
         is_papers = (
             name in _OF_THE_PAPER
             and not search
+            and all(Scanner(**run.config(job)["scanner"]).is_ring for job in frame["job"].unique())
             and _OF_THE_PAPER[name](parts.papers, run, frame, verdicts)
         )
         verdicts.is_whole_story &= is_papers
         has_intensity = frame["ops_intensity"].notna().any()
         parts.findings += tissue.lifetime_findings(frame) if has_intensity else []
         _add_answers(parts, name, run, errors(frame), with_figures=not is_papers)
+        gallery.add_volume(parts.answers, name, run, frame)
         if has_intensity:
             tissue.add_tissue(parts.answers, name, run, frame)
         add_bias_variance(parts.answers, name, run, frame, with_figure=not is_papers)
@@ -130,7 +133,9 @@ def _experiment(name: str, run: Run, verdicts: Verdicts, is_one_of_several: bool
         parts.answers.points(parts.findings)
         trials.add_trials(parts.answers, name, search)
     if len(intervals):
-        error_bars.add_intervals(parts.details, name, intervals)
+        error_bars.add_intervals(
+            parts.details if len(frame) else parts.answers, name, run, intervals
+        )
         parts.printed[f"{name}: regional lifetimes"] = error_bars.coverage(intervals)
     return parts
 

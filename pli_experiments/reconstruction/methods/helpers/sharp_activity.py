@@ -5,7 +5,6 @@ import numpy as np
 from pli_experiments.arrays import Floats
 from pli_experiments.reconstruction.cross_validation import Trial, best_strength, held_out_masks
 from pli_experiments.reconstruction.problem import Problem
-from pli_experiments.reconstruction.solvers.em import poisson_terms
 from pli_experiments.reconstruction.solvers.neighbours import Neighbours
 from pli_experiments.reconstruction.solvers.total_variation import LogLikelihood, TotalVariation
 
@@ -17,21 +16,23 @@ _REWEIGHTINGS = 2
 def sharp_activity(problem: Problem, edge: float, folds: int) -> Floats:
     """Poisson likelihood under total variation of log f, its strength from held-out events.
 
-    Only the four nearest neighbours count, since the diagonal ones round off corners.
+    Only the nearest neighbours count, since the diagonal ones round off corners.
     """
     scan, rays, support = problem.scan, problem.model.rays, problem.activity > 0
-    matrix = scan.matrix(rays)[:, support.ravel()]
-    sensitivity = scan.projector(rays).sensitivity()[0, support.ravel()]
+    sensitivity = scan.sensitivity(rays)[0, support.ravel()]
     pairs, start = Neighbours.within(support, diagonal=False), problem.activity[support]
     bounds = (1e-3 * start.mean(), 1e2 * start.max())
     penalty = TotalVariation(pairs, 1 / pairs.distance, _EPSILON)
 
     def poisson(counts: np.ndarray) -> LogLikelihood:
+        (rows,) = scan.subset_rows(counts, 1)
         detected = sensitivity * counts.sum() / len(scan.tau_ns)
 
         def log_likelihood(activity: Floats) -> tuple[float, Floats]:
-            value, gradient = poisson_terms(matrix, counts, activity)
-            return value - float(detected @ activity), gradient - detected
+            image = np.zeros(support.shape)
+            image[support] = activity
+            value, gradient = scan.poisson_terms(rays, counts, image, rows)
+            return value - float(detected @ activity), gradient[support.ravel()] - detected
 
         return log_likelihood
 

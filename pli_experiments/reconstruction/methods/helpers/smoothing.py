@@ -20,6 +20,6 @@ def candidate_widths_mm(
 
 def smoothed(images: np.ndarray, grid: Grid, fwhm_mm: float, as_sum: bool = False) -> Floats:
     """Each of a stack of images. `as_sum` scales counts to the number that the filter pools."""
-    sigma = fwhm_mm / grid.pixel_mm / FWHM_PER_SIGMA
-    pooled = max(np.sqrt(4 * np.pi) * sigma, 1) ** len(grid.shape) if as_sum else 1
-    return pooled * gaussian_filter(images.astype(float), (0, *[sigma] * len(grid.shape)))
+    sigmas = fwhm_mm / np.array(grid.spacing_mm) / FWHM_PER_SIGMA
+    pooled = np.maximum(np.sqrt(4 * np.pi) * sigmas, 1).prod() if as_sum else 1
+    return pooled * gaussian_filter(images.astype(float), (0, *sigmas))

@@ -1,0 +1,31 @@
+"""Where a long fit says how far it is. A short one says nothing."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_LISTENER: ContextVar[Callable[[str], None]] = ContextVar("listener", default=lambda _: None)
+
+
+def note(step: str) -> None:
+    _LISTENER.get()(step)
+
+
+@contextmanager
+def shown(every_s: float) -> Iterator[None]:
+    """Print the present step whenever this long has passed in silence."""
+    started = last = time.monotonic()
+
+    def listener(step: str) -> None:
+        nonlocal last
+        if (now := time.monotonic()) - last >= every_s:
+            print(f"{now - started:4.0f} s  {step}", file=sys.stderr, flush=True)
+            last = now
+
+    token = _LISTENER.set(listener)
+    try:
+        yield
+    finally:
+        _LISTENER.reset(token)

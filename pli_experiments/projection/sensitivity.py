@@ -1,0 +1,115 @@
+"""How likely the photons of a decay are to be counted, at each voxel of a scanner of crystals.
+
+It is an integral over directions, taken on a coarse lattice and interpolated. Its cost does not
+grow with the number of the scanner's lines.
+"""
+
+import math
+
+import numpy as np
+from scipy.ndimage import zoom
+
+from pli_experiments.arrays import Floats
+from pli_experiments.compiled import bare_kernel, kernel
+from pli_experiments.model.crystal_map import CrystalMap, crystal_hit, crystal_map
+from pli_experiments.model.crystals import Crystals
+from pli_experiments.model.grid import Grid
+from pli_experiments.threads import in_threads
+
+PROMPT_ATTENUATION = 0.68  # in water, at the 1157 keV of ⁴⁴Sc, relative to 511 keV
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+def detection_probabilities(
+    crystals: Crystals,
+    grid: Grid,
+    attenuation_per_mm: Floats | None = None,
+    threads: int = 1,
+    points: int = 21,
+    directions: int = 1200,
+) -> tuple[Floats, Floats]:
+    """Images of the probability that the pair is counted, and that the prompt gamma is.
+
+    The lattice has at most `points` along each axis of a volume, and more for a flat grid.
+    """
+    sizes = np.minimum(grid.counts, points if grid.is_volume else 4 * points)
+    ends = zip(grid.first_mm, grid.first_mm + grid.steps_mm * (grid.counts - 1), sizes, strict=True)
+    x_mm, y_mm, z_mm = (np.linspace(*each) for each in ends)
+    heights_mm = np.percentile(crystals.centres_mm[:, 2], [0, 100])
+    per_mm = (
+        np.zeros((0, 0, 0))
+        if attenuation_per_mm is None
+        else attenuation_per_mm.reshape(grid.counts[::-1])
+    )
+    medium, wall = (per_mm.astype(np.float32), grid.first_mm, grid.steps_mm), crystal_map(crystals)
+    narrowest_mm = np.hypot(*crystals.centres_mm.T[:2]).min()
+
+    def row(number: int) -> Floats:
+        z, y = z_mm[number // len(y_mm)], y_mm[number % len(y_mm)]
+        # No direction steeper than this reaches the wall before its farther end.
+        nearest_mm = np.maximum(narrowest_mm - np.hypot(x_mm, y), 1e-3)
+        steepest = np.sin(np.arctan((np.abs(heights_mm - z).max() + 10) / nearest_mm))
+        return _integrate(wall, medium, x_mm, y, z, steepest * (not wall.is_planar), directions)
+
+    coarse = np.reshape(in_threads(row, sizes[1] * sizes[2], threads), (*sizes[::-1], 2))
+    pair, prompt = (
+        zoom(coarse[..., n], grid.counts[::-1] / sizes[::-1], order=1, mode="nearest").reshape(
+            grid.shape
+        )
+        for n in range(2)
+    )
+    return pair, prompt
+
+
+@kernel
+def _integrate(
+    wall: CrystalMap,
+    medium: tuple[Floats, Floats, Floats],
+    x_mm: Floats,
+    y: float,
+    z: float,
+    steepest: Floats,
+    directions: int,
+) -> Floats:
+    """Over a Fibonacci spiral on the upper half of the sphere, and its opposite."""
+    result = np.zeros((len(x_mm), 2))
+    for i, x in enumerate(x_mm):
+        for n in range(directions):
+            w, angle = steepest[i] * (n + 0.5) / directions, 2 * math.pi * _GOLDEN * n
+            u, v = math.sqrt(1 - w * w) * math.cos(angle), math.sqrt(1 - w * w) * math.sin(angle)
+            pair, prompt = 1.0, 0.0
+            for sign in (1.0, -1.0):
+                crystal, _ = crystal_hit(wall, x, y, z, sign * u, sign * v, sign * w)
+                if crystal < 0:
+                    pair = 0.0
+                    continue
+                depth = _optical_depth(medium, x, y, z, sign * u, sign * v, sign * w)
+                pair *= wall.efficiency[crystal] * math.exp(-depth)
+                prompt += wall.efficiency[crystal] * math.exp(-PROMPT_ATTENUATION * depth) / 2
+            result[i, 0] += pair
+            result[i, 1] += prompt
+        result[i] *= (1.0 if wall.is_planar else steepest[i]) / directions
+    return result
+
+
+@bare_kernel
+def _optical_depth(
+    medium: tuple[Floats, Floats, Floats],
+    x: float,
+    y: float,
+    z: float,
+    u: float,
+    v: float,
+    w: float,
+) -> float:
+    """∫μ from the point to the edge of the grid, by the midpoint rule in steps of one voxel."""
+    per_mm, first, steps = medium
+    (slices, rows, columns), step_mm, total = per_mm.shape, abs(steps[0]), 0.0
+    di, dj, dk = step_mm * u / steps[0], step_mm * v / steps[1], step_mm * w / steps[2]
+    i = (x - first[0]) / steps[0] + 0.5 + di / 2
+    j = (y - first[1]) / steps[1] + 0.5 + dj / 2
+    k = (z - first[2]) / steps[2] + 0.5 + dk / 2
+    while 0 <= i < columns and 0 <= j < rows and 0 <= k < slices:
+        total += per_mm[np.uint64(k), np.uint64(j), np.uint64(i)]
+        i, j, k = i + di, j + dj, k + dk
+    return total * step_mm

@@ -1,0 +1,26 @@
+"""The scan that suits a scanner."""
+
+from pli_experiments.arrays import Floats
+from pli_experiments.model.crystals import Crystals, Detectors, check_dimensions
+from pli_experiments.model.events import AnyEvents, CrystalEvents, Events, Lines
+from pli_experiments.model.grid import Grid
+from pli_experiments.reconstruction.scan import Scan
+from pli_experiments.reconstruction.scans.base import AnyScan
+from pli_experiments.reconstruction.scans.line_scan import LineScan
+
+
+def scan_of(
+    events: AnyEvents | Lines,
+    scanner: Detectors,
+    grid: Grid,
+    attenuation_per_mm: Floats | None = None,
+    threads: int = 1,
+) -> AnyScan:
+    """A 2D ring models no attenuation."""
+    check_dimensions(scanner, grid)
+    if not isinstance(scanner, Crystals):
+        assert isinstance(events, Events)
+        return Scan.from_events(events, scanner, grid)
+    lines = events.lines(scanner) if isinstance(events, CrystalEvents) else events
+    assert isinstance(lines, Lines)
+    return LineScan.from_lines(lines, scanner, grid, attenuation_per_mm, threads)

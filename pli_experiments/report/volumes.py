@@ -1,0 +1,75 @@
+"""Volumes in three orthogonal views: as a figure, and in the page with sliders."""
+
+import base64
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.figure import Figure
+
+from pli_experiments.arrays import Floats
+from pli_experiments.model.grid import Grid
+from pli_experiments.report import style
+from pli_experiments.report.page import Section
+
+_MOST_VOXELS = 1_000_000  # of one volume in the page; a larger one is thinned
+
+
+class Layer(NamedTuple):
+    """An image with its colour scale. NaN is outside the object."""
+
+    title: str
+    image: Floats
+    limits: style.Limits
+    colours: str
+
+
+def add_volumes(
+    section: Section, name: str, caption: str, grid: Grid, layers: Sequence[Layer]
+) -> None:
+    section.viewer(
+        f"{caption} Move the sliders, or click in a view.", partial(_for_the_page, grid, layers)
+    )
+    section.figure(name, "The middle slices, as a figure.", partial(_views, grid, layers), True)
+
+
+def _views(grid: Grid, layers: Sequence[Layer]) -> Figure:
+    x, y, z = grid.half_size_mm
+    row_in = 0.6 + min(4.9 * max(y, z) / (2 * x + y), 2.4)
+    figure, axes = style.panels(len(layers), 3, len(layers) * row_in, width_ratios=[x, x, y])
+    for row, (title, image, limits, colours) in zip(axes, layers, strict=True):
+        drawn = [
+            style.show(
+                ax, image, grid, style.literal(title) * (across == 2), limits, colours, across
+            )
+            for ax, across in zip(row, (2, 1, 0), strict=True)
+        ]
+        style.colour_bar(figure, drawn, "", aspect=12, shrink=0.9)
+    return figure
+
+
+def _for_the_page(grid: Grid, layers: Sequence[Layer]) -> dict[str, Any]:
+    """What viewer.js reads. A voxel is a byte: 0 outside, and else its place on the scale."""
+    every = math.ceil((grid.size / _MOST_VOXELS) ** (1 / 3))
+    shown = []
+    for title, image, (low, high), colours in layers:
+        thinned = image[::every, ::every, ::every]
+        levels = np.nan_to_num(1.5 + 254 * ((thinned - low) / (high - low or 1)).clip(0, 1))
+        palette = mpl.colormaps[colours](np.linspace(0, 1, 255), bytes=True)
+        shown.append(
+            {
+                "title": title,
+                "limits": [low, high],
+                "levels": base64.b64encode(levels.astype(np.uint8).tobytes()).decode(),
+                "palette": base64.b64encode(bytes(4) + palette.tobytes()).decode(),
+            }
+        )
+    return {
+        "counts": (-(-grid.counts // every)).tolist(),
+        "firstMm": grid.first_mm.tolist(),
+        "stepsMm": (grid.steps_mm * every).tolist(),
+        "layers": shown,
+    }

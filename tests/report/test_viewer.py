@@ -1,0 +1,60 @@
+"""The volume viewer, in a real browser where there is one."""
+
+import json
+import re
+import shutil
+
+import numpy as np
+import pytest
+from helpers import run_process
+
+from pli_experiments.model.grid import Grid
+from pli_experiments.report.page import Report, Section
+from pli_experiments.report.volumes import Layer, add_volumes
+
+BROWSER = next(filter(shutil.which, ("chromium", "chromium-browser", "google-chrome")), None)
+# Moves the sliders onto the one bright voxel, and writes down what the page then shows.
+DRIVER = """<script>
+const sliders = [...document.querySelectorAll(".viewer input")];
+const shown = () => ({
+  labels: sliders.map((each) => each.previousSibling.textContent),
+  value: document.querySelector("output").textContent,
+  bright: [...document.querySelectorAll(".views canvas")].map((canvas) => {
+    const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+    const at = data.findIndex((value, n) => n % 4 === 0 && value > 150) / 4;
+    return at < 0 ? null : [Math.floor(at / canvas.width), at % canvas.width];
+  }),
+});
+const before = shown();
+[6, 4, 0].forEach((at, axis) => {
+  sliders[axis].value = at;
+  sliders[axis].dispatchEvent(new Event("input"));
+});
+const letters = document.querySelector(".scale b").textContent.length;
+document.title = JSON.stringify([before, shown(), letters]);
+</script>"""
+
+
+@pytest.mark.skipif(not BROWSER, reason="there is no Chromium")
+def test_the_sliders_move_three_views_through_the_volume(tmp_path):
+    grid, title = Grid((4, 6, 8), 2.0, 3.0, (10, 0, 0)), "</script><b>"
+    image, section = np.zeros(grid.shape), Section("Images")
+    image[0, 1, 6] = 0.8
+    add_volumes(section, "views", "", grid, [Layer(title, image, (0, 1), "gray")])
+    Report("Volume", [section], {}).write(tmp_path)
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert not re.search(r"(src|href)=.(https?:)?//", page)
+    (tmp_path / "driven.html").write_text(page + DRIVER, "utf-8")
+    options = ["--headless", "--no-sandbox", "--disable-background-networking", "--dump-dom"]
+    done = run_process(
+        BROWSER,
+        *options,
+        f"--user-data-dir={tmp_path}/profile",
+        (tmp_path / "driven.html").as_uri(),
+    )
+    before, after, letters = json.loads(re.search("<title>(.*?)</title>", done.stdout)[1])
+    assert before["bright"] == [None] * 3
+    assert after["labels"] == ["x = 15 mm", "y = 3 mm", "z = -4.5 mm"]
+    assert after["bright"] == [[1, 6], [3, 6], [3, 4]]
+    assert float(after["value"]) == pytest.approx(0.8, abs=0.003)
+    assert letters == len(title)
