@@ -1,5 +1,5 @@
 # @package _global_
-# Do the intervals cover the truth in 3D, and what does uncorrected scatter do to the lifetimes?
+# Do the intervals cover the truth in 3D?
 defaults:
   - override /phantom: nema
   - override /scanner: quadra
@@ -16,5 +16,3 @@ acquisition:
     energy_resolution: 0.1
 uncertainty:
   regions: true
-sweep:
-  acquisition.physics.scatter: [false, true]

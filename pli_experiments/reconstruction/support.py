@@ -1,7 +1,7 @@
 """Where there is enough activity to speak of a lifetime."""
 
 import numpy as np
-from scipy.ndimage import gaussian_filter, median_filter
+from scipy.ndimage import gaussian_filter, generate_binary_structure, median_filter
 
 from pli_experiments.arrays import Floats, Mask
 from pli_experiments.reconstruction.problem import Problem
@@ -21,7 +21,9 @@ def activity_support(activity: Floats, fraction: float) -> Mask:
     decays = activity[activity > activity.mean() / 2].mean()
     # A Gaussian pools √(4π)·σ pixels along each axis.
     sigma = (_POOLED_DECAYS / decays) ** (1 / activity.ndim) / np.sqrt(4 * np.pi)
-    filtered = median_filter(gaussian_filter(activity, sigma), size=3)
+    # A cube of neighbours would shave every edge of a volume, so there it takes the nearest six.
+    near = generate_binary_structure(activity.ndim, 2 if activity.ndim == 2 else 1)
+    filtered = median_filter(gaussian_filter(activity, sigma), footprint=near)
     if not filtered.any():
         return activity > 0
     support = filtered > 0

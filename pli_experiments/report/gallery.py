@@ -128,7 +128,7 @@ def add_images(section: Section, name: str, run: Run, frame: pd.DataFrame) -> No
 
 def add_volume(section: Section, name: str, run: Run, frame: pd.DataFrame) -> None:
     """The first replicate of the setting with the lowest error, if that is a volume."""
-    error = frame.groupby(["condition", "series"])["nmse"].transform("mean")
+    error = frame.groupby(["condition", "series"])["phantom_nmse"].transform("mean")
     row = frame.iloc[int(np.argmin(error.fillna(np.inf)))]
     phantom, arrays = run.phantom(row["job"]), run.result(row["key"]).arrays
     if not phantom.grid.is_volume:

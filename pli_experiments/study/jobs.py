@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from pli_experiments import limits
+from pli_experiments import limits, machine
 from pli_experiments.config.compose import Composed, Composer
 from pli_experiments.config.hydra_settings import HydraSettings
 from pli_experiments.config.overrides import Axis
@@ -15,7 +15,7 @@ from pli_experiments.config.targets import refuse_unused, selected
 from pli_experiments.errors import InputError
 from pli_experiments.files.crystals import detectors_of
 from pli_experiments.model.phantom import Phantom
-from pli_experiments.reconstruction.memory import needed_bytes
+from pli_experiments.reconstruction.memory import image_bytes, needed_bytes
 from pli_experiments.validation.conversion import checked
 
 _OF_THE_RUN = ("cache_dir", "n_jobs", "dask_scheduler")
@@ -59,6 +59,8 @@ def _job(composed: Composed) -> Job:
         raise InputError("method: choose at least one")
     if config.replicates > limits.RECONSTRUCTIONS:
         raise InputError(f"replicates: more than the limit of {limits.RECONSTRUCTIONS:,}")
+    if (choice := config.grid.merged(config.phantom.grid)).shape:  # before anything is drawn on it
+        machine.require_memory(image_bytes(choice.over()), "grid.shape")
     phantom = build_phantom(config)
     stated = [node.get("rays") for node in methods.values()]
     rays = max([config.model.rays, *(each for each in stated if isinstance(each, int))])

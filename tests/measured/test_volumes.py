@@ -198,7 +198,7 @@ class Newton:
         "acquisition=measured",
         "output_dir=out",
     )
-    found = metrics("out").groupby(["method", "region"])["mean_lifetime_ns"].mean().unstack()
+    found = metrics("out").groupby(["method", "region"])["lifetime_ns"].mean().unstack()
     assert set(found.index) == {"newton", *shipped}
     assert 2 < found.loc["newton", "body"] < 1 / 0.3
     found = found.drop("newton")

@@ -5,20 +5,22 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
-from pli_experiments.arrays import Integers, Mask
+from pli_experiments.arrays import Floats, Integers, Mask
 from pli_experiments.model.grid import Grid
 
 _FINEST_MM = 3.0  # no scanner tells thinner shells apart
 _SHELLS = (1.5, 2.9, 4.5)  # their outer edges, in pixels from the nearest region
+_CONTRAST = 1.5  # in activity, from which a region stands out from its surroundings
 _MOST_LAYERED = 40  # regions; the fit's memory grows as the square of its cells
 _TILE_MM, _MOST_TILES = 30.0, 40
 
 
-def groups_around(regions: Sequence[Mask], support: Mask, grid: Grid) -> Integers:
+def groups_around(regions: Sequence[Mask], support: Mask, grid: Grid, activity: Floats) -> Integers:
     """The group of each pixel of the support. Group i is region i, as far as there are regions.
 
     A region is usually drawn inside a structure, whose edge then lies somewhere around it. Thin
-    shells follow that edge wherever it is. Tiles divide the rest.
+    shells follow that edge wherever it is. In a volume, where a structure has far more edge, each
+    shell is also split where the activity shows that edge. Tiles divide the rest.
     """
     labels = np.full(support.shape, -1)
     for number, region in enumerate(regions):
@@ -35,7 +37,13 @@ def groups_around(regions: Sequence[Mask], support: Mask, grid: Grid) -> Integer
     tile = np.ravel_multi_index(
         tuple((np.indices(support.shape) // side).astype(int)), support.shape
     )
-    keys = np.where(is_far, -1 - tile, nearest * len(_SHELLS) + shell)
+    keys = np.where(is_far, -1 - tile, 2 * (nearest * len(_SHELLS) + shell))
+    for number, region in enumerate(regions if grid.is_volume else ()):
+        near = support & (labels < 0) & ~is_far & (nearest == number)
+        if near.any() and region.any():
+            own, around = activity[region].mean(), np.median(activity[near])
+            if max(own, around) > _CONTRAST * min(own, around):
+                keys[near] += activity[near] > (own + around) / 2
     rest = support & (labels < 0)
     labels[rest] = len(regions) + np.unique(keys[rest], return_inverse=True)[1]
     return labels[support]

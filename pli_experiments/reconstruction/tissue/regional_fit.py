@@ -58,7 +58,7 @@ class _Groups:
                 problem, activity_source=replace(em, iterations=_SHARPER * em.iterations)
             )
         self.setup = setup = Setup(problem, also=np.any(regions, axis=0) if regions else None)
-        self.of_pixel = groups_around(regions, setup.support, problem.scan.grid)
+        self.of_pixel = groups_around(regions, setup.support, problem.scan.grid, setup.activity)
         self.count = count = max(int(self.of_pixel.max()) + 1, len(regions))
         cells = cells_of(self.of_pixel, len(regions), setup.support)
         self.owner = np.zeros(cells.max() + 1, int)
