@@ -13,6 +13,8 @@ TUTORIAL = (HERE.parent / "tutorial.md").read_text("utf-8").replace("\\\n", "")
 COMMANDS = [
     "run experiment=beyond method=[emg_mle,penalized,guided] replicates=1 output_dir=beyond",
     "run experiment=phantom1 output_dir=phantom1",
+    "run experiment=nema output_dir=nema",
+    "run experiment=scan_size output_dir=scan_size",
     "simulate phantom=tissue acquisition=tissue output=tissue.npz",
     "reconstruct input=tissue.npz output_dir=tissue",
 ]
@@ -20,6 +22,8 @@ COMMANDS = [
 FIGURES = [
     ("phantom1", "beyond", "beyond_images"),
     ("figure6", "phantom1", "figure_6_nmse"),
+    ("nema", "nema", "nema_volume"),
+    ("scan_size", "scan_size", "scan_size_precision"),
     ("tissue", "tissue", "images"),
     ("tutorial_image", "outputs/image", "images"),
     ("tutorial_sweep", "outputs/sweep", "count_level_error_by_crt_ps"),

@@ -60,7 +60,12 @@ def _columns(path: Path) -> tuple[dict[str, Floats], list[int]]:
     grid = read_number_grid(path, limits.CRYSTALS, 8 * limits.CRYSTALS)
     table, known = grid.table(), {fold(name): name for name in (*_CENTRE, "efficiency", *_OFFSETS)}
     names = [known.get(fold(name), name) for name in grid.names]
-    if len(names) != table.shape[1] or any(names.count(name) != 1 for name in _CENTRE):
+    if set(_CENTRE) <= set(names) and len(names) != table.shape[1]:
+        raise InputError(
+            f"{path}: it names {len(names)} columns, but its rows have {table.shape[1]} values; "
+            "remove a column that is empty"
+        )
+    if any(names.count(name) != 1 for name in _CENTRE):
         raise InputError(
             f"{path}: the row above the numbers should name each column, with x_mm, y_mm and z_mm "
             f"once each. It has: {', '.join(grid.names)[:200] or 'nothing'}"

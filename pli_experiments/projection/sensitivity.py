@@ -18,6 +18,7 @@ from pli_experiments.threads import in_threads
 
 PROMPT_ATTENUATION = 0.68  # in water, at the 1157 keV of ⁴⁴Sc, relative to 511 keV
 _GOLDEN = (math.sqrt(5) - 1) / 2
+_STRIDES = (math.sqrt(2), math.sqrt(3), math.sqrt(7))  # their multiples fill a voxel evenly
 
 
 def detection_probabilities(
@@ -66,15 +67,21 @@ def _integrate(
     wall: CrystalMap,
     medium: tuple[Floats, Floats, Floats],
     x_mm: Floats,
-    y: float,
-    z: float,
+    y_mm: float,
+    z_mm: float,
     steepest: Floats,
     directions: int,
 ) -> Floats:
-    """Over a Fibonacci spiral on the upper half of the sphere, and its opposite."""
-    result = np.zeros((len(x_mm), 2))
-    for i, x in enumerate(x_mm):
+    """Over a Fibonacci spiral on the upper half of the sphere, and its opposite.
+
+    Each direction starts elsewhere in the voxel, since a single point sees the pattern of the gaps.
+    """
+    result, steps = np.zeros((len(x_mm), 2)), medium[2]
+    for i in range(len(x_mm)):
         for n in range(directions):
+            x = x_mm[i] + steps[0] * (_STRIDES[0] * n % 1 - 0.5)
+            y = y_mm + steps[1] * (_STRIDES[1] * n % 1 - 0.5)
+            z = z_mm + steps[2] * (_STRIDES[2] * n % 1 - 0.5) * (not wall.is_planar)
             w, angle = steepest[i] * (n + 0.5) / directions, 2 * math.pi * _GOLDEN * n
             u, v = math.sqrt(1 - w * w) * math.cos(angle), math.sqrt(1 - w * w) * math.sin(angle)
             pair, prompt = 1.0, 0.0

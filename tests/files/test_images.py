@@ -35,6 +35,30 @@ def test_nifti_reads_alike_in_any_orientation(tmp_path, orientation):
     np.testing.assert_array_equal(read_image(other).on(GRID), IMAGE)
 
 
+def test_a_cropped_slice_is_placed_by_its_affine_or_else_centred_with_a_warning(tmp_path):
+    wide, expected = Grid((8, 9), 2.5), np.zeros((8, 9))
+    write_nifti(tmp_path / "crop.nii", IMAGE, Grid(IMAGE.shape, 2.5, None, (5, -2.5)), "test")
+    expected[4:6, 5:8] = IMAGE
+    np.testing.assert_array_equal(read_image(tmp_path / "crop.nii").on(wide), expected)
+    write_nifti(tmp_path / "far.nii", IMAGE, Grid(IMAGE.shape, 2.5, None, (120, 90)), "test")
+    with pytest.warns(UserWarning, match="centred instead"):
+        centred = read_image(tmp_path / "far.nii").on(wide)
+    np.testing.assert_array_equal(centred, np.roll(expected, (-1, -2), (0, 1)))
+
+
+def test_an_oblique_volume_is_resampled_to_where_it_lies(tmp_path):
+    affine, grid = np.eye(4), Grid((4, 5, 6), 3.0, 4.0, (2, -3, 1))
+    affine[:3, :3] = 2 * np.linalg.qr(np.random.default_rng(0).random((3, 3)))[0]
+    affine[:3, 3] = -affine[:3, :3] @ [15, 15, 15]
+    places_mm = nibabel.affines.apply_affine(affine, np.moveaxis(np.indices((30,) * 3), 0, -1))
+    nibabel.save(nibabel.Nifti1Image(500 + places_mm @ [1, 2, 4], affine), tmp_path / "ramp.nii")
+    with pytest.warns(UserWarning, match="lies off the grid"):
+        found = read_image(tmp_path / "ramp.nii").on(grid, smooth=True)
+    np.testing.assert_allclose(
+        found, 500 + np.tensordot([1, 2, 4], grid.centres_mm(), 1), atol=0.01
+    )
+
+
 @given(
     arrays(float, array_shapes(min_dims=2, max_dims=2, min_side=2), elements=st.floats(2, 9)),
     st.sampled_from([",.", ";,", "\t,", " .", " ,"]),

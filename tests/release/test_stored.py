@@ -20,9 +20,9 @@ from pli_experiments.model.scanner import Scanner
 pytestmark = pytest.mark.usefixtures("no_figures")
 
 
-@pytest.fixture(params=sorted((ROOT / "tests/stored").iterdir()), ids=lambda path: path.name)
-def stored(request, tmp_path):
-    return shutil.copytree(request.param, tmp_path / "stored")
+@pytest.fixture
+def stored(tmp_path):
+    return shutil.copytree(ROOT / "tests/stored/v1", tmp_path / "stored")
 
 
 @pytest.mark.parametrize("suffix", ["npz", "parquet", "h5", "root", "mat", "petsird"])
@@ -75,6 +75,17 @@ def test_a_stored_fit_and_reconstruction_rerun_in_their_own_folders(pli, stored)
     np.testing.assert_allclose(result.images["lifetime_ns"], before[1], rtol=0.01)
     shift = result.intervals["lifetime_ns"] - before[2]["lifetime_ns"]
     assert (shift.abs() < before[2]["standard_error_ns"]).all()
+
+
+def test_a_3d_scan_and_study_of_version_2_open(pli, tmp_path):
+    stored = shutil.copytree(ROOT / "tests/stored/v2", tmp_path / "stored")
+    expected = metrics(stored / "run")
+    (stored / "run/metrics.csv").unlink()
+    pli("report", stored / "run")
+    pd.testing.assert_frame_equal(metrics(stored / "run")[list(expected)], expected)
+    pli("reconstruct", f"input={stored}/events.npz", "method=simple", "output_dir=out")
+    assert manifest("out")["events"] == len(np.load(stored / "events.npz")["tau_ns"])
+    assert manifest("out")["resolved"]["scanner"]["length_mm"] == 260
 
 
 def test_a_later_version_is_refused_with_advice(pli, stored):

@@ -146,6 +146,5 @@ def test_the_sensitivity_is_what_the_simulator_detects(centre_mm):
         Crystals.cylinder(scanner), GRID, phantom.attenuation_per_mm, 2, 11
     )
     pair, prompt = (image[phantom.support].item() for image in images)
-    # A point sees the pattern of the gaps, which the lattice samples at one place in its voxel.
     assert share(phantom, scanner) == pytest.approx(pair, 0.06)
     assert share(phantom, scanner, True) / share(phantom, scanner) == pytest.approx(prompt, 0.04)
