@@ -23,7 +23,8 @@ from pli_experiments.study.jobs import compose_jobs
 
 def rows() -> Iterator[Row]:
     with composer([]) as configs:
-        (job,) = compose_jobs(configs, ["experiment=nema", "scanner.tof_bin_ps=17.9"])
+        words = ["experiment=nema", "scanner.tof_bin_ps=17.9"]
+        (job,) = compose_jobs(configs, configs.axes(words, multirun=False))
     config, grid, crystals = job.config, job.phantom.grid, detectors_of(job.config.scanner)
     events = simulate(job.phantom, crystals, config.acquisition, config.seed, threads=2)
 

@@ -12,6 +12,11 @@ def found_in_words(problem: Problem, asked: FitModel, refined: FitModel) -> Iter
     """`asked` is the model as the user gave it, and `refined` as the method left it."""
     if ticks := problem.ticks:
         yield f"The delays come in clock ticks of {ticks.step_ns * 1e3:.4g} ps."
+    if problem.scan.grid.is_volume:
+        yield (
+            "Scatter is not corrected. In a simulated body of 17 cm it made lifetimes 1 to 2% too "
+            "long, and the intervals do not include that."
+        )
     if problem.scan.survey is None:
         return
     if "populations" in asked.estimate:

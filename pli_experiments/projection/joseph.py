@@ -107,11 +107,14 @@ def trace(lattice: Lattice, lines: Floats, event: Number, cuts: Cuts) -> tuple[i
     first = math.ceil(place_a + low)
     planes, start = math.floor(place_a + high) - first + 1, np.float32(first) - place_a
 
-    kernel_, last = lattice.weights, np.uint32(len(lattice.weights) - 1)
-    scale = step_mm * np.float32(last / lattice.reach_mm)
+    # The place in the kernel's table, with 16 bits of fraction.
+    kernel_, last = lattice.weights, len(lattice.weights) - 1
+    scale = step_mm * np.float32(65536 * last / lattice.reach_mm)
+    entry, stride = int(start * scale), int(scale)
     voxel, w00, w01, w10, w11 = cuts
     for n in range(np.uint64(max(planes, 0))):
-        w11[n] = kernel_[min(np.uint32(abs(start + np.float32(n)) * scale + np.float32(0.5)), last)]
+        w11[n] = kernel_[np.uint64(min((abs(entry) + 32768) >> 16, last))]
+        entry += stride
     stride_a, stride_b, stride_c = np.int32(strides[a]), np.int32(strides[b]), np.int32(strides[c])
     base, place_b, place_c = (
         np.int32(first) * stride_a,

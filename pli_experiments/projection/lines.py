@@ -14,7 +14,7 @@ from pli_experiments.projection import joseph
 from pli_experiments.threads import in_threads
 
 REACH_SIGMAS = 3.0  # of the TOF kernel, beyond the edge of its bin
-_KERNEL_POINTS = 2048
+_KERNEL_POINTS = 1024
 _BLOCKS = 8
 _NONE = np.empty(0, np.float32)
 

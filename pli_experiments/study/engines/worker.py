@@ -1,5 +1,6 @@
 """A child process for reconstructions, so that one that crashes costs only its own result."""
 
+import math
 import multiprocessing
 import os
 import re
@@ -10,7 +11,7 @@ from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from contextlib import closing, suppress
 
-from joblib.externals.loky import ProcessPoolExecutor
+from joblib.externals.loky import ProcessPoolExecutor, process_executor
 
 from pli_experiments.study.tasks import Advance, Reconstructor, Task, Workplace
 
@@ -76,6 +77,8 @@ def _cause_of_death(error: BrokenExecutor) -> str:
 def _follow_parent(parent: int) -> None:
     """Leave Ctrl-C to the parent, and end with it even if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # loky would take a large scan for a leak, and restart the process that holds it.
+    process_executor._MAX_MEMORY_LEAK_SIZE = math.inf
 
     def watch() -> None:
         while os.getppid() == parent:
