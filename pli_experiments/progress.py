@@ -9,7 +9,8 @@ from contextvars import ContextVar
 _LISTENER: ContextVar[Callable[[str], None]] = ContextVar("listener", default=lambda _: None)
 
 
-def note(step: str) -> None:
+def note(step: str = "") -> None:
+    """Without a step, the last one is still going on."""
     _LISTENER.get()(step)
 
 
@@ -17,11 +18,13 @@ def note(step: str) -> None:
 def shown(every_s: float) -> Iterator[None]:
     """Print the present step whenever this long has passed in silence."""
     started = last = time.monotonic()
+    present = ""
 
     def listener(step: str) -> None:
-        nonlocal last
+        nonlocal last, present
+        present = step or present
         if (now := time.monotonic()) - last >= every_s:
-            print(f"{now - started:4.0f} s  {step}", file=sys.stderr, flush=True)
+            print(f"{now - started:4.0f} s  {present}", file=sys.stderr, flush=True)
             last = now
 
     token = _LISTENER.set(listener)

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from pli_experiments import progress
 from pli_experiments.arrays import Floats
 from pli_experiments.reconstruction.likelihood.binned import BinnedEvents
 from pli_experiments.reconstruction.solvers.neighbours import Neighbours
@@ -62,6 +63,7 @@ class ImageFit:
         """Until a step gains less than `tolerance` in log-likelihood. False if none does."""
         ahead, t = (self.images, self.shared), 1.0
         for iteration in range(_MOST_ITERATIONS):
+            progress.note()
             # With few events the likelihood may curve more than expected, and full steps cycle.
             caution = max(iteration / _USUAL_ITERATIONS, 1) ** 2
             images, shared, information = self._step(*ahead, strengths, caution)
