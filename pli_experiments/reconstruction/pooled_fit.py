@@ -27,9 +27,12 @@ def fit_pooled(
     ticks: Ticks | None,
 ) -> tuple[LifetimeModel, float]:
     """Fit the histogram of τ. Returns the model, with its flat level if measured, and the rate."""
-    low_ns, high_ns = window_ns or (tau_ns.min() - 1e-3, tau_ns.max() + 1e-3)
-    edges_ns = even_edges(low_ns, high_ns, _BINS, ticks)
-    counts, _ = np.histogram(tau_ns, len(edges_ns) - 1, range=(edges_ns[0], edges_ns[-1]))
+    bins = _BINS
+    if ticks:
+        low_ns, high_ns = window_ns or (tau_ns.min() - 1e-3, tau_ns.max() + 1e-3)
+        between_ticks = even_edges(low_ns, high_ns, _BINS, ticks)
+        bins, window_ns = len(between_ticks) - 1, (between_ticks[0], between_ticks[-1])
+    counts, edges_ns = np.histogram(tau_ns, bins, range=window_ns)
     randoms_per_ns = 0.0
     if randoms_window_ns:
         width_ns = randoms_window_ns[1] - randoms_window_ns[0]

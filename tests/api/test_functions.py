@@ -54,7 +54,10 @@ def test_a_dataframe_and_arrays_give_what_their_files_give(pli, simulated):
     np.testing.assert_array_equal(memory.images["lifetime_ns"], files.images["lifetime_ns"])
     pd.testing.assert_frame_equal(memory.intervals, files.intervals)
     assert memory.grid == simulated.phantom.grid
-    assert len(memory.plot().axes) >= 3
+    assert [ax.get_title() for ax in memory.plot().axes] == [
+        "o-Ps lifetime (ns)",
+        "Activity (relative)",
+    ]
     assert simulated.plot().axes
 
 

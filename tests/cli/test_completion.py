@@ -12,7 +12,7 @@ from helpers import run_process, write
         ("pli re", "reconstruct report"),
         ("pli run --d", "--dry-run"),
         ("pli run scann", "scanner. scanner="),
-        ("pli run scanner.c", "scanner.crt_ps="),
+        ("pli run scanner.crt", "scanner.crt_ps="),
         ("pli run ~method.ps.b", "~method.ps.beta="),
         ("pli run experiment=crt", "experiment=crt_fixed experiment=crt_sweep"),
         ("pli run method=[ps,gu", "method=[ps,guided"),

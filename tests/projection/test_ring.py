@@ -11,9 +11,10 @@ from pli_experiments.model.grid import Grid
 from pli_experiments.model.scanner import Scanner
 from pli_experiments.projection.ring import Channels, RingProjector
 from pli_experiments.projection.siddon import Geometry, empty_footprint, trace_pair
+from pli_experiments.projection.sparse import poisson_terms
 from pli_experiments.reconstruction.scan import Scan
 from pli_experiments.reconstruction.settings import OsEm
-from pli_experiments.reconstruction.solvers.em import estimate_activity, poisson_terms
+from pli_experiments.reconstruction.solvers.em import estimate_activity
 
 
 def lengths(ray, shape):

@@ -13,7 +13,7 @@ from pli_experiments.model.shapes import Shape
         (lambda: Scanner(crt_ps=-1), "Scanner.crt_ps: should be greater than 0, but is -1"),
         (lambda: Scanner(2), "Scanner.detectors: should be at least 4, but is 2"),
         (lambda: Scanner(crt=1), "Scanner.crt: there is no such key. Did you mean crt_ps?"),
-        (lambda: Grid((4, 4), 1, 2, 3, 4, 5), "Grid: too many values; it takes shape, pixel_mm"),
+        (lambda: Grid((4, 4), 1, 2, (3, 4), 5), "Grid: too many values; it takes shape, pixel_mm"),
         (lambda: Grid((1, 2, 3, 4)), "Grid.shape: needs two"),
         (lambda: Shape(), "Shape.kind: it is needed"),
         (lambda: Shape("disc"), "Shape: the size of a disc is given by radius_mm alone"),
