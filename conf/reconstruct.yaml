@@ -6,10 +6,17 @@ defaults:
   - method: penalized  # or joint, where the events call for it and no method is stated
   - selection: held_out
 
-input: ???             # .npz, .csv, .tsv, .parquet, .h5, .root, .mat or .petsird
+input: ???             # triples or points: .npz, .csv, .parquet, .h5, .root, .mat, .petsird or .l
 table: null            # the tree, group or variable, if the file has several
 columns: {}            # the file's own names, as in columns.tau_ns=lifetime
 first_detector: 0      # 1 if the file counts detectors from 1
+tick_ps: null          # the length of a tick, for columns such as tau_ticks and tof_ticks
+axes: [x, y, z]        # which of the file's axes are ours, as in [-x,z,-y]
+reverse_tof: false     # true if the file's TOF is t2 − t1
+reverse_delay: false   # true if its delay is the prompt gamma's time less the pair's
+pairing:               # for PETSIRD's triples; null goes by the file's energy bins
+  pair_kev: null
+  prompt_kev: null
 scanner: {}            # laid over the scanner that the file states
 output_dir: null       # null is a new folder under outputs/
 grid:                  # null is that of the given images or the file, or else one around the events

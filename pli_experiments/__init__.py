@@ -10,6 +10,7 @@
 |---|---|
 | `run`, `paper` | `pli run`, `pli paper` |
 | `simulate` | `pli simulate` |
+| `pair` | `pli pair` |
 | `reconstruct` | `pli reconstruct` |
 | `fit_spectrum` | `pli spectrum` |
 | `compare` | `pli report A B` |
@@ -26,6 +27,7 @@ _HOMES = {
     "fit_spectrum": "api.measured",
     "load_run": "store.runs",
     "open_results": "api.results",
+    "pair": "api.measured",
     "paper": "api.studies",
     "reconstruct": "api.measured",
     "run": "api.studies",

@@ -1,5 +1,6 @@
 # What `__getattr__` hands out, for editors and type checkers.
 from pli_experiments.api.measured import fit_spectrum as fit_spectrum
+from pli_experiments.api.measured import pair as pair
 from pli_experiments.api.measured import reconstruct as reconstruct
 from pli_experiments.api.results import compare as compare
 from pli_experiments.api.results import open_results as open_results

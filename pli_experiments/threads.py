@@ -1,9 +1,10 @@
 """Work in fixed blocks, so that the number of threads changes the speed and never a result."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from itertools import pairwise
+from threading import Thread
 from typing import Any, TypeVar
 
 import numpy as np
@@ -39,3 +40,17 @@ def in_threads(work: Callable[[int], T], blocks: int, threads: int) -> Sequence[
     for helper in helpers:
         helper.result()
     return results
+
+
+def in_background(work: Callable[[], T]) -> Callable[[], T]:
+    """Start the work, and return what waits for its result. An exit does not wait for it."""
+    future = Future[T]()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    Thread(target=run, daemon=True).start()
+    return future.result

@@ -6,8 +6,11 @@ from typing import get_args
 
 import pandas as pd
 
+from pli_experiments.files.event_formats.request import Request, stating
+from pli_experiments.files.events import read_header, read_triples, read_values, write_events
 from pli_experiments.model.acquisition import Acquisition, Population
 from pli_experiments.model.grid import Grid
+from pli_experiments.model.scanner import Scanner
 from pli_experiments.model.shapes import Shape, draw
 from pli_experiments.reconstruction.settings import Estimable, FitModel
 
@@ -29,6 +32,18 @@ def write(path, text, encoding="utf-8"):
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(text.encode(encoding))
     return path
+
+
+def read_events(path, scanner, **options):
+    return read_triples(read_values(Request(path, scanner, **options)))[0]
+
+
+def save_events(path, events, scanner, grid):
+    write_events(path, events.columns(), stating(scanner, grid))
+
+
+def stated_scanner(path):
+    return Scanner(**read_header(Request(path, Scanner()))["scanner"])
 
 
 def run_process(*words, status=0, **options):

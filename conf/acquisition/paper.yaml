@@ -6,3 +6,6 @@ randoms_fraction: 0
 randoms_range_ns: [-20, 30]
 tick_ps: null                # the step of the clock in which τ comes
 para_follows_ortho: false    # whether p-Ps keeps its ratio to a phantom's own o-Ps intensity
+singles: false               # record every photon by itself; events then counts true triples
+activity_mbq: 10             # of positron decays, for singles
+duration_s: null             # for singles; null lasts until that many events are expected

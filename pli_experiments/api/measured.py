@@ -1,6 +1,8 @@
-"""Users' own data: `pli reconstruct` and `pli spectrum`."""
+"""Users' own data: `pli pair`, `pli reconstruct` and `pli spectrum`."""
 
 import os
+import pkgutil
+from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -10,13 +12,20 @@ from numpy.typing import ArrayLike
 from pli_experiments.api.arguments import Folder, invocation_of
 from pli_experiments.config.file_jobs import FileJob, file_jobs
 from pli_experiments.config.invocation import Invocation
-from pli_experiments.config.schema import ReconstructConfig, SpectrumConfig
+from pli_experiments.config.schema import PairConfig, ReconstructConfig, SpectrumConfig
 from pli_experiments.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from pli_experiments.api.results import ImageResults, Results, SpectrumResults
+    from pli_experiments.api.results import ImageResults, PairResults, Results, SpectrumResults
+
+# Each command's config, and the function in `measured` that does its work.
+_COMMANDS: dict[str, tuple[type, str]] = {
+    "pair": (PairConfig, "pair:pair_files"),
+    "reconstruct": (ReconstructConfig, "reconstruct:reconstruct_file"),
+    "spectrum": (SpectrumConfig, "spectrum:fit_file"),
+}
 
 
 def reconstruct(
@@ -63,24 +72,48 @@ def fit_spectrum(
     return results
 
 
+def pair(
+    singles: "Folder | Sequence[Folder] | pd.DataFrame",
+    output: Folder,
+    *overrides: str,
+    **settings: Any,
+) -> "PairResults":
+    """Make triples of singles, as `pli pair` does, and write its report.
+
+    Args:
+        singles: The files of one scan, or a DataFrame with one row per single.
+        output: The file of triples to write, which `reconstruct` takes.
+        overrides: Settings as they are written on the command line: "pairing=i124".
+        settings: Groups and keys: scanner={"crt_ps": 230}, pairing={"prompt_kev": [900, 1400]}.
+    """
+    given: Any = singles
+    if isinstance(singles, list | tuple):
+        given = "[" + ",".join(f'"{path}"' for path in singles) + "]"
+    invocation = _invocation(
+        "pair", {"input": given}, overrides, settings | {"output": output}, None
+    )
+    results: PairResults = _run_alone("pair", invocation)
+    results.repeat_warnings()
+    return results
+
+
 def measured_jobs(command: str, invocation: Invocation) -> list[FileJob[Any]]:
-    """The checked jobs of `reconstruct` or `spectrum`, for `run_job`."""
-    if command == "spectrum":
-        return file_jobs(command, SpectrumConfig, invocation)
-    return file_jobs(command, ReconstructConfig, invocation)
+    """The checked jobs of `pair`, `reconstruct` or `spectrum`, for `run_job`."""
+    jobs: list[FileJob[Any]] = file_jobs(command, _COMMANDS[command][0], invocation)
+    if command == "pair" and len({job.config.output for job in jobs}) < len(jobs):
+        raise InputError(
+            "output: each job of a sweep needs a name of its own, as in 'output=${pairing}.npz'"
+        )
+    return jobs
 
 
-def run_job(config: ReconstructConfig | SpectrumConfig, invocation: Invocation) -> "Results":
+def run_job(kind: str, config: Any, invocation: Invocation) -> "Results":
     # Imported late, so that a mistake in the config is refused without loading the numerics.
     from pli_experiments.api.results import open_results
     from pli_experiments.measured.output_folder import fill_output_folder
-    from pli_experiments.measured.reconstruct import reconstruct_file
-    from pli_experiments.measured.spectrum import fit_file
 
-    if isinstance(config, ReconstructConfig):
-        kind, work = "reconstruct", partial(reconstruct_file, config, invocation)
-    else:
-        kind, work = "spectrum", partial(fit_file, config, invocation)
+    function = pkgutil.resolve_name(f"pli_experiments.measured.{_COMMANDS[kind][1]}")
+    work = partial(function, config, invocation)
     folder = fill_output_folder(
         kind, invocation, config, work, lambda partial: open_results(partial).write_report()
     )
@@ -91,7 +124,7 @@ def _run_alone(command: str, invocation: Invocation) -> Any:
     job, *others = measured_jobs(command, invocation)
     if others:
         raise InputError("this function makes one result; call it once for each setting")
-    return run_job(job.config, invocation)
+    return run_job(command, job.config, invocation)
 
 
 def _invocation(
@@ -110,7 +143,7 @@ def _invocation(
             names[key] = value
         elif key == "input" and isinstance(value, pd.DataFrame):
             names[key], in_memory[key] = "DataFrame", value
-        elif key == "input" and command == "reconstruct":
+        elif key == "input" and command != "spectrum":
             raise InputError("events: give a file, or a DataFrame such as simulate().events")
         elif value is not None or key == "input":
             names[key], in_memory[key] = f"{key.removesuffix('_file')}_array", _numbers(key, value)

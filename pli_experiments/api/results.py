@@ -17,6 +17,7 @@ from pli_experiments.arrays import Floats
 from pli_experiments.errors import InputError, suggestion
 from pli_experiments.files.tables import read_csv
 from pli_experiments.model.grid import Grid
+from pli_experiments.report.measured.pairing import pairing_report
 from pli_experiments.report.measured.reconstruction import reconstruction_report
 from pli_experiments.report.measured.spectrum import spectrum_report
 from pli_experiments.report.page import Report
@@ -146,7 +147,7 @@ class StudyResults(Results):
 class _FileResults(Results):
     @cached_property
     def histogram(self) -> pd.DataFrame:
-        """The counts and the model in each bin of `tau_ns`."""
+        """The counts, and any model, in each bin of `tau_ns`."""
         return read_csv(self.folder / "histogram.csv")
 
 
@@ -196,6 +197,24 @@ class SpectrumResults(_FileResults):
         return spectrum_report(self.folder)
 
 
+class PairResults(_FileResults):
+    """Of `pair`."""
+
+    @property
+    def output(self) -> Path:
+        """The file of triples."""
+        return Path(self.manifest["output"])
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """Of `singles`, `pairs` and `triples`, and of those dropped for each reason."""
+        return dict(self.manifest["counts"])
+
+    @cached_property
+    def _report(self) -> Report:
+        return pairing_report(self.folder)
+
+
 def open_results(folder: Folder) -> Results:
     """Open the output folder of any command. Nothing is computed or written.
 
@@ -205,6 +224,7 @@ def open_results(folder: Folder) -> Results:
     kinds: dict[str, Callable[[Path], Results]] = {
         "study": StudyResults,
         "comparison": StudyResults,
+        "pair": PairResults,
         "spectrum": SpectrumResults,
     }
     return kinds.get(read_manifest(path)["kind"], ImageResults)(path)

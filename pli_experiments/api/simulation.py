@@ -1,6 +1,7 @@
 """One simulated scan: `pli simulate`."""
 
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
@@ -19,8 +20,9 @@ from pli_experiments.config.schema import SimulateConfig
 from pli_experiments.errors import InputError
 from pli_experiments.files.crystals import detectors_of
 from pli_experiments.files.event_formats.frames import to_frame
-from pli_experiments.files.events import RAW_ONLY_SUFFIXES, check_writable, write_events
-from pli_experiments.model.events import AnyEvents
+from pli_experiments.files.event_formats.request import stating
+from pli_experiments.files.events import RAW_ONLY_SUFFIXES, check_output, write_events
+from pli_experiments.files.spool import Spool, Table, length
 from pli_experiments.model.phantom import Phantom
 from pli_experiments.reconstruction.memory import needed_bytes
 from pli_experiments.simulation import detection
@@ -36,15 +38,24 @@ class SimulatedScan:
 
     phantom: Phantom
     config: SimulateConfig
-    _events: AnyEvents = field(repr=False)
+    _table: Table = field(repr=False)
+
+    def __len__(self) -> int:
+        return length(self._table)
 
     def __repr__(self) -> str:
-        return f"<A simulated scan of {len(self._events):,} events>"
+        return f"<A simulated scan of {len(self):,} {self.kind}>"
+
+    @property
+    def kind(self) -> str:
+        """Of its rows: "events", which are triples, or "singles"."""
+        return "singles" if self.config.acquisition.singles else "events"
 
     @cached_property
     def events(self) -> pd.DataFrame:
-        """One row per event. `reconstruct` finds the scanner and the grid in its `attrs`."""
-        return to_frame(self._events, self.config.scanner, self.phantom.grid)
+        """One row per event. The scanner and the grid travel in its `attrs`."""
+        columns = {name: column[:] for name, column in self._table.items()}
+        return to_frame(columns, stating(self.config.scanner, self.phantom.grid))
 
     @property
     def images(self) -> dict[str, Floats]:
@@ -75,7 +86,7 @@ class SimulatedScan:
         if is_raw and self.config.acquisition.travel_time != "measured":
             warnings.warn("this format holds the raw delay, so τ will be as measured", stacklevel=2)
         folders.made(path.parent, "output")
-        write_events(path, self._events, self.config.scanner, self.phantom.grid)
+        write_events(path, self._table, stating(self.config.scanner, self.phantom.grid))
 
 
 def simulate(*overrides: str, config_dir: Folder | None = None, **settings: Any) -> SimulatedScan:
@@ -104,35 +115,36 @@ def simulation_configs(invocation: Invocation) -> list[SimulateConfig]:
         grid = build_phantom(config).grid
         if config.output:
             _check_output(config.output, config, config.overwrite)
-        needed = needed_bytes(
-            config.acquisition.events, detectors_of(config.scanner), grid, 1, channels=1
-        )
+        held = 0 if config.acquisition.singles else config.acquisition.events
+        needed = needed_bytes(held, detectors_of(config.scanner), grid, 1, channels=1)
         machine.require_memory(needed, "acquisition.events")
     return configs
 
 
 def simulate_scan(config: SimulateConfig) -> SimulatedScan:
-    phantom, scanner, acquisition = (
-        build_phantom(config),
-        detectors_of(config.scanner),
-        config.acquisition,
-    )
+    phantom, scanner = build_phantom(config), detectors_of(config.scanner)
+    draw = (config.acquisition, config.seed, config.replicate, machine.cores(config.n_jobs))
     with progress.shown(every_s=10):
-        events = detection.simulate(
-            phantom,
-            scanner,
-            acquisition,
-            config.seed,
-            config.replicate,
-            machine.cores(config.n_jobs),
-        )
-    scan = SimulatedScan(phantom, config, events)
+        if config.acquisition.singles:
+            table: Table = _spooled(detection.singles_of(phantom, scanner, *draw), config.output)
+        else:
+            table = detection.simulate(phantom, scanner, *draw).columns()
+    scan = SimulatedScan(phantom, config, table)
     if config.output:
         scan.save(config.output, config.overwrite)
     return scan
 
 
+def _spooled(pieces: Iterable[dict[str, np.ndarray]], output: Path | None) -> Table:
+    """Singles are many, so they wait on disk, beside the output."""
+    spool = Spool(output and folders.made(output.parent, "output"))
+    for piece in pieces:
+        spool.append(piece)
+    return spool.columns
+
+
 def _check_output(path: Path, config: SimulateConfig, overwrite: bool) -> None:
-    check_writable(path, config.scanner)
-    if path.is_dir() or (path.exists() and not overwrite):
-        raise InputError(f"output: {path} exists; choose another name, or give overwrite=true")
+    if config.acquisition.singles:
+        check_output(path, overwrite, "singles", RAW_ONLY_SUFFIXES)
+    else:
+        check_output(path, overwrite, "3D events", () if config.scanner.is_ring else (".mat",))

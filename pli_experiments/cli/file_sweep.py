@@ -1,4 +1,4 @@
-"""Running `pli reconstruct` or `pli spectrum` once, or with -m once for each setting."""
+"""Running a command on users' files once, or with -m once for each setting."""
 
 import sys
 from collections import Counter
@@ -16,9 +16,9 @@ def run_each(command: str, invocation: Invocation) -> int:
     """A job that fails costs only its own result. The exit status is then 1."""
     jobs = measured_jobs(command, invocation)
     if len(jobs) == 1:
-        return show(run_job(jobs[0].config, invocation))
-    for job in jobs:
-        require_file(job.config.input)
+        return show(run_job(command, jobs[0].config, invocation))
+    for path in (path for job in jobs for path in job.config.inputs):
+        require_file(path)
     given = Counter(job.config.output_dir for job in jobs)
     roots = {folder: folders.output_folder(folder, command) for folder in given}
     status = 0
@@ -28,7 +28,7 @@ def run_each(command: str, invocation: Invocation) -> int:
         print(f"\n{setting}", flush=True)
         config = replace(job.config, output_dir=root / job.subdir if is_shared else root)
         try:
-            show(run_job(config, invocation))
+            show(run_job(command, config, invocation))
         except Exception as error:
             cause = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
             print(f"error: {setting}: {cause}", file=sys.stderr)

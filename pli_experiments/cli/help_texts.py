@@ -48,16 +48,26 @@ COMMANDS = {
         (
             "pli simulate phantom=phantom1 output=events.npz",
             "pli simulate experiment=nema output=triples.npz",
+            "pli simulate experiment=nema acquisition.singles=true output=singles.root",
         ),
         "simulate",
     ),
+    "pair": Command(
+        "Make triples of the singles that GATE or a scanner recorded",
+        (
+            "pli pair input=singles.root output=triples.npz scanner.crt_ps=230",
+            "pli pair 'input=run_*.root' output=triples.npz scanner.crt_ps=214 pairing=i124",
+        ),
+        "pair",
+    ),
     "reconstruct": Command(
-        "Reconstruct a lifetime image from an event file",
+        "Reconstruct a lifetime image from triples or points",
         (
             "pli reconstruct input=events.npz",
             "pli reconstruct input=events.csv scanner.detectors=364 scanner.diameter_mm=572 \\\n"
             "    scanner.crt_ps=400 'grid.shape=[41,41]' grid.pixel_mm=3.27",
             "pli reconstruct input=scan.h5 scanner.crystals_file=crystals.csv scanner.crt_ps=230",
+            "pli reconstruct input=Histo_Out.l 'grid.shape=[30,40,46]' grid.pixel_mm=4",
             "pli reconstruct -m input=monday.npz,tuesday.npz",
             "pli reconstruct input=events.root columns.tau_ns=lifetime calibration=fit.json",
         ),
@@ -125,7 +135,7 @@ def _options(options: dict[str, list[str]], with_keys: bool = False) -> list[str
     lines = []
     for group, names in options.items():
         words = ", ".join(names)
-        if with_keys and group in ("scanner", "acquisition", "model", "selection"):
+        if with_keys and group in ("scanner", "acquisition", "model", "selection", "pairing"):
             files = (file.read_text("utf-8") for file in sorted((CONF / group).glob("*.yaml")))
             keys = dict.fromkeys(
                 re.findall(r"^(?!defaults)([a-z]\w*):", "".join(files), re.MULTILINE)

@@ -1,4 +1,4 @@
-"""The jobs of a command that works on one file at a time: simulate, reconstruct or spectrum."""
+"""The jobs of a command that works on one scan: simulate, pair, reconstruct or spectrum."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

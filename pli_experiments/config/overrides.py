@@ -6,6 +6,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
+from pathlib import Path
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
@@ -93,13 +94,30 @@ def _in_hydras_syntax(key: str, value: str, options: Mapping[str, Sequence[str]]
     return Axis(key, tuple(dict.fromkeys(listed)), value)
 
 
+def listed_files(key: str, value: str) -> list[str]:
+    """The files of one scan: `a,b`, `[a,b]`, `glob(*.root)` or just `*.root`."""
+    if os.path.exists(os.path.expanduser(value)):  # noqa: PTH110, PTH111
+        return [value]
+    if listed := re.fullmatch(r"\[(.*)\]", value):
+        value = re.sub(r",\s+", ",", listed[1].strip())
+    return [
+        name
+        for item in _file_names(key, value)
+        for name in (
+            _file_names(key, f"glob({item})")
+            if re.search("[*?]", item) and not Path(item).exists()
+            else [item]
+        )
+    ]
+
+
 def _file_names(key: str, value: str) -> list[str]:
     """Commas part the names, unless they are in quotes or in the name of an existing file."""
     if os.path.exists(os.path.expanduser(whole := _unquoted(value))):  # noqa: PTH110, PTH111
         return [whole]
     if pattern := re.fullmatch(r"glob\((.*)\)", value):
         wanted = os.path.expanduser(_unquoted(pattern[1]))  # noqa: PTH111
-        if not (names := sorted(islice(glob.iglob(wanted), limits.SWEEP_JOBS + 1))):  # noqa: PTH207
+        if not (names := sorted(islice(glob.iglob(wanted), limits.FILES + 1))):  # noqa: PTH207
             raise InputError(f"{key}: no file matches {pattern[1]}")
         return names
     listed = re.fullmatch(r"choice\((.*)\)", value)

@@ -10,8 +10,8 @@ from pli_experiments.arrays import Integers
 from pli_experiments.config.schema import GridChoice, PhantomConfig, Simulation
 from pli_experiments.errors import InputError
 from pli_experiments.files.crystals import detectors_of
-from pli_experiments.files.image_values import Image
-from pli_experiments.files.images import read_image
+from pli_experiments.files.images.reading import read_image
+from pli_experiments.files.images.values import Image
 from pli_experiments.model.acquisition import Physics
 from pli_experiments.model.phantom import Phantom
 from pli_experiments.model.shapes import draw

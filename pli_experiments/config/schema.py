@@ -1,16 +1,21 @@
 """The typed configs of the commands. The groups' own classes live with the code that uses them."""
 
 from dataclasses import field
+from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
-from pydantic import AfterValidator, BeforeValidator
+from pydantic import AfterValidator, BeforeValidator, Field
 
-from pli_experiments.files.image_values import Image
-from pli_experiments.files.nifti import PlacedImage
+from pli_experiments import limits
+from pli_experiments.config.overrides import listed_files
+from pli_experiments.files.event_formats.conventions import Axes, EnergyWindows
+from pli_experiments.files.images.nifti import PlacedImage
+from pli_experiments.files.images.values import Image
 from pli_experiments.model.acquisition import Acquisition
 from pli_experiments.model.grid import Grid, GridShape, Point
 from pli_experiments.model.scanner import Scanner
 from pli_experiments.model.shapes import Shape
+from pli_experiments.pairing.settings import Pairing
 from pli_experiments.reconstruction.settings import USUAL_WINDOW_NS, Estimable, FitModel
 from pli_experiments.spectra.settings import SpectrumModel
 from pli_experiments.validation.conversion import checked, settings
@@ -46,6 +51,10 @@ def _with_auto(model: Any) -> Any:
     if model.get("randoms_window_ns") or stated.get("window_ns", True) is None:
         found = [key for key in found if key != "randoms_per_ns"]
     return stated | {"estimate": found} if found else stated
+
+
+def _files(given: Any) -> Any:
+    return listed_files("input", given) if isinstance(given, str) else given
 
 
 Model = Annotated[FitModel, BeforeValidator(_with_auto)]
@@ -173,15 +182,43 @@ class StudyConfig(Simulation):
 
 
 @settings
-class EventInput:
+class FileInput:
     """`scanner` holds only what the user stated, to be laid over what the file states."""
 
-    input: UserPath
     columns: dict[str, str]
     table: str | None
     first_detector: Literal[0, 1]
+    tick_ps: Positive | None
+    axes: Axes
     scanner: Node
     output_dir: UserPath | None
+
+
+@settings
+class EventInput(FileInput):
+    input: UserPath
+    reverse_tof: bool
+    reverse_delay: bool
+    pairing: EnergyWindows
+
+    @property
+    def inputs(self) -> tuple[Path, ...]:
+        return (self.input,)
+
+
+@settings
+class PairConfig(FileInput):
+    input: Annotated[
+        tuple[UserPath, ...], BeforeValidator(_files), Field(min_length=1, max_length=limits.FILES)
+    ]
+    output: UserPath
+    overwrite: bool
+    independent_files: bool
+    pairing: Pairing
+
+    @property
+    def inputs(self) -> tuple[Path, ...]:
+        return self.input
 
 
 @settings
@@ -207,6 +244,7 @@ class SpectrumConfig(SpectrumModel, EventInput):
     channel_ps: Positive | None = None
     column: int | str | None = None
     range_ns: Interval | None = None
+    reverse_axis: bool | None = None
 
 
 @settings

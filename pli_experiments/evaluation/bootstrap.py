@@ -22,7 +22,7 @@ def bootstrap_sd(method: Method, problem: Problem, choice: Choice, samples: int)
         method = replace(method, **tuned)
     images = []
     for _ in range(samples):
-        scan = problem.scan.resampled(rng.poisson(size=len(problem.scan.tau_ns)))
+        scan = problem.scan.redrawn(rng)
         again = Fixed(choice.iteration).select(method, replace(problem, scan=scan), {})
         images.append(again.iterate.rate_per_ns)
     sd = np.ma.masked_invalid(images).std(axis=0, ddof=1).filled(np.nan)

@@ -34,7 +34,8 @@ def run_method(
     facts: dict[str, Any] = {
         "iteration": choice.iteration,
         "tuned": {name: float(value) for name, value in iterate.tuned.items()},
-        "events": len(problem.tau_ns),
+        "has_own_support": iterate.activity is not None,
+        "events": problem.scan.events,
         "left_out": {reason: int(count) for reason, count in left_out.items()},
     }
     if iterate.model or problem.model.estimate:

@@ -2,7 +2,7 @@
 
 import importlib
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, cast
 
@@ -10,76 +10,87 @@ from pli_experiments import progress
 from pli_experiments.arrays import Floats
 from pli_experiments.errors import InputError
 from pli_experiments.files.atomic import replacing
-from pli_experiments.files.event_columns import events_of, positions_mm
 from pli_experiments.files.event_formats import frames
-from pli_experiments.files.event_formats.columns import FIRST, SECOND, Chunk, EventFormat, Request
+from pli_experiments.files.event_formats.columns import FIRST, SECOND
+from pli_experiments.files.event_formats.request import Chunk, EventFormat, Request, Stated
+from pli_experiments.files.event_kinds.triples import triples_of
+from pli_experiments.files.event_kinds.values import Values
 from pli_experiments.files.opening import reading
-from pli_experiments.model.events import AnyEvents
-from pli_experiments.model.grid import Grid
-from pli_experiments.model.scanner import Scanner
+from pli_experiments.files.spool import Table
 
 # The module in event_formats, the name in messages, and the suffixes.
 _FORMATS = (
-    ("npz", "a NumPy archive of numbers", (".npz",)),
+    ("npz", "a NumPy archive", (".npz",)),
     ("delimited", "a text table", (".csv", ".tsv", ".txt", ".dat")),
     ("parquet", "Parquet", (".parquet", ".pq")),
     ("hdf5", "HDF5", (".h5", ".hdf5", ".hdf")),
     ("root", "ROOT", (".root",)),
     ("mat", "a MAT file", (".mat",)),
-    ("petsird_triples", "PETSIRD", (".petsird", ".bin")),
+    ("petsird", "PETSIRD", (".petsird", ".bin", ".ndjson")),
+    ("bern", "points", (".l",)),
 )
 BINARY_SUFFIXES = {s for module, _, suffixes in _FORMATS if module != "delimited" for s in suffixes}
-RAW_ONLY_SUFFIXES = {".mat", ".petsird", ".bin"}  # these hold the delay and no τ
+RAW_ONLY_SUFFIXES = {".mat", ".petsird", ".bin", ".ndjson"}  # these hold the delay and no τ
 
 
 def format_of(path: Path) -> tuple[EventFormat, str]:
     for module, kind, suffixes in _FORMATS:
-        if path.suffix.lower() in suffixes:
+        if (".parquet" if path.is_dir() else path.suffix.lower()) in suffixes:
             name = f"pli_experiments.files.event_formats.{module}"
             return cast(EventFormat, importlib.import_module(name)), kind
     known = ", ".join(suffix for _, _, suffixes in _FORMATS for suffix in suffixes)
     raise InputError(f"{path}: the name of an event file should end in one of {known}")
 
 
-def check_writable(path: Path, scanner: Scanner) -> None:
+def check_output(path: Path, overwrite: bool, what: str, unfit: Iterable[str] = ()) -> None:
+    """`unfit` are the suffixes of the formats that cannot hold `what` is to be written."""
+    if path.is_dir() or (path.exists() and not overwrite):
+        raise InputError(f"output: {path} exists; choose another name, or give overwrite=true")
     format_of(path)
-    if path.suffix.lower() in RAW_ONLY_SUFFIXES and not scanner.is_ring:
-        raise InputError(f"{path}: this format is written for a 2D ring only; take .npz or .root")
+    if path.suffix.lower() in (*unfit, ".l"):
+        raise InputError(f"{path}: {what} are not written in this format; take .npz or .root")
 
 
-def write_events(path: Path, events: AnyEvents, scanner: Scanner, grid: Grid) -> None:
-    check_writable(path, scanner)
+def write_events(path: Path, table: Table, stated: Stated) -> None:
     event_format, _ = format_of(path)
     with replacing(path) as partial:
-        event_format.write(partial, events, scanner, grid)
+        event_format.write(partial, table, stated)
 
 
-def read_header(path: Path) -> dict[str, Any]:
-    """The fields of `scanner` and `grid` that the file states, if any."""
-    event_format, kind = format_of(path)
-    with reading(path, kind):
-        return event_format.header(path)
+def read_header(request: Request) -> Stated:
+    if request.frame is not None:
+        return frames.header(request)
+    event_format, kind = format_of(request.path)
+    with reading(request.path, kind):
+        return event_format.header(request)
 
 
-def read_events(
-    request: Request, first_detector: int = 0, hits_mm: list[Floats] | None = None
+def read_values(request: Request) -> Iterator[Values]:
+    """The file, chunk by chunk."""
+    total = 0
+    for chunk in _chunks(request):
+        request.check_count(total := total + len(chunk.rows), chunk.columns)
+        progress.note(f"reading {request.path.name}: {total:,} rows")
+        yield Values(request, chunk)
+    if not total:
+        raise InputError(f"{request.path}: the file holds no events")
+
+
+def read_triples(
+    chunks: Iterable[Values], hits_mm: list[Floats] | None = None
 ) -> tuple[Any, dict[str, int]]:
     """A ring's `Events` or else `Lines`, and the number that the format left out for each reason.
 
     If the file gives positions, a sample of them is added to `hits_mm`.
     """
     parts: list[Any] = []
-    left_out, total = Counter[str](), 0
-    for chunk in _chunks(request):
-        request.check_count(total := total + len(chunk.rows))
-        progress.note(f"reading: {total:,} events")
-        parts.append(events_of(request, chunk, first_detector))
-        left_out += Counter(chunk.left_out)
-        if hits_mm is not None and FIRST[0] in chunk.columns:
-            step = 1 if total == len(chunk.rows) else 50
-            hits_mm += (positions_mm(chunk, names)[::step] for names in (FIRST, SECOND))
-    if not total:
-        raise InputError(f"{request.path}: the file holds no events")
+    left_out = Counter[str]()
+    for values in chunks:
+        left_out += Counter(values.chunk.left_out)
+        if hits_mm is not None and values.has(FIRST[0]):
+            step = 50 if parts else 1
+            hits_mm += (values.positions_mm(names)[::step].copy() for names in (FIRST, SECOND))
+        parts.append(triples_of(values))
     return type(parts[0]).concatenate(parts), dict(left_out)
 
 

@@ -12,6 +12,7 @@ from pli_experiments.arrays import Floats
 from pli_experiments.errors import InputError
 from pli_experiments.files.numbers import decimal_mark, is_comment, parse_number, why_not_a_number
 from pli_experiments.files.opening import open_text, reading
+from pli_experiments.files.units import are_units, fold, unit_of
 
 _BYTES_PER_NUMBER = 64
 _NOT_FINITE = re.compile(r"[+-]?(nan|n/?a|inf(inity)?)|#.*", re.IGNORECASE)
@@ -26,13 +27,17 @@ class NumberGrid:
     names: list[str]
     lines: list[int]
     rows: list[list[float]]
+    ends_abruptly: bool  # without a last line break
 
     def table(self) -> Floats:
         for line, row in zip(self.lines, self.rows, strict=True):
             if len(row) != len(self.rows[0]):
+                is_cut = (
+                    self.ends_abruptly and line == self.lines[-1] and len(row) < len(self.rows[0])
+                )
                 raise InputError(
                     f"{self.path}, row {line}: {len(row)} values, where row {self.lines[0]} has "
-                    f"{len(self.rows[0])}; if this is the last row, the file is cut short"
+                    f"{len(self.rows[0])}" + "; the file is cut short" * is_cut
                 )
         return np.array(self.rows)
 
@@ -46,11 +51,13 @@ def read_number_grid(
             raise InputError(f"{path}: too large; the limit is {most_numbers:,} numbers")
         text = file.read()
         filled = [(n, t) for n, t in enumerate(text.split("\n"), 1) if t.strip(' \t,;"\x1a')]
-        body = [(n, line) for n, line in filled if not is_comment(line)]
+        body = [(n, line) for n, line in filled[_settings(filled) :] if not is_comment(line)]
         if len(body) > most_rows + 1000:
             raise InputError(f"{path}: {len(body):,} rows; the limit is {most_rows:,}")
         delimiter = _delimiter([line for _, line in body[-200:]])
         cells = [(n, _split(line, delimiter)) for n, line in body]
+    if not any(row[0] for _, row in cells if len(row) > 1 and _is_data(row)):  # they are indented
+        cells = [(n, row[1:] if row[1:] and not row[0] else row) for n, row in cells]
     notes = _note_columns([row for _, row in cells]) if delimiter else set()
     cells = [(n, _without(row, notes)) for n, row in cells]
     first = next((i for i, (_, row) in enumerate(cells) if row and _is_data(row)), None)
@@ -73,10 +80,44 @@ def read_number_grid(
     return NumberGrid(
         path,
         header=above + [line for n, line in filled if n > cells[0][0] and is_comment(line)],
-        names=_without(_split(above[-1].lstrip("#% "), delimiter), notes) if above else [],
+        names=_without(_names(above, delimiter), notes),
         lines=[n for n, _ in cells],
         rows=[[number(n, c, cell) for c, cell in enumerate(row, 1)] for n, row in cells],
+        ends_abruptly=not text.endswith("\n"),
     )
+
+
+def _settings(filled: list[tuple[int, str]]) -> int:
+    """How many lines at the top are settings: comments, each with one row that gives its value."""
+    end = values = 0
+    for place, (above, line, below) in enumerate(
+        zip(filled, filled[1:], filled[2:], strict=False), 1
+    ):
+        if not is_comment(line[1]):
+            if not (is_comment(above[1]) and is_comment(below[1])):
+                break
+            values += 1
+            # A single such row may be the first count, with a remark after it.
+            if values > 1 or re.search("count|data", below[1], re.IGNORECASE):
+                end = place + 1
+    return end
+
+
+def _names(above: list[str], delimiter: str | None) -> list[str]:
+    """Of the columns, each with its unit if a row of units follows the names."""
+    names, last = (_split(line.lstrip("#% "), delimiter) for line in ["", "", *above][-2:])
+    if not are_units(last) or len(names) < len(last) or not all(map(_may_be_unit, last)):
+        return last
+    return [
+        f"{name} ({unit.strip('()[]')})"
+        if unit.strip("-1") and not fold(name).endswith(unit_of(unit) or "?")
+        else name
+        for name, unit in zip_longest(names, last, fillvalue="")
+    ]
+
+
+def _may_be_unit(cell: str) -> bool:
+    return " " not in cell and len(cell) <= 14
 
 
 def _delimiter(lines: list[str]) -> str | None:

@@ -47,7 +47,7 @@ def parse_number(cell: str, mark: str | None) -> float | None:
 def why_not_a_number(cell: str, mark: str | None) -> str:
     cell = cell.strip()
     if not cell:
-        return "has no value; if this is the last row, the file is cut short"
+        return "has no value"
     if parse_number(cell, ",") is None and parse_number(cell, ".") is None:
         return f"is {cell[:40]!r} and should be a finite number"
     if mark is None:

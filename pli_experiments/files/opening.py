@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TextIO
 
 from pli_experiments.errors import InputError
+from pli_experiments.files.signatures import diagnosis
 
 UNDECODABLE = "\N{REPLACEMENT CHARACTER}"
 
@@ -17,10 +18,26 @@ _MARKS = (  # UTF-32 first: its little-endian mark starts with that of UTF-16
 
 
 def require_file(path: Path) -> None:
+    """A folder of Parquet files counts as one file."""
+    if path.is_dir() and parts_of(path):
+        return
     if not path.is_file():
         raise InputError(f"{path}: {'this is not a file' if path.exists() else 'no such file'}")
     if path.stat().st_size == 0:
         raise InputError(f"{path}: the file is empty")
+
+
+def parts_of(path: Path) -> list[Path]:
+    """The file itself, or the Parquet files in a folder, without those that writers hide."""
+    if not path.is_dir():
+        return [path]
+    return sorted(
+        part
+        for part in path.rglob("*")
+        if part.suffix.lower() in (".parquet", ".pq")
+        and part.is_file()
+        and not any(name.startswith((".", "_")) for name in part.relative_to(path).parts)
+    )
 
 
 def open_text(path: Path) -> TextIO:
@@ -39,7 +56,7 @@ def open_text(path: Path) -> TextIO:
 
 @contextmanager
 def reading(path: Path, kind: str) -> Iterator[None]:
-    """Turn whatever a library raises on a damaged file into a message that names the file."""
+    """Turn whatever a library raises on a file into a message that names the file."""
     require_file(path)
     try:
         yield
@@ -48,8 +65,4 @@ def reading(path: Path, kind: str) -> Iterator[None]:
     except PermissionError as error:
         raise InputError(f"{path}: no permission to read it") from error
     except Exception as error:
-        cause = (str(error).strip() or type(error).__name__).splitlines()[0]
-        raise InputError(
-            f"{path}: cannot be read as {kind}; it is cut short, damaged or of another format "
-            f"({cause})"
-        ) from error
+        raise InputError(f"{path}: {diagnosis(path, kind, error)}") from error

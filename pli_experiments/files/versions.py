@@ -17,7 +17,7 @@ VERSIONS = {
     "manifest": 2,
     "phantom": 2,
     "result": 1,
-    "spectrum fit": 1,
+    "spectrum fit": 2,
 }
 
 

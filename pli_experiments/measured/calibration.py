@@ -1,9 +1,13 @@
 """A stored spectrum fit as the calibration of a reconstruction."""
 
+import warnings
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from pli_experiments.errors import InputError
 from pli_experiments.model.scanner import FWHM_PER_SIGMA
@@ -14,6 +18,7 @@ from pli_experiments.validation.conversion import checked, plain, settings
 from pli_experiments.validation.fields import NonNegative, Positive, Real
 
 _UNCERTAIN = ("offset_ns", "sigma_ns", "populations")
+_LONGEST_SHORT_NS = 0.8
 _NO_RANDOMS_PER_NS = 1e-6  # a fit ends near its bound of 0, not at it
 
 
@@ -40,6 +45,8 @@ def with_calibration(model: FitModel, path: Path, stated: set[str], events_diges
     """
     path = path / FIT_FILE if path.is_dir() else path
     keys, errors = calibrated_model(path), _errors(read_fit(path))
+    for loss in _losses(read_fit(path)):
+        warnings.warn(f"the calibration {loss}", stacklevel=2)
     if stated & (randoms := {"randoms_per_ns", "randoms_window_ns"}):
         stated = stated | randoms
     keys = {key: value for key, value in keys.items() if key not in stated}
@@ -69,6 +76,26 @@ def calibrated_model(path: Path) -> dict[str, Any]:
         "randoms_per_ns": 0.0 if trues_are_alone else fit.randoms_per_ns,
         "randoms_window_ns": None,
     }
+
+
+def _losses(stored: dict[str, Any]) -> Iterator[str]:
+    """What the fit has that the imaging model cannot carry."""
+    if np.size(stored.get("gaussian_weights", 1)) > 1:
+        yield (
+            "has a resolution of several Gaussians, and the imaging model cannot carry more than "
+            "one; it takes that of the same mean and variance, which may bias lifetimes"
+        )
+    if stored.get("source_intensities"):
+        yield (
+            "has a source correction, which the imaging model cannot carry; it is left out, which "
+            "is right only if the scanned object has no such source"
+        )
+    if long_ns := [ns for ns in sorted(stored["lifetimes_ns"])[:-1] if ns > _LONGEST_SHORT_NS]:
+        yield (
+            "has several long components, and the imaging model has one; that of "
+            f"{long_ns[-1]:.3g} ns is held fixed, and that of {max(stored['lifetimes_ns']):.3g} ns "
+            "is imaged"
+        )
 
 
 def _errors(stored: dict[str, Any]) -> list[float]:

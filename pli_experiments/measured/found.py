@@ -7,6 +7,11 @@ from pli_experiments.model.grid import Grid
 from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.reconstruction.settings import FitModel
 
+OF_POINTS = (
+    "The events are points, so the images keep the TOF's blur, and a small region's lifetime is "
+    "drawn toward that of its surroundings. The intervals do not include that."
+)
+
 
 def found_in_words(problem: Problem, asked: FitModel, refined: FitModel) -> Iterator[str]:
     """`asked` is the model as the user gave it, and `refined` as the method left it."""

@@ -6,15 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from pli_experiments.arrays import Floats
 from pli_experiments.config.schema import GridChoice
-from pli_experiments.files.image_values import Image
-from pli_experiments.files.nifti import PlacedImage
-from pli_experiments.model.crystals import Crystals, Detectors
-from pli_experiments.model.events import Events, Lines
+from pli_experiments.files.images.nifti import PlacedImage
+from pli_experiments.files.images.values import Image
+from pli_experiments.model.events import Events
 from pli_experiments.model.grid import Grid
+from pli_experiments.model.scanner import Scanner
 
 _USUAL_MM, _MOST_VOXELS = 4.0, 300_000  # of a proposed grid
 _SAMPLE = 200_000
+_CELL_MM, _THIN = 30.0, 0.01
 
 
 def stated_grid(given: GridChoice, images: Sequence[Image], of_the_file: GridChoice) -> GridChoice:
@@ -31,21 +33,29 @@ def stated_grid(given: GridChoice, images: Sequence[Image], of_the_file: GridCho
     return choice
 
 
-def proposed_grid(choice: GridChoice, events: Events | Lines, scanner: Detectors) -> Grid:
-    """For a choice without a shape. A ring keeps the paper's grid if its events fit into that."""
+def proposed_for_a_ring(choice: GridChoice, events: Events, scanner: Scanner) -> Grid:
+    """For a choice without a shape. It is the paper's grid if the events fit into that."""
     step = len(events) // _SAMPLE + 1
-    if isinstance(events, Events):
-        assert not isinstance(scanner, Crystals)
-        turn = np.pi * (events.detector1[::step] - events.detector2[::step]) / scanner.detectors
-        reach_mm, grid = np.percentile(scanner.radius_mm * np.abs(np.cos(turn)), 99), choice.over()
-        if reach_mm <= math.hypot(*grid.half_size_mm):
-            return grid
-        return choice.over(GridChoice((2 * math.ceil(1.1 * reach_mm / grid.pixel_mm) + 1,) * 2))
-    assert isinstance(scanner, Crystals)
-    # The TOF's blur widens the cloud of points, which leaves a margin around the object.
-    low_mm, high_mm = np.percentile(
-        events.rows[::step, : 3 - scanner.is_planar], [0.2, 99.8], axis=0
+    turn = np.pi * (events.detector1[::step] - events.detector2[::step]) / scanner.detectors
+    reach_mm, grid = np.percentile(scanner.radius_mm * np.abs(np.cos(turn)), 99), choice.over()
+    if reach_mm <= math.hypot(*grid.half_size_mm):
+        return grid
+    return choice.over(GridChoice((2 * math.ceil(1.1 * reach_mm / grid.pixel_mm) + 1,) * 2))
+
+
+def proposed_around(choice: GridChoice, points_mm: Floats) -> Grid:
+    """For a choice without a shape, and the TOF's points as `[event, (x, y, perhaps z)]`.
+
+    Their blur leaves a margin around the object. Random pairs fill the whole bore thinly, so only
+    places where the points are dense count.
+    """
+    points_mm = points_mm[:: len(points_mm) // _SAMPLE + 1]
+    _, cell, counts = np.unique(
+        points_mm // _CELL_MM, axis=0, return_inverse=True, return_counts=True
     )
+    density = counts[cell.ravel()]
+    dense_mm = points_mm[density >= _THIN * np.percentile(density, 60)]
+    low_mm, high_mm = np.percentile(dense_mm, [0.2, 99.8], axis=0)
     middle_mm = ((low_mm + high_mm) / 2).round()
     if choice.centre_mm:
         middle_mm = np.array((*choice.centre_mm, 0.0)[: len(middle_mm)])

@@ -11,46 +11,53 @@ from threadpoolctl import threadpool_limits
 
 from pli_experiments import progress
 from pli_experiments.config.invocation import Invocation
-from pli_experiments.config.schema import EventInput
+from pli_experiments.config.schema import EventInput, PairConfig
 from pli_experiments.files.atomic import filling
-from pli_experiments.files.opening import reading
+from pli_experiments.files.opening import reading, require_file
 from pli_experiments.store import folders
-from pli_experiments.store.digests import digest, file_digest, settings_digest, table_digest
-from pli_experiments.store.manifest import new_manifest, refuse_to_replace, write_manifest
+from pli_experiments.store.digests import (
+    by_content,
+    combined,
+    digest,
+    file_digest,
+    settings_digest,
+    table_digest,
+)
+from pli_experiments.store.manifest import (
+    MANIFEST_FILE,
+    new_manifest,
+    refuse_to_replace,
+    write_manifest,
+)
+from pli_experiments.threads import in_background
 from pli_experiments.validation.conversion import plain
 
 # Computes, writes its files into the folder, and returns what the manifest should add. Its second
-# argument is the digest of the input.
-Work = Callable[[Path, str], dict[str, Any]]
+# argument gives the digest of the input.
+Work = Callable[[Path, Callable[[], str]], dict[str, Any]]
+Config = EventInput | PairConfig
 
 
 def fill_output_folder(
-    kind: str,
-    invocation: Invocation,
-    config: EventInput,
-    work: Work,
-    report: Callable[[Path], None],
+    kind: str, invocation: Invocation, config: Config, work: Work, report: Callable[[Path], None]
 ) -> Path:
     """Do the work, write the manifest and the report, and return the folder that holds them."""
-    settings = plain(config) | {"output_dir": None, "n_jobs": None}
-    for key in (field.name for field in fields(config) if field.name != "output_dir"):
-        if key in invocation.in_memory:
-            settings[key] = table_digest(invocation.in_memory[key])
-        elif isinstance(path := getattr(config, key), Path) and (key == "input" or path.is_file()):
-            with reading(path, "a file"):
-                settings[key] = file_digest(path)
-    if crystals_file := config.scanner.get("crystals_file"):
-        with reading(Path(crystals_file).expanduser(), "a file"):
-            settings["scanner"]["crystals_file"] = file_digest(Path(crystals_file).expanduser())
-    # The second lets this release replace what the first one made from the same command.
-    digests = [
-        digest("all keys", settings_digest(settings)),
-        settings_digest(settings, as_first_released=True),
-    ]
-    manifest = new_manifest(kind, invocation.text, digests)
-    manifest |= {"config": plain(config), "input_sha256": settings["input"]}
+    for path in config.inputs if "input" not in invocation.in_memory else ():
+        require_file(path)
+    # Digesting a large input takes as long as reading it, so that goes on beside the work.
+    described = in_background(lambda: _described(config, invocation))
+    manifest = new_manifest(kind, invocation.text, ()) | {"config": plain(config)}
+
+    def with_digests() -> dict[str, Any]:
+        # The second lets this release replace what the first one made from the same command.
+        digests = {
+            digest("all keys", settings_digest(described())),
+            settings_digest(described(), as_first_released=True),
+        }
+        return manifest | {"settings": sorted(digests), "input_sha256": described()["input"]}
+
     folder = folders.output_folder(config.output_dir, kind)
-    refuse_to_replace(folder, manifest)
+    refuse_to_replace(folder, with_digests() if (folder / MANIFEST_FILE).exists() else manifest)
     started, is_ours = time.perf_counter(), not (config.output_dir and folder.exists())
     try:
         with filling(folders.made(folder, "output_dir")) as partial:
@@ -61,16 +68,37 @@ def fill_output_folder(
             ):
                 warnings.simplefilter("always", UserWarning)
                 try:
-                    manifest |= work(partial, settings["input"])
+                    manifest |= work(partial, lambda: described()["input"])
                 except Exception as error:
                     for warning in caught:  # they often name the cause
                         error.add_note(f"warning: {warning.message}")
                     raise
             manifest["warnings"] = list(dict.fromkeys(str(each.message) for each in caught))
             manifest["timings_s"][kind] = round(time.perf_counter() - started, 2)
-            write_manifest(partial, manifest)
+            write_manifest(partial, with_digests())
             report(partial)
     finally:
         if is_ours and folder.is_dir() and not any(folder.iterdir()):
             folder.rmdir()
     return folder
+
+
+def _described(config: Config, invocation: Invocation) -> dict[str, Any]:
+    """The settings that decide the result, with each file by its content."""
+
+    def of_file(path: Path) -> str:
+        with reading(path, "a file"):
+            return file_digest(path)
+
+    settings = plain(config) | {"output_dir": None, "n_jobs": None}
+    for key in (
+        field.name for field in fields(config) if field.name not in ("output_dir", "output")
+    ):
+        if key in invocation.in_memory:
+            settings[key] = table_digest(invocation.in_memory[key])
+        elif key == "input":
+            settings[key] = combined([of_file(path) for path in config.inputs])
+        elif isinstance(path := getattr(config, key), Path) and path.is_file():
+            settings[key] = of_file(path)
+    settings.pop("overwrite", None)
+    return settings | {"scanner": by_content(settings["scanner"])}

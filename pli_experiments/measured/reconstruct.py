@@ -1,7 +1,9 @@
 """From a user's events to stored images."""
 
 import warnings
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pli_experiments import machine
-from pli_experiments.arrays import Floats, Mask
+from pli_experiments.arrays import Mask
 from pli_experiments.config.invocation import Invocation
 from pli_experiments.config.schema import ReconstructConfig
 from pli_experiments.config.targets import TARGET, Variant, build, refuse_unused, selected, variants
@@ -20,105 +22,99 @@ from pli_experiments.evaluation.checks.predicted_histogram import (
 )
 from pli_experiments.evaluation.outcome import run_method
 from pli_experiments.evaluation.selection import BestSalr, is_iterative
-from pli_experiments.files.image_values import Image
-from pli_experiments.files.images import read_image
+from pli_experiments.files.images.reading import read_image
+from pli_experiments.files.images.values import Image
 from pli_experiments.files.tables import write_csv
 from pli_experiments.measured.calibration import with_calibration
 from pli_experiments.measured.event_file import EventFile
-from pli_experiments.measured.found import found_in_words, grid_in_words
-from pli_experiments.measured.grids import proposed_grid, stated_grid
+from pli_experiments.measured.found import OF_POINTS, found_in_words, grid_in_words
+from pli_experiments.measured.grids import stated_grid
 from pli_experiments.measured.regions import write_regions
-from pli_experiments.model.crystals import Crystals, check_dimensions, declared
-from pli_experiments.model.events import Events, Lines
+from pli_experiments.measured.scan_file import load_scan
+from pli_experiments.model.crystals import declared
 from pli_experiments.model.grid import Grid
-from pli_experiments.reconstruction.found_model import with_found_parts
-from pli_experiments.reconstruction.memory import image_bytes, needed_bytes
+from pli_experiments.reconstruction.memory import image_bytes
 from pli_experiments.reconstruction.methods.joint import Joint
 from pli_experiments.reconstruction.problem import Problem
-from pli_experiments.reconstruction.scans.choice import scan_of
 from pli_experiments.reconstruction.settings import SUPPORT_FRACTION, FitModel, OsEm
 from pli_experiments.reconstruction.support import support_of
-from pli_experiments.spectra.coincidence_window import absurd
 from pli_experiments.store.images import write_images
 from pli_experiments.validation.conversion import plain
 
-_ABSURD = "absurd τ, far beyond all other events"
 _FOR_TISSUE = Variant("joint", {TARGET: f"{Joint.__module__}.{Joint.__name__}"}, {})
 
 
 def reconstruct_file(
-    config: ReconstructConfig, invocation: Invocation, folder: Path, input_digest: str
+    config: ReconstructConfig, invocation: Invocation, folder: Path, input_digest: Callable[[], str]
 ) -> dict[str, Any]:
     """Write the images and tables into the folder, and return what the manifest should add."""
     variant, rule = _only_method(config), build(config.selection, "selection", needs="select")
     asked = config.model
     if config.calibration:
         stated = {key.split(".")[1] for key in invocation.keys if key.startswith("model.")}
-        asked = with_calibration(asked, config.calibration, stated, input_digest)
-    activity, labels, attenuation = (
+        asked = with_calibration(asked, config.calibration, stated, input_digest())
+    images = [
         read_image(path, invocation.in_memory.get(key)) if (path := getattr(config, key)) else None
         for key in ("activity_file", "regions_file", "attenuation_file")
-    )
-    activity_source: OsEm | Floats = OsEm() if activity else _activity_estimate(config)
-    source = EventFile.opened(config, invocation.in_memory.get("input"))
-    choice = stated_grid(
-        config.grid, [i for i in (activity, labels, attenuation) if i], source.grid
-    )
+    ]
+    (activity, labels, attenuation), cores = images, machine.cores(config.n_jobs)
+    em = OsEm() if activity else _activity_estimate(config)
+    source = EventFile.opened(config, config.input, invocation.in_memory.get("input"))
+    choice = stated_grid(config.grid, [image for image in images if image], source.grid)
     if choice.shape:
         machine.require_memory(image_bytes(choice.over()), "grid.shape")
-    events, scanner, left_out = source.read()
-    events = _without_absurd(events, left_out)
-    grid = choice.over() if choice.shape else proposed_grid(choice, events, scanner)
-    check_dimensions(scanner, grid)
+    rays = max(asked.rays, variant.node.get("rays", 1))
+    loaded = load_scan(config, source, choice, attenuation, asked, rays)
+    scan, model, grid = loaded.scan, loaded.model, loaded.scan.grid
+
     regions = _regions(labels, grid, config.region_names)
     if isinstance(rule, BestSalr) and is_iterative(build(variant.node)) and len(regions) < 2:
         raise InputError("selection: SALR needs a regions_file with at least two regions")
-    if attenuation and not isinstance(scanner, Crystals):
-        raise InputError("attenuation_file: a 2D ring models none; it needs a scanner of crystals")
-    per_mm = attenuation.attenuation_on(grid, config.attenuation_per_cm) if attenuation else None
-
-    cores, rays = machine.cores(config.n_jobs), max(asked.rays, variant.node.get("rays", 1))
-    scan = scan_of(events, scanner, grid, per_mm, cores)
-    needed = needed_bytes(len(events), scanner, grid, rays, len(scan.counts))
-    machine.require_memory(needed, "input, grid")
-    del events
-    if activity:
-        activity_source = activity.on(grid, smooth=True) * scan.prompt_share
-    model = with_found_parts(asked, scan)
-    problem = Problem(scan, model, activity_source, config.seed, cores)
-    if not (
-        model.is_only_ops or invocation.states("method") or invocation.has_own("method/penalized")
-    ):
+    known = activity.on(grid, smooth=True) * scan.prompt_share if activity else None
+    problem = Problem(scan, model, em if known is None else known, config.seed, cores)
+    is_chosen = invocation.states("method") or invocation.has_own("method/penalized")
+    if not is_chosen and (loaded.points or not model.is_only_ops):
         variant = _FOR_TISSUE
     _warn(doubts_before(problem))
     method = build(variant.node)
     arrays, facts = run_method(problem, method, rule, regions, config.uncertainty.bootstrap)
-
-    histogram = predicted_histogram(problem, arrays, facts)
-    _warn(doubts_after(problem, arrays, histogram))
-    write_csv(folder / "histogram.csv", pd.DataFrame(histogram))
+    _write_results(folder, problem, arrays, facts)
     if regions:
-        write_regions(folder, problem, regions)
-    support = arrays["rate_per_ns"] > 0
-    if not activity and np.array_equal(arrays["activity"], problem.activity / scan.prompt_share):
-        # The paper's methods fit every pixel of an estimated activity, however faint.
-        support &= support_of(problem, problem.activity, SUPPORT_FRACTION)
-    write_images(folder, _images(arrays, support), grid)
+        hint = partial(loaded.points.better_axes, grid, regions) if loaded.points else None
+        write_regions(folder, problem, regions, arrays["activity"] * scan.prompt_share, hint)
+
     proposed = [] if choice.shape or grid == choice.over() else [grid_in_words(grid)]
     refined = FitModel(**facts.pop("model")) if "model" in facts else model
     return facts | {
-        "events": facts["events"] + sum(left_out.values()),
-        "left_out": left_out | facts["left_out"],
+        "events": facts["events"] + sum(loaded.left_out.values()),
+        "left_out": dict(Counter(loaded.left_out) + Counter(facts["left_out"])),
         "method": variant.name,
         "is_iterative": is_iterative(method),
-        "found": [*proposed, *found_in_words(problem, asked, refined)],
+        "found": [
+            *proposed,
+            *[OF_POINTS] * bool(loaded.points),
+            *found_in_words(problem, asked, refined),
+        ],
         "resolved": {
-            "scanner": plain(declared(scanner)),
+            **({} if loaded.points else {"scanner": plain(declared(scan.scanner))}),
             "grid": plain(grid),
             "model": plain(refined),
         },
         "randoms_per_ns": refined.randoms_per_ns or problem.lifetime.flat_per_ns,
     }
+
+
+def _write_results(
+    folder: Path, problem: Problem, arrays: dict[str, np.ndarray], facts: dict[str, Any]
+) -> None:
+    histogram = predicted_histogram(problem, arrays, facts)
+    _warn(doubts_after(problem, arrays, histogram))
+    write_csv(folder / "histogram.csv", pd.DataFrame(histogram))
+    support = arrays["rate_per_ns"] > 0
+    if isinstance(problem.activity_source, OsEm) and not facts["has_own_support"]:
+        # The paper's methods fit every pixel of an estimated activity, however faint.
+        support &= support_of(problem, problem.activity, SUPPORT_FRACTION)
+    write_images(folder, _images(arrays, support), problem.scan.grid)
 
 
 def _warn(doubts: Iterable[str]) -> None:
@@ -150,19 +146,6 @@ def _activity_estimate(config: ReconstructConfig) -> OsEm:
     if len(sources) != 1 or not isinstance(sources[0], OsEm):
         raise InputError("activity: a known activity is given as activity_file=FILE")
     return sources[0]
-
-
-def _without_absurd(events: Events | Lines, left_out: dict[str, int]) -> Events | Lines:
-    if (strays := absurd(events.tau_ns)).any():
-        left_out[_ABSURD] = int(strays.sum())
-        worst_ns = events.tau_ns[np.argmax(np.abs(events.tau_ns) * strays)]
-        warnings.warn(
-            f"{strays.sum():,} event(s) have an absurd τ, such as {worst_ns:g} ns, and are left "
-            "out; check how the file marks an invalid delay",
-            stacklevel=2,
-        )
-        return events.selected(~strays)
-    return events
 
 
 def _images(arrays: dict[str, np.ndarray], support: Mask) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """The tables on a user's regions: intervals, differences and histograms."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -13,13 +13,36 @@ from pli_experiments.evaluation.checks.images import LEAST_INTENSITY
 from pli_experiments.evaluation.intervals import differences, estimates, intervals
 from pli_experiments.files.tables import write_csv
 from pli_experiments.reconstruction.problem import Problem
+from pli_experiments.reconstruction.settings import SUPPORT_FRACTION
+from pli_experiments.reconstruction.support import support_of
 from pli_experiments.reconstruction.tissue.regional_fit import RegionalFit, fit_regions
 
 _VAGUE = 0.25  # a relative error above which a Wald interval is only a guide
+_HALF = 0.5
 _IMPROBABLE, _MISPLACED = 1e-4, 0.02
 
 
-def write_regions(folder: Path, problem: Problem, regions: Mapping[str, Mask]) -> None:
+def write_regions(
+    folder: Path,
+    problem: Problem,
+    regions: Mapping[str, Mask],
+    activity: Floats,
+    advice: Callable[[], str] | None = None,
+) -> None:
+    """A region without any event gets no row. `advice` says what to do if events miss regions."""
+    support = support_of(problem, activity, SUPPORT_FRACTION)
+    if missed := [name for name, region in regions.items() if support[region].mean() < _HALF]:
+        remedy = advice() if advice else "check that the labels and the events share their axes"
+        warnings.warn(
+            f"the events miss the region(s) {', '.join(missed)}, over half of which lies outside "
+            f"the object; {remedy}",
+            stacklevel=2,
+        )
+        pixels = problem.scan.tof_pixels()
+        seen = np.bincount(pixels[pixels >= 0], minlength=support.size).reshape(support.shape) > 0
+        regions = {n: r for n, r in regions.items() if n not in missed or seen[r].any()}
+    if not regions:
+        return
     fit, names = fit_regions(problem, list(regions.values())), list(regions)
     found = estimates(fit, len(names))
     randoms = fit.setup.spectra.randoms_share(fit.parameters)[: len(names)].round(12)

@@ -1,8 +1,9 @@
 """From a user's histogram, or the histogram of their events, to a stored fit."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -14,83 +15,132 @@ from pli_experiments.config.invocation import Invocation
 from pli_experiments.config.schema import SpectrumConfig
 from pli_experiments.errors import InputError
 from pli_experiments.files.event_formats.delimited import has_header
+from pli_experiments.files.event_kinds.points import INVALID, read_points
 from pli_experiments.files.events import BINARY_SUFFIXES
 from pli_experiments.files.opening import reading
-from pli_experiments.files.spectra import read_spectrum, spectrum_of_counts
+from pli_experiments.files.spectra.instruments import reader_of
+from pli_experiments.files.spectra.reading import read_spectrum, spectrum_of_counts
 from pli_experiments.files.tables import write_csv
 from pli_experiments.measured.event_file import EventFile, request_for
-from pli_experiments.model.spectrum import Spectrum
-from pli_experiments.model.ticks import find_ticks
+from pli_experiments.measured.points import PointFile
+from pli_experiments.model.spectrum import Spectrum, is_reversed
+from pli_experiments.reconstruction.scans.base import SampledDelays
 from pli_experiments.spectra.coincidence_window import absurd
+from pli_experiments.spectra.doubts import fit_doubts, require_a_peak
 from pli_experiments.spectra.fit import (
     SpectrumFit,
     deviance_residuals,
     fit_spectrum,
 )
-from pli_experiments.spectra.survey import survey
 from pli_experiments.store.fits import FIT_FILE, write_fit
 
 _EVENT_CHANNEL_PS = 25.0
-_POOR_P_VALUE = 1e-3
 
 
 def fit_file(
-    config: SpectrumConfig, invocation: Invocation, folder: Path, _: str
+    config: SpectrumConfig, invocation: Invocation, folder: Path, _: Callable[[], str]
 ) -> dict[str, Any]:
     """Write the fit and its histogram into the folder, and return what the manifest should add."""
-    spectrum = _spectrum(config, invocation.in_memory.get("input"))
+    in_memory, left_out = invocation.in_memory.get("input"), dict[str, int]()
+    if isinstance(in_memory, pd.DataFrame) or (in_memory is None and _holds_events(config)):
+        spectrum, left_out = _of_events(config, in_memory)
+    else:
+        spectrum = _of_histogram(config, in_memory)
     try:
+        require_a_peak(spectrum)
         fit = fit_spectrum(spectrum, config)
     except InputError as error:
         raise InputError(f"{config.input}: {error}") from error
-    for doubt in _doubts(spectrum, fit):
+    for doubt in chain(_of_spikes(spectrum), fit_doubts(spectrum, fit)):
         warnings.warn(doubt, stacklevel=2)
     write_fit(folder / FIT_FILE, _summary(spectrum, fit))
     model, used = fit.values.expected(spectrum), spectrum.recorded()
+    own, source = np.split(fit.values.components(spectrum).T, [config.components])
     curves = {
         "tau_ns": spectrum.centres_ns,
         "counts": spectrum.counts,
         "model": model,
         "residual": deviance_residuals(spectrum.counts, model),
-        **{f"component_{n}": c for n, c in enumerate(fit.values.components(spectrum).T, start=1)},
+        **{f"component_{n}": counts for n, counts in enumerate(own, start=1)},
+        **({"source": source.sum(axis=0)} if len(source) else {}),
     }
     write_csv(folder / "histogram.csv", pd.DataFrame(curves)[used])
-    return {
-        "channels": len(used),
-        "left_out": {"empty channels of padding or a gate": int((~used).sum())},
-    }
+    left_out["empty channels of padding or a gate"] = int(spectrum.padding.sum())
+    left_out |= {"spikes": int(spectrum.spikes.sum())} if spectrum.spikes.any() else {}
+    return {"channels": len(used), "left_out": left_out}
 
 
-def _spectrum(config: SpectrumConfig, in_memory: Any) -> Spectrum:
-    if isinstance(in_memory, pd.DataFrame) or (in_memory is None and _holds_events(config)):
-        channel_ns = (config.channel_ps or _EVENT_CHANNEL_PS) * 1e-3
-        if np.ptp(config.range_ns or (0, 40)) > limits.SPECTRUM_CHANNELS * channel_ns:
-            raise InputError(
-                f"channel_ps: it gives more than {limits.SPECTRUM_CHANNELS:,} channels"
-            )
-        events, scanner, _ = EventFile.opened(config, in_memory).read(needs_crt=False)
-        tau_ns = events.tau_ns[~absurd(events.tau_ns)]
-        found = survey(tau_ns, scanner.tau_sigma_ns("measured"), find_ticks(tau_ns))
-        low_ns, high_ns = found.window_ns if found and found.randoms_per_ns else (None, None)
-        flat_ns = -np.inf if low_ns is None else low_ns, np.inf if high_ns is None else high_ns
-        return Spectrum.of_events(tau_ns, channel_ns, config.range_ns, flat_ns)
-    if in_memory is None:
+def _holds_events(config: SpectrumConfig) -> bool:
+    path = config.input
+    with reading(path, "a text table"):
+        if path.is_dir() or path.suffix.lower() in BINARY_SUFFIXES:
+            return True
+        return not reader_of(path) and has_header(request_for(config, path))
+
+
+def _of_histogram(config: SpectrumConfig, counts: Any) -> Spectrum:
+    if counts is None:
         spectrum = read_spectrum(config.input, config.channel_ps, config.column)
     else:
-        spectrum = spectrum_of_counts(config.input, in_memory, config.channel_ps)
+        spectrum = spectrum_of_counts(config.input, counts, config.channel_ps)
+    if config.reverse_axis is None and spectrum.is_reversed:
+        warnings.warn(
+            "the tail lies before the peak, as when start and stop are swapped, so the axis is "
+            "reversed for the fit; reverse_axis=true or false says which is right",
+            stacklevel=2,
+        )
+        spectrum = spectrum.mirrored()
+    elif config.reverse_axis or config.reverse_delay:
+        spectrum = spectrum.mirrored()
     first, end = np.searchsorted(spectrum.centres_ns, config.range_ns or (-np.inf, np.inf))
     return replace(spectrum, counts=spectrum.counts[first:end], start_ns=spectrum.edges_ns[first])
 
 
-def _holds_events(config: SpectrumConfig) -> bool:
-    with reading(config.input, "a text table"):
-        return config.input.suffix.lower() in BINARY_SUFFIXES or has_header(request_for(config))
+def _of_events(config: SpectrumConfig, frame: Any) -> tuple[Spectrum, dict[str, int]]:
+    channel_ns = (config.channel_ps or _EVENT_CHANNEL_PS) * 1e-3
+    if np.ptp(config.range_ns or (0, 40)) > limits.SPECTRUM_CHANNELS * channel_ns:
+        raise InputError(f"channel_ps: it gives more than {limits.SPECTRUM_CHANNELS:,} channels")
+    source = EventFile.opened(config, config.input, frame)
+    if (chunks := source.chunks_of_triples()) is None:
+        points = PointFile.sampled(source.request, "crt_ps" not in source.assumed)
+        delays, left_out = points.delays(points.sample.tau_ns), {INVALID: 0}
+    else:
+        events, scanner, left_out = source.triples(chunks, needs_crt=False)
+        delays = SampledDelays(scanner, events.tau_ns[~absurd(events.tau_ns)])
+    if is_reversed(delays.tau_ns):
+        raise InputError(
+            f"{config.input}: the tail of its delays lies before their peak; switch the key "
+            "reverse_delay"
+        )
+    found = delays.survey
+    low_ns, high_ns = found.window_ns if found and found.randoms_per_ns else (None, None)
+    flat_ns = -np.inf if low_ns is None else low_ns, np.inf if high_ns is None else high_ns
+    spectrum = Spectrum.of_events(delays.tau_ns, channel_ns, config.range_ns, flat_ns)
+    if chunks is None:  # that was of the sample alone
+        counts, ends_ns = np.zeros(len(spectrum.counts)), tuple(spectrum.edges_ns[[0, -1]])
+        for chunk in read_points(source.request):
+            counts += np.histogram(chunk.tau_ns, len(counts), ends_ns)[0]
+            left_out[INVALID] += len(chunk) - int(np.count_nonzero(chunk.is_valid))
+        spectrum = replace(spectrum, counts=counts)
+    return spectrum, left_out
+
+
+def _of_spikes(spectrum: Spectrum) -> Iterator[str]:
+    if len(spikes := np.flatnonzero(spectrum.spikes)):
+        listed = ", ".join(
+            f"{spectrum.counts[n]:g} at {spectrum.centres_ns[n]:.3g} ns" for n in spikes[:5]
+        )
+        yield (
+            f"{len(spikes)} channel(s) stand far above their neighbours, as an overflow channel or "
+            f"a number of the header does, and are left out: {listed}"
+        )
 
 
 def _summary(spectrum: Spectrum, fit: SpectrumFit) -> dict[str, Any]:
     values, errors = (
         {name: np.asarray(value).tolist() for name, value in each._asdict().items()}
-        for each in (fit.values, fit.errors)
+        | {"fwhm_ns": fwhm_ns}
+        for each, fwhm_ns in ((fit.values, fit.values.fwhm_ns), (fit.errors, fit.fwhm_error_ns))
     )
     return values | {
         "standard_errors": errors,
@@ -101,23 +151,6 @@ def _summary(spectrum: Spectrum, fit: SpectrumFit) -> dict[str, Any]:
             "degrees_of_freedom": fit.degrees_of_freedom,
             "reduced_deviance": fit.deviance / fit.degrees_of_freedom,
             "p_value": fit.p_value,
-            "verdict": "poor" if fit.p_value < _POOR_P_VALUE else "good",
+            "verdict": "poor" if fit.is_poor else "good",
         },
     }
-
-
-def _doubts(spectrum: Spectrum, fit: SpectrumFit) -> Iterator[str]:
-    if fit.p_value < _POOR_P_VALUE:
-        yield (
-            "the fit is poor: the deviance is "
-            f"{fit.deviance / fit.degrees_of_freedom:.3g} per degree of freedom "
-            f"(p = {fit.p_value:.1g}), so the standard errors are too small; look at the "
-            "residuals, and try other components or range_ns"
-        )
-    if (spectrum.counts != np.round(spectrum.counts)).any():
-        yield "the counts are not whole numbers, so Poisson errors and goodness of fit are nominal"
-    values, errors = fit.values, fit.errors
-    if (errors.lifetimes_ns > values.lifetimes_ns).any() or (
-        errors.intensities > values.intensities
-    ).any():
-        yield "the data do not determine every component; take fewer, or fix some with lifetimes_ns"

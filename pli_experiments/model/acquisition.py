@@ -75,6 +75,10 @@ class Acquisition:
     Where a phantom has an o-Ps intensity of its own, the other populations share the rest in
     proportion to their weights. With `para_follows_ortho`, the fastest of them is p-Ps and keeps
     its ratio to o-Ps instead, as it does in matter.
+
+    With `singles`, every photon is recorded by itself, at `activity_mbq` of positron decays. The
+    scan lasts `duration_s`, or else until `events` true triples are expected. Randoms then arise by
+    themselves, and `randoms_range_ns` is the window in which a study pairs the singles.
     """
 
     events: Annotated[Count, Field(le=limits.EVENTS)] = 1_000_000
@@ -86,6 +90,9 @@ class Acquisition:
     tick_ps: Positive | None = None
     para_follows_ortho: bool = False
     physics: Physics = field(default_factory=Physics)
+    singles: bool = False
+    activity_mbq: Annotated[Positive, Field(le=10_000)] = 10.0
+    duration_s: Annotated[Positive, Field(le=86_400)] | None = None
 
     def in_ticks(self, tau_ns: Floats) -> Floats:
         tick_ns = (self.tick_ps or 0) * 1e-3

@@ -34,6 +34,8 @@ class CrystalMap(NamedTuple):
     crystals: Integers
     radii_mm: Floats
     efficiency: Floats
+    module: Integers
+    module_pairs: Floats
     is_planar: bool
 
 
@@ -74,6 +76,8 @@ def _build(crystals: Crystals) -> CrystalMap:
         table,
         radii_mm,
         efficiency,
+        crystals.module,
+        crystals.module_pairs,
         crystals.is_planar,
     )
 

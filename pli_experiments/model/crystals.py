@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pli_experiments import limits
-from pli_experiments.arrays import Floats
+from pli_experiments.arrays import Floats, Integers
 from pli_experiments.errors import InputError
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.scanner import LIGHT_MM_PER_NS, Scanner, TravelTime
@@ -20,13 +20,16 @@ _SEEN_CELLS = (90, 40)  # around and along, of the scanner that positions alone 
 class Crystals:
     """Row i of `centres_mm` is the (x, y, z) of detector i, which reads `offsets_ns[i]` late.
 
-    `declared` has the timing, and is what a file or a manifest records.
+    `declared` has the timing, and is what a file or a manifest records. A pair's efficiency has
+    the further factor `module_pairs[module[i], module[j]]`.
     """
 
     declared: Scanner
     centres_mm: Floats
     efficiency: Floats
     offsets_ns: Floats
+    module: Integers
+    module_pairs: Floats
 
     @staticmethod
     def of(
@@ -34,6 +37,8 @@ class Crystals:
         centres_mm: Floats,
         efficiency: Floats | None = None,
         offsets_ns: Floats | None = None,
+        module: Integers | None = None,
+        module_pairs: Floats | None = None,
     ) -> "Crystals":
         """What is not given is drawn with the declared spreads, the same on every call."""
         noise = np.random.default_rng(0).standard_normal((2, len(centres_mm))).clip(-3, 3)
@@ -41,8 +46,15 @@ class Crystals:
             efficiency = 1 + declared.efficiency_spread * noise[0]
         if offsets_ns is None:
             offsets_ns = declared.time_offset_spread_ps * 1e-3 * noise[1]
+        if module is None or module_pairs is None:
+            module, module_pairs = np.zeros(len(centres_mm), int), np.ones((1, 1))
         return Crystals(
-            declared, centres_mm.astype(float), efficiency / efficiency.max(), offsets_ns
+            declared,
+            centres_mm.astype(float),
+            efficiency / efficiency.max(),
+            offsets_ns,
+            module.astype(np.int32),
+            (module_pairs / module_pairs.max()).astype(np.float32),
         )
 
     @staticmethod
@@ -125,6 +137,13 @@ Detectors = Scanner | Crystals  # a 2D ring, or any other scanner
 
 def declared(detectors: Detectors) -> Scanner:
     return detectors.declared if isinstance(detectors, Crystals) else detectors
+
+
+def as_crystals(detectors: Detectors) -> Crystals:
+    if isinstance(detectors, Crystals):
+        return detectors
+    x_mm, y_mm = detectors.positions_mm(np.arange(detectors.detectors))
+    return Crystals.of(detectors, np.c_[x_mm, y_mm, 0 * x_mm])
 
 
 def check_dimensions(detectors: Detectors, grid: Grid) -> None:

@@ -30,7 +30,7 @@ def graded_edges_ns(
     if ticks is None:
         return edges_ns
     edges_ns[[0, -1]] += ticks.step_ns / 2 * np.array([0.999, -0.999])  # the ticks inside, no more
-    return ticks.between(edges_ns)
+    return np.unique(ticks.snapped(edges_ns))
 
 
 def bins_of(tau_ns: Floats, edges_ns: Floats) -> Integers:

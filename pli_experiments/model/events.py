@@ -1,4 +1,4 @@
-"""List-mode triple coincidences."""
+"""List-mode events: singles, and triple coincidences."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,11 +13,11 @@ from pli_experiments.model.scanner import LIGHT_MM_PER_NS, Scanner
 _CHUNK = 200_000
 
 
-class _Columns:
+class Columns:
     """A dataclass of arrays, with one element or row per event."""
 
     def __len__(self) -> int:
-        return len(vars(self)["tau_ns"])
+        return len(next(iter(vars(self).values())))
 
     def columns(self) -> dict[str, np.ndarray]:
         return {name: values for name, values in vars(self).items() if values is not None}
@@ -33,7 +33,7 @@ class _Columns:
 
 
 @dataclass(frozen=True, eq=False)
-class Events(_Columns):
+class Events(Columns):
     """Of a ring. `delay_ns` is (t1 + t2)/2 − tγ, and `tau_ns` is that less the travel."""
 
     detector1: Integers
@@ -45,7 +45,7 @@ class Events(_Columns):
 
 
 @dataclass(frozen=True, eq=False)
-class CrystalEvents(_Columns):
+class CrystalEvents(Columns):
     """Of any other scanner. `tof_ps` and `delay_ns` are raw; `tau_ns` is fully corrected."""
 
     detector1: Integers
@@ -64,7 +64,7 @@ class CrystalEvents(_Columns):
 
 
 @dataclass(frozen=True, eq=False)
-class Lines(_Columns):
+class Lines(Columns):
     """Events as a reconstruction needs them, in 32 bytes each.
 
     A row of `rows` has the point that the TOF names, the line's unit vector, and the point's
@@ -85,6 +85,23 @@ class Lines(_Columns):
             [(first_mm + second_mm) / 2 + along_mm * unit, sign * unit, sign * along_mm]
         )
         return Lines(rows.astype(np.float32), tau_ns.astype(np.float32))
+
+
+@dataclass(frozen=True, eq=False)
+class Singles(Columns):
+    """Detected photons. `places_mm` is `[photon, (x, y, z)]`."""
+
+    time_ps: Integers
+    energy_kev: Floats
+    places_mm: Floats
+
+    @staticmethod
+    def in_crystals(
+        crystals: Crystals, time_ps: Integers, energy_kev: Floats, detector: Integers
+    ) -> "Singles":
+        """At the crystals' centres, and less their time offsets."""
+        late_ps = np.rint(1e3 * crystals.offsets_ns[detector]).astype(np.int64)
+        return Singles(time_ps - late_ps, energy_kev, crystals.centres_mm.take(detector, axis=0))
 
 
 AnyEvents = Events | CrystalEvents

@@ -1,6 +1,8 @@
 """A histogram of lifetimes."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -53,14 +55,67 @@ class Spectrum:
         return self.edges_ns[:-1] + self.channel_ns / 2
 
     def recorded(self) -> Mask:
-        """All channels but runs of zeros that are padding or a gate rather than chance."""
-        empty = np.r_[False, self.counts == 0, False]
-        recorded = np.ones(len(self.counts), bool)
-        for start, stop in np.flatnonzero(empty[1:] != empty[:-1]).reshape(-1, 2):
+        """The channels to fit."""
+        return ~(self.padding | self.spikes)
+
+    @cached_property
+    def padding(self) -> Mask:
+        """Runs of zeros that are padding or a gate rather than chance."""
+        padding = np.zeros(len(self.counts), bool)
+        for start, stop, sides in self._runs(self.counts == 0):
+            level = min((side.mean() for side in sides), default=np.inf)
+            padding[start:stop] = level * (stop - start) >= _IMPROBABLE_GAP
+        return padding
+
+    @cached_property
+    def spikes(self) -> Mask:
+        """Up to three channels far above flat surroundings: an overflow, a pulser or a header."""
+        from scipy.ndimage import median_filter  # slow to import
+
+        level, spikes = (
+            median_filter(self.counts, 21, mode="mirror"),
+            np.zeros(len(self.counts), bool),
+        )
+        for start, stop, sides in self._runs(self.counts > 1.5 * level + 8 * np.sqrt(level + 1)):
+            are_flat = all(s.max() < 1.3 * s.mean() + 5 * np.sqrt(s.mean() + 1) for s in sides)
+            spikes[start:stop] = stop - start <= 3 and are_flat and len(self.counts) > 50
+        return spikes
+
+    @cached_property
+    def smooth(self) -> tuple[Floats, Floats, int]:
+        """The times and the mean counts of the recorded channels, and over how many that is."""
+        from scipy.ndimage import uniform_filter1d
+
+        used, size = self.recorded(), max(int(0.05 / self.channel_ns), 1)
+        size = min(size, max(len(used) // 20, 1))
+        return self.centres_ns[used], uniform_filter1d(self.counts[used], size), size
+
+    @property
+    def is_reversed(self) -> bool:
+        """Whether the peak clearly falls off more slowly toward earlier times."""
+        time_ns, smooth, size = self.smooth
+        if len(smooth) < 20:
+            return False
+        peak, background = int(np.argmax(smooth)), np.percentile(smooth, 20)
+        height = smooth[peak] - background
+        foot = max(0.01 * height, 6 * np.sqrt((background + 1) / size))
+        low = np.flatnonzero(smooth < background + foot)
+        if foot > height / 4 or not (low > peak).any():
+            return False
+        top_ns = time_ns[smooth > background + 0.7 * height].mean()
+        before_ns = top_ns - time_ns[low[low < peak].max(initial=0)]
+        return bool(before_ns > 1.25 * (time_ns[low[low > peak][0]] - top_ns) + self.channel_ns)
+
+    def mirrored(self) -> "Spectrum":
+        return replace(self, counts=self.counts[::-1])
+
+    def _runs(self, marked: Mask) -> Iterator[tuple[int, int, list[Floats]]]:
+        """Each run of marked channels, with the counts on either side that it has."""
+        for start, stop in np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(
+            -1, 2
+        ):
             sides = (self.counts[max(start - 10, 0) : start], self.counts[stop : stop + 10])
-            level = min(side.mean() if len(side) else np.inf for side in sides)
-            recorded[start:stop] = level * (stop - start) < _IMPROBABLE_GAP
-        return recorded
+            yield start, stop, [side for side in sides if len(side)]
 
 
 def peak_of(tau_ns: Floats) -> float:
@@ -69,3 +124,11 @@ def peak_of(tau_ns: Floats) -> float:
     span = len(sample) // 20
     start = int(np.argmin(sample[span:] - sample[: len(sample) - span]))
     return float(sample[start + span // 2])
+
+
+def is_reversed(tau_ns: Floats) -> bool:
+    """Whether the tail of these delays lies before their peak."""
+    tau_ns = tau_ns[:: len(tau_ns) // 1_000_000 + 1]
+    first_ns = peak_of(tau_ns) - 8
+    counts, _ = np.histogram(tau_ns, 160, range=(first_ns, first_ns + 16))
+    return Spectrum(counts.astype(float), first_ns, 0.1).is_reversed

@@ -18,15 +18,15 @@ class Ticks(NamedTuple):
     step_ns: float
     origin_ns: float
 
-    def between(self, edges_ns: Floats) -> Floats:
-        """Each edge moved to the nearest point midway between ticks. Edges that meet become one."""
+    def snapped(self, edges_ns: Floats) -> Floats:
+        """Each edge moved to the nearest point midway between ticks."""
         whole = np.floor((np.asarray(edges_ns, float) - self.origin_ns) / self.step_ns)
-        return self.origin_ns + (np.unique(whole) + 0.5) * self.step_ns
+        return self.origin_ns + (whole + 0.5) * self.step_ns
 
     def even_edges(self, low_ns: float, high_ns: float, width_ns: float) -> Floats:
         """Inside these bounds, apart by the whole number of ticks nearest to the width."""
         width_ns = max(round(width_ns / self.step_ns), 1) * self.step_ns
-        (first_ns,) = self.between(np.array([low_ns + self.step_ns / 2]))
+        (first_ns,) = self.snapped(np.array([low_ns + self.step_ns / 2]))
         return first_ns + width_ns * np.arange(max(int((high_ns - first_ns) / width_ns), 1) + 1)
 
 

@@ -84,7 +84,7 @@ def _integrate(
             z = z_mm + steps[2] * (_STRIDES[2] * n % 1 - 0.5) * (not wall.is_planar)
             w, angle = steepest[i] * (n + 0.5) / directions, 2 * math.pi * _GOLDEN * n
             u, v = math.sqrt(1 - w * w) * math.cos(angle), math.sqrt(1 - w * w) * math.sin(angle)
-            pair, prompt = 1.0, 0.0
+            pair, prompt, other = 1.0, 0.0, -1
             for sign in (1.0, -1.0):
                 crystal, _ = crystal_hit(wall, x, y, z, sign * u, sign * v, sign * w)
                 if crystal < 0:
@@ -92,6 +92,9 @@ def _integrate(
                     continue
                 depth = _optical_depth(medium, x, y, z, sign * u, sign * v, sign * w)
                 pair *= wall.efficiency[crystal] * math.exp(-depth)
+                if other >= 0:
+                    pair *= wall.module_pairs[wall.module[crystal], wall.module[other]]
+                other = crystal
                 prompt += wall.efficiency[crystal] * math.exp(-PROMPT_ATTENUATION * depth) / 2
             result[i, 0] += pair
             result[i, 1] += prompt

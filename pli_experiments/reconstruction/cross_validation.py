@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pli_experiments.arrays import Floats, Mask
+from pli_experiments.arrays import Floats
 from pli_experiments.reconstruction.problem import Problem
+from pli_experiments.reconstruction.scans.base import rest_of
 from pli_experiments.reconstruction.settings import RATE_RANGE_PER_NS
 
 # Given a strength, fits its training events and returns the held-out log-likelihood.
@@ -29,19 +30,18 @@ class Fold:
         return likelihood(rates.clip(*RATE_RANGE_PER_NS)).value
 
 
-def held_out_masks(problem: Problem, folds: int) -> list[Mask]:
+def held_out_parts(problem: Problem, folds: int) -> list[np.ndarray]:
     """The events, dealt at random into parts of about equal size."""
-    part = np.random.default_rng(problem.seed).integers(folds, size=len(problem.tau_ns), dtype="u1")
-    return [part == fold for fold in range(folds)]
+    return problem.scan.dealt(folds, np.random.default_rng(problem.seed))
 
 
-def split(problem: Problem, held_out: Mask) -> Fold:
-    return Fold(problem.with_events(~held_out), problem.with_events(held_out))
+def split(problem: Problem, held_out: np.ndarray) -> Fold:
+    return Fold(problem.with_events(rest_of(held_out)), problem.with_events(held_out))
 
 
 def hold_out_fifth(problem: Problem) -> Fold:
     """One split, for a choice that need not be cross-validated."""
-    return split(problem, held_out_masks(problem, 5)[0])
+    return split(problem, held_out_parts(problem, 5)[0])
 
 
 def best_strength(trials: Sequence[Trial], events_per_pixel: float) -> float:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from pli_experiments.reconstruction.scans.base import AnyScan
+from pli_experiments.reconstruction.scans.base import Delays
 from pli_experiments.reconstruction.settings import USUAL_WINDOW_NS, FitModel
 from pli_experiments.spectra.survey import Survey
 
@@ -13,7 +13,7 @@ _CLEAR_ERRORS = 4.0
 _HARMLESS_OFFSET_NS, _HARMLESS_WIDENING = 0.02, 0.25
 
 
-def with_found_parts(model: FitModel, scan: AnyScan) -> FitModel:
+def with_found_parts(model: FitModel, scan: Delays) -> FitModel:
     """Events of o-Ps alone keep the offset 0 and the scanner's σ, unless they contradict these."""
     if not model.estimate or (found := scan.survey) is None:
         return model
@@ -23,7 +23,7 @@ def with_found_parts(model: FitModel, scan: AnyScan) -> FitModel:
     }
     model = replace(model, **{key: value for key, value in parts.items() if key in model.estimate})
     kept = set()
-    if model.is_only_ops:
+    if model.is_only_ops and scan.is_scanner_known:
         kept |= {"offset_ns"} if not offset_differs(found, 0.0) else set()
         kept |= (
             {"sigma_ns"}

@@ -8,13 +8,17 @@ from typing import Protocol
 import numpy as np
 
 from pli_experiments.arrays import Floats, Mask
+from pli_experiments.model.delay_bins import graded_edges_ns
 from pli_experiments.model.lifetime import LifetimeModel
-from pli_experiments.model.ticks import Ticks
+from pli_experiments.model.ticks import Ticks, even_edges
+from pli_experiments.reconstruction.likelihood.binned import BINS
 from pli_experiments.reconstruction.likelihood.objective import RateLikelihood
 from pli_experiments.reconstruction.pooled_fit import fit_pooled
 from pli_experiments.reconstruction.scans.base import AnyScan, RateProblem
 from pli_experiments.reconstruction.settings import FitModel, OsEm
 from pli_experiments.reconstruction.solvers.em import estimate_activity
+
+_POOLED_BINS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,15 +67,35 @@ class Problem:
 
     @property
     def _stated_lifetime(self) -> LifetimeModel:
-        model, sigma_ns = self.model, self.model.sigma_ns
-        if sigma_ns is None:
-            sigma_ns = self.scan.scanner.tau_sigma_ns(model.travel_time)
-        return LifetimeModel(sigma_ns, model.populations, model.randoms_per_ns)
+        model = self.model
+        return LifetimeModel(
+            model.sigma_of(self.scan.scanner), model.populations, model.randoms_per_ns
+        )
 
     @cached_property
     def _pooled(self) -> tuple[LifetimeModel, float]:
-        windows_ns = (self.model.window_ns, self.model.randoms_window_ns)
-        return fit_pooled(self.tau_ns, self._stated_lifetime, *windows_ns, self.ticks)
+        model = self.model
+        window_ns = model.window_ns or (float(self.tau_ns.min()), float(self.tau_ns.max()) + 1e-9)
+        early_ns, randoms_per_ns = model.randoms_window_ns, None
+        if early_ns:
+            (early,) = self.scan.histogram(1, early_ns, model.offset_ns)
+            randoms_per_ns = early / (early_ns[1] - early_ns[0])
+        counts, edges_ns = self.histogram(_POOLED_BINS, window_ns)
+        return fit_pooled(counts, edges_ns, self._stated_lifetime, randoms_per_ns)
+
+    def histogram(self, bins: int, range_ns: tuple[float, float]) -> tuple[np.ndarray, Floats]:
+        """The counts and edges of about this many even bins of `tau_ns`."""
+        edges_ns = even_edges(*range_ns, bins, self.ticks)
+        range_ns = float(edges_ns[0]), float(edges_ns[-1])
+        return self.scan.histogram(len(edges_ns) - 1, range_ns, self.model.offset_ns), edges_ns
+
+    def snapped(self, edges_ns: Floats) -> Floats:
+        """The nearest edges at which counting `tau_ns` is exact."""
+        return self.scan.snapped(edges_ns + self.model.offset_ns) - self.model.offset_ns
+
+    def bin_edges_ns(self, window_ns: tuple[float, float], sigma_ns: float) -> Floats:
+        """Of the binned likelihoods."""
+        return np.unique(self.snapped(graded_edges_ns(window_ns, 0.0, sigma_ns, BINS, self.ticks)))
 
     @cached_property
     def window(self) -> tuple[float, float, Mask]:
@@ -90,7 +114,7 @@ class Problem:
                 RateProblem(
                     self.activity,
                     self.tau_ns,
-                    self.ticks,
+                    self.bin_edges_ns,
                     model,
                     window_ns,
                     sensitivity,
@@ -106,12 +130,12 @@ class Problem:
     def with_activity(self, activity: Floats) -> "Problem":
         return replace(self, activity_source=activity)
 
-    def with_events(self, keep: Mask) -> "Problem":
-        """Some of the events, with the activity and the randoms level that all of them gave."""
+    def with_events(self, part: np.ndarray) -> "Problem":
+        """A part of the events, with the activity and the randoms level that all of them gave."""
         flat_per_ns = self.lifetime.flat_per_ns
         model = replace(self.model, randoms_window_ns=None, randoms_per_ns=flat_per_ns)
         return replace(
-            self, scan=self.scan.resampled(keep), model=model, activity_source=self.activity
+            self, scan=self.scan.resampled(part), model=model, activity_source=self.activity
         )
 
 

@@ -1,6 +1,7 @@
 """The scan of a 2D ring: events sorted into the channels in which they were seen."""
 
 from dataclasses import dataclass, field, replace
+from typing import ClassVar
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -15,12 +16,14 @@ from pli_experiments.projection.ring import Channels, RingProjector
 from pli_experiments.reconstruction.likelihood.binned import BINS, BinnedEvents, BinnedRows
 from pli_experiments.reconstruction.likelihood.mixture import sum_by_row
 from pli_experiments.reconstruction.likelihood.objective import Likelihood
-from pli_experiments.reconstruction.scans.base import AnyScan, RateProblem
+from pli_experiments.reconstruction.scans.base import RateProblem, TofScan
 
 
 @dataclass(frozen=True, eq=False)
-class Scan(AnyScan):
+class Scan(TofScan):
     """Channel c holds `counts[c]` events, whose τ follow each other in `tau_ns`."""
+
+    tof_leeway: ClassVar[float] = 0.15
 
     scanner: Scanner
     grid: Grid
@@ -84,6 +87,11 @@ class Scan(AnyScan):
             threads=problem.threads,
         )
 
+    @property
+    def unused_detectors(self) -> range:
+        highest, count = int(self.channels.detector2.max()), self.scanner.detectors
+        return range(highest + 1, count) if highest < 0.97 * (count - 1) else range(0)
+
     def transaxial_mm2(self) -> tuple[float, float]:
         scanner, (detector1, detector2, tof_bin) = self.scanner, self.channels
         (x1, y1), (x2, y2) = scanner.positions_mm(detector1), scanner.positions_mm(detector2)
@@ -96,9 +104,14 @@ class Scan(AnyScan):
         return along, across + scanner.tof_sigma_mm**2 + scanner.bin_mm**2 / 12
 
     def binned(
-        self, bin_of_event: Integers, support: Mask, rays: int, threads: int
+        self,
+        bin_of_event: Integers,
+        support: Mask,
+        rays: int,
+        threads: int,
+        part: np.ndarray | None = None,
     ) -> BinnedEvents:
-        inside = bin_of_event >= 0
+        inside = (bin_of_event >= 0) & (True if part is None else part)
         cells = np.repeat(np.arange(len(self.counts)) * BINS, self.counts) + bin_of_event
         counts = np.bincount(cells[inside], minlength=len(self.counts) * BINS).reshape(-1, BINS)
         return BinnedRows(self.matrix(rays)[:, support.ravel()], counts, threads)

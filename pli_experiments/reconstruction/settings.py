@@ -6,6 +6,7 @@ from pydantic import Field
 
 from pli_experiments import limits
 from pli_experiments.model.acquisition import ONLY_OPS, Populations
+from pli_experiments.model.crystals import Detectors
 from pli_experiments.model.scanner import TravelTime
 from pli_experiments.validation.conversion import settings
 from pli_experiments.validation.fields import Count, Interval, NonNegative, Real
@@ -48,6 +49,10 @@ class FitModel:
     @property
     def is_only_ops(self) -> bool:
         return len(self.populations) == 1 and not self.has_randoms
+
+    def sigma_of(self, scanner: Detectors) -> float:
+        """The blur of τ in ns."""
+        return scanner.tau_sigma_ns(self.travel_time) if self.sigma_ns is None else self.sigma_ns
 
     def __post_init__(self) -> None:
         if self.window_ns and self.window_ns[1] <= 0:

@@ -82,7 +82,7 @@ class Source:
         )
 
     @cached_property
-    def _true_offsets_ns(self) -> Floats:
+    def true_offsets_ns(self) -> Floats:
         noise = np.random.default_rng(1).standard_normal(len(self.crystals.offsets_ns))
         return self.crystals.offsets_ns + self.acquisition.physics.miscalibration_ps * 1e-3 * noise
 
@@ -110,6 +110,11 @@ class Source:
         hits, paths_mm = (np.concatenate(each)[order] for each in zip(*parts, strict=True))
         return hits, paths_mm
 
+    def lifetimes_ns(self, origin: Integers, end: Integers, rng: np.random.Generator) -> Floats:
+        """A positron that leaves the object's activity lives as it would where it started."""
+        voxel = np.where((end >= 0) & self.phantom.support.ravel()[end], end, origin)
+        return draw_lifetimes_ns(self.phantom, self.acquisition, voxel, rng)
+
     def events(self, count: int, rng: np.random.Generator) -> CrystalEvents:
         phantom, acquisition, crystals = self.phantom, self.acquisition, self.crystals
         is_random = rng.random(count) < acquisition.randoms_fraction
@@ -117,13 +122,11 @@ class Source:
         if is_random.any():
             hits, paths_mm = self._with_randoms(hits, paths_mm, is_random, rng)
         detector1, detector2, prompt, origin, end = hits.T
-        # A positron that leaves the object's activity is given the lifetime of where it started.
-        voxel = np.where((end >= 0) & phantom.support.ravel()[end], end, origin)
-        lifetime_ns = draw_lifetimes_ns(phantom, acquisition, voxel, rng)
+        lifetime_ns = self.lifetimes_ns(origin, end, rng)
 
         flight_ns = paths_mm.T / LIGHT_MM_PER_NS
         blur_ns = crystals.declared.detection_sigma_ns * rng.standard_normal((3, count))
-        t1, t2, t_prompt = flight_ns + blur_ns + self._true_offsets_ns[hits[:, :3].T]
+        t1, t2, t_prompt = flight_ns + blur_ns + self.true_offsets_ns[hits[:, :3].T]
         delay_ns, tof_ns = lifetime_ns + (t1 + t2) / 2 - t_prompt + acquisition.offset_ns, t1 - t2
         delay_ns[is_random] = rng.uniform(*acquisition.randoms_range_ns, is_random.sum())
         if crystals.bin_mm:

@@ -1,17 +1,19 @@
 """One simulated scan, and what a 2D ring records of a decay."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from pli_experiments.arrays import Floats
 from pli_experiments.model.acquisition import Acquisition
-from pli_experiments.model.crystals import Crystals, Detectors
-from pli_experiments.model.events import AnyEvents, Events, measured_travel_ns
+from pli_experiments.model.crystals import Crystals, Detectors, as_crystals
+from pli_experiments.model.events import AnyEvents, Events, Lines, measured_travel_ns
 from pli_experiments.model.phantom import Phantom
 from pli_experiments.model.scanner import LIGHT_MM_PER_NS, Scanner
-from pli_experiments.simulation.crystal_scan import simulate_on_crystals
+from pli_experiments.simulation.crystal_scan import Source, simulate_on_crystals
 from pli_experiments.simulation.decays import Decays, draw_decays
+from pli_experiments.simulation.singles import paired_lines, simulate_singles
 
 _BATCH = 1 << 15  # decays at a time: their temporaries stay in the processor's cache
 
@@ -76,8 +78,10 @@ def simulate(
     seed: int,
     replicate: int = 0,
     threads: int = 1,
-) -> AnyEvents:
+) -> AnyEvents | Lines:
     """Simulate one scan. The same seed and replicate always give the same events.
+
+    Singles are paired, and come back as lines.
 
     Args:
         phantom: The activity, in any unit, and the o-Ps rate in 1/ns; inside the ring.
@@ -89,6 +93,8 @@ def simulate(
     """
     phantom.check_inside(scanner)
     stream = np.random.SeedSequence(seed, spawn_key=(replicate,))
+    if acquisition.singles:
+        return paired_lines(Source(phantom, as_crystals(scanner), acquisition), stream, threads)
     if isinstance(scanner, Crystals):
         return simulate_on_crystals(phantom, scanner, acquisition, stream, threads)
     rng = np.random.default_rng(stream)
@@ -97,3 +103,21 @@ def simulate(
     counts = [_BATCH] * (total // _BATCH) + [total % _BATCH]
     batches = (draw_decays(phantom, acquisition, count, rng) for count in counts)
     return Events.concatenate([detect(decays, scanner, acquisition, rng) for decays in batches])
+
+
+def singles_of(
+    phantom: Phantom,
+    scanner: Detectors,
+    acquisition: Acquisition,
+    seed: int,
+    replicate: int = 0,
+    threads: int = 1,
+) -> Iterator[dict[str, np.ndarray]]:
+    """The columns of the singles that `simulate` pairs, piece by piece."""
+    phantom.check_inside(scanner)
+    source = Source(phantom, as_crystals(scanner), acquisition)
+    centres_mm = source.crystals.centres_mm.T.astype(np.float32)
+    stream = np.random.SeedSequence(seed, spawn_key=(replicate,))
+    for singles in simulate_singles(source, stream, threads):
+        places_mm = centres_mm.take(singles.detector, axis=1)
+        yield singles.columns() | dict(zip(("x_mm", "y_mm", "z_mm"), places_mm, strict=True))

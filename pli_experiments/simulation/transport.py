@@ -87,6 +87,28 @@ def _voxel(world: World, x: float, y: float, z: float) -> int:
     return (int(k) * rows + int(j)) * columns + int(i) if inside else -1
 
 
+@kernel
+def _most_per_mm(world: World, energy_kev: float) -> float:
+    return world.most_per_mm * klein_nishina(energy_kev) / klein_nishina(ELECTRON_KEV)
+
+
+@bare_kernel
+def _decay(
+    world: World, is_planar: bool, voxel: int, rng: np.random.Generator
+) -> tuple[Vector, Vector]:
+    """Where in the voxel it happens, and where its positron annihilates."""
+    columns, rows, first, steps = world.counts[0], world.counts[1], world.first_mm, world.steps_mm
+    x = first[0] + steps[0] * (voxel % columns + rng.random() - 0.5)
+    y = first[1] + steps[1] * (voxel // columns % rows + rng.random() - 0.5)
+    z = first[2] + steps[2] * (
+        voxel // (columns * rows) + (0.0 if is_planar else rng.random() - 0.5)
+    )
+    if not world.range_mm:
+        return (x, y, z), (x, y, z)
+    (u, v, w), reach_mm = _isotropic(is_planar, rng), world.range_mm * rng.standard_exponential()
+    return (x, y, z), (x + reach_mm * u, y + reach_mm * v, z + reach_mm * w)
+
+
 @bare_kernel
 def _fly(
     world: World,
@@ -97,8 +119,8 @@ def _fly(
     most_per_mm: float,
     window_kev: tuple[float, float],
     rng: np.random.Generator,
-) -> tuple[int, float]:
-    """The crystal that counts this photon, or −1, and the length of its path."""
+) -> tuple[int, float, float]:
+    """The crystal that counts this photon, or −1, its path in mm, and its measured energy."""
     (x, y, z), (u, v, w), path_mm = start, along, 0.0
     here, to_here_mm = start, 0.0
     while most_per_mm > 0:
@@ -109,21 +131,20 @@ def _fly(
             break
         if rng.random() * world.most_per_mm < world.attenuation_per_mm[voxel]:
             if not world.scatters or wall.is_planar:
-                return -1, 0.0
+                return -1, 0.0, 0.0
             energy_kev, (u, v, w) = compton(energy_kev, (u, v, w), rng)
             if energy_kev < window_kev[0] - 4 * world.sigma_at_511_kev:
-                return -1, 0.0
-            most_per_mm = (
-                world.most_per_mm * klein_nishina(energy_kev) / klein_nishina(ELECTRON_KEV)
-            )
+                return -1, 0.0, 0.0
+            most_per_mm = _most_per_mm(world, energy_kev)
             here, to_here_mm = (x, y, z), path_mm
     blur_kev = world.sigma_at_511_kev * math.sqrt(energy_kev / ELECTRON_KEV)
-    if not window_kev[0] < energy_kev + blur_kev * rng.standard_normal() < window_kev[1]:
-        return -1, 0.0
+    measured_kev = energy_kev + blur_kev * rng.standard_normal()
+    if not window_kev[0] < measured_kev < window_kev[1]:
+        return -1, 0.0, 0.0
     crystal, distance_mm = crystal_hit(wall, here[0], here[1], here[2], u, v, w)
     if crystal < 0 or rng.random() >= wall.efficiency[crystal]:
-        return -1, 0.0
-    return crystal, to_here_mm + distance_mm
+        return -1, 0.0, 0.0
+    return crystal, to_here_mm + distance_mm, measured_kev
 
 
 @kernel
@@ -140,40 +161,25 @@ def detect_decays(
     of the decay and of the annihilation. One of the second has the three paths in mm.
     """
     found, paths_mm = np.empty((len(voxels), 5), np.int32), np.zeros((len(voxels), 3))
-    columns, rows = world.counts[0], world.counts[1]
-    of_prompt = (
-        world.most_per_mm * klein_nishina(world.prompt_energy_kev) / klein_nishina(ELECTRON_KEV)
-    )
-    count, first, steps = 0, world.first_mm, world.steps_mm
+    count, of_prompt = 0, _most_per_mm(world, world.prompt_energy_kev)
     for voxel in voxels:
-        x = first[0] + steps[0] * (voxel % columns + rng.random() - 0.5)
-        y = first[1] + steps[1] * (voxel // columns % rows + rng.random() - 0.5)
-        z = first[2] + steps[2] * (
-            voxel // (columns * rows) + (0.0 if wall.is_planar else rng.random() - 0.5)
-        )
-        end = (x, y, z)
-        if world.range_mm:
-            (u, v, w), reach_mm = (
-                _isotropic(wall.is_planar, rng),
-                world.range_mm * rng.standard_exponential(),
-            )
-            end = (x + reach_mm * u, y + reach_mm * v, z + reach_mm * w)
+        start, end = _decay(world, wall.is_planar, voxel, rng)
         u, v, w = _isotropic(wall.is_planar, rng)
-        one, paths_mm[count, 0] = _fly(
+        one, paths_mm[count, 0], _ = _fly(
             world, wall, end, (u, v, w), ELECTRON_KEV, world.most_per_mm, world.pair_kev, rng
         )
         if one < 0:
             continue
-        two, paths_mm[count, 1] = _fly(
+        two, paths_mm[count, 1], _ = _fly(
             world, wall, end, (-u, -v, -w), ELECTRON_KEV, world.most_per_mm, world.pair_kev, rng
         )
         prompt = 0
         if two >= 0 and needs_prompt:
             along = _isotropic(wall.is_planar, rng)
-            prompt, paths_mm[count, 2] = _fly(
+            prompt, paths_mm[count, 2], _ = _fly(
                 world,
                 wall,
-                (x, y, z),
+                start,
                 along,
                 world.prompt_energy_kev,
                 of_prompt,
@@ -184,3 +190,30 @@ def detect_decays(
             found[count] = one, two, prompt, voxel, _voxel(world, end[0], end[1], end[2])
             count += 1
     return found[:count], paths_mm[:count]
+
+
+@kernel
+def detect_photons(
+    world: World, wall: CrystalMap, voxels: Integers, threshold_kev: float, rng: np.random.Generator
+) -> tuple[Integers, Floats, Integers]:
+    """One decay in each of these voxels, whose photons count each by itself.
+
+    The results are the crystals as `[decay, photon]`, the prompt gamma last and −1 if it is lost;
+    likewise the path in mm and the energy in keV; and the voxel of each annihilation.
+    """
+    crystals, ends = np.empty((len(voxels), 3), np.int32), np.empty(len(voxels), np.int32)
+    measured, window_kev = np.empty((len(voxels), 3, 2)), (threshold_kev, math.inf)
+    of_prompt = _most_per_mm(world, world.prompt_energy_kev)
+    for n, voxel in enumerate(voxels):
+        start, end = _decay(world, wall.is_planar, voxel, rng)
+        (u, v, w), ends[n] = _isotropic(wall.is_planar, rng), _voxel(world, end[0], end[1], end[2])
+        photons = (
+            (end, (u, v, w), ELECTRON_KEV, world.most_per_mm),
+            (end, (-u, -v, -w), ELECTRON_KEV, world.most_per_mm),
+            (start, _isotropic(wall.is_planar, rng), world.prompt_energy_kev, of_prompt),
+        )
+        for m, (origin, along, energy_kev, most_per_mm) in enumerate(photons):
+            crystals[n, m], measured[n, m, 0], measured[n, m, 1] = _fly(
+                world, wall, origin, along, energy_kev, most_per_mm, window_kev, rng
+            )
+    return crystals, measured, ends

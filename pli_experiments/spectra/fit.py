@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 from scipy.optimize import approx_fprime, least_squares
 from scipy.special import chdtrc, kl_div
 
@@ -15,6 +15,7 @@ from pli_experiments.spectra.parameters import Coordinates, Parameters
 from pli_experiments.spectra.settings import SpectrumModel
 
 _TINY = 1e-9  # counts; it keeps a stray count far from the peak from having no likelihood
+_POOR_P_VALUE = 1e-3
 _POOLED_COUNTS = 10.0  # the deviance follows χ² only where channels expect several counts
 
 
@@ -24,8 +25,13 @@ class SpectrumFit:
 
     values: Parameters
     errors: Parameters
+    fwhm_error_ns: float
     deviance: float
     degrees_of_freedom: int
+
+    @property
+    def is_poor(self) -> bool:
+        return self.p_value < _POOR_P_VALUE
 
     @property
     def p_value(self) -> float:
@@ -58,40 +64,51 @@ def fit_spectrum(spectrum: Spectrum, model: SpectrumModel) -> SpectrumFit:
             x_scale="jac",
             max_nfev=150,
         )
-        for start in _starts(spectrum, model.components)
+        for start in _starts(spectrum, coordinates.fixed)
     ]
     best = min(fits, key=lambda fit: fit.cost).x
     values = coordinates.parameters(best)
     weighted = (
         approx_fprime(best, expected).reshape(-1, free) / np.sqrt(expected(best) + 1e-3)[:, None]
     )
-    to_values = approx_fprime(best, lambda vector: coordinates.parameters(vector).flat())
-    errors = Parameters.from_flat(_propagate(weighted, to_values.reshape(-1, free)))
+
+    def reported(vector: Floats) -> Floats:
+        parameters = coordinates.parameters(vector)
+        return np.r_[parameters.flat(), parameters.fwhm_ns]
+
+    *spread, fwhm_error_ns = _propagate(weighted, approx_fprime(best, reported).reshape(-1, free))
+    errors = values.with_flat(np.array(spread))
     order = np.argsort(values.lifetimes_ns)
     values, errors = (
         each._replace(lifetimes_ns=each.lifetimes_ns[order], intensities=each.intensities[order])
         for each in (values, errors)
     )
     deviance, groups = _pooled_deviance(counts, expected(best))
-    return SpectrumFit(values, errors, deviance, max(groups - free, 1))
+    return SpectrumFit(values, errors, float(fwhm_error_ns), deviance, max(groups - free, 1))
 
 
-def _starts(spectrum: Spectrum, components: int) -> Iterator[Parameters]:
+def _starts(spectrum: Spectrum, fixed: Parameters) -> Iterator[Parameters]:
     """Offset and resolution from the rising edge; lifetimes spread about the mean one."""
-    used = spectrum.recorded()
-    time_ns, counts = spectrum.centres_ns[used], spectrum.counts[used]
-    smooth = uniform_filter1d(counts, max(int(0.05 / spectrum.channel_ns), 1))
+    (time_ns, smooth, _), counts = spectrum.smooth, spectrum.counts[spectrum.recorded()]
     peak, background = int(np.argmax(smooth)), float(np.percentile(smooth, 10))
     half = int(np.argmax(smooth - background >= (smooth[peak] - background) / 2))
     fwhm_ns = max(1.5 * float(time_ns[peak] - time_ns[half]), spectrum.channel_ns)
     excess = (counts - background)[half:]
     total = max(float(excess.sum()), 1.0)
     mean_ns = max(float(excess @ (time_ns[half:] - time_ns[half])) / total, fwhm_ns / 2)
-    for shortest, longest in ((0.3, 3.0), (0.08, 1.5), (0.15, 6.0), (0.7, 1.4)):
-        lifetimes_ns = mean_ns * np.geomspace(shortest, longest, components)
-        intensities = np.full(components, 1 / components)
-        yield Parameters(
-            lifetimes_ns, intensities, fwhm_ns, time_ns[half], background + 0.01, total
+    components, gaussians = len(fixed.lifetimes_ns), len(fixed.gaussian_weights)
+    weights = 0.25 ** np.arange(gaussians)
+    spreads = ((0.3, 3.0), (0.08, 1.5), (0.15, 6.0), (0.7, 1.4))
+    for (shortest, longest), side in product(spreads, (1, -1)[:gaussians]):
+        yield fixed._replace(
+            lifetimes_ns=mean_ns * np.geomspace(shortest, longest, components),
+            intensities=np.full(components, 1 / components),
+            gaussian_fwhm_ns=fwhm_ns * 1.5 ** np.arange(gaussians),
+            offset_ns=time_ns[half],
+            background=background + 0.01,
+            counts=total,
+            gaussian_weights=weights / weights.sum(),
+            gaussian_shifts_ns=0.05 * side * fwhm_ns * np.array([0, 1, -1][:gaussians]),
         )
 
 

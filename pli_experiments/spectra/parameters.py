@@ -1,7 +1,8 @@
 """The expected counts of a lifetime spectrum, as a function of its free parameters."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import softmax
@@ -12,22 +13,49 @@ from pli_experiments.model.scanner import FWHM_PER_SIGMA
 from pli_experiments.model.spectrum import Spectrum
 from pli_experiments.spectra.settings import SpectrumModel
 
+_SHARES = ("intensities", "gaussian_weights")
+_LOGARITHMIC = ("lifetimes_ns", "gaussian_fwhm_ns", "counts", *_SHARES)
+
 
 class Parameters(NamedTuple):
     """`background` is counts per channel; `counts` is the number of true events at any time."""
 
     lifetimes_ns: Floats
     intensities: Floats
-    fwhm_ns: float
+    gaussian_fwhm_ns: Floats
     offset_ns: float
     background: float
     counts: float
+    gaussian_weights: Floats
+    gaussian_shifts_ns: Floats
+    source_lifetimes_ns: Floats
+    source_intensities: Floats
+
+    @property
+    def fwhm_ns(self) -> float:
+        """Of the one Gaussian that has the resolution's variance."""
+        squares_ns2 = self.gaussian_fwhm_ns**2 + (FWHM_PER_SIGMA * self._centred_shifts_ns) ** 2
+        return float(np.sqrt(self.gaussian_weights @ squares_ns2))
+
+    @property
+    def _centred_shifts_ns(self) -> Floats:
+        return self.gaussian_shifts_ns - self.gaussian_weights @ self.gaussian_shifts_ns
 
     def components(self, spectrum: Spectrum) -> Floats:
-        """The counts of each component, integrated over each channel, as `[channel, component]`."""
-        model = LifetimeModel(self.fwhm_ns / FWHM_PER_SIGMA)
-        mass, _ = model.bin_mass(spectrum.edges_ns - self.offset_ns, 1 / self.lifetimes_ns)
-        return self.counts * mass * self.intensities
+        """The counts of each as `[channel, component]`, with those of the source last."""
+        rates = 1 / np.r_[self.lifetimes_ns, self.source_lifetimes_ns]
+        shares = np.r_[
+            self.intensities * (1 - self.source_intensities.sum()), self.source_intensities
+        ]
+        gaussians = zip(
+            self.gaussian_weights, self.gaussian_fwhm_ns, self._centred_shifts_ns, strict=True
+        )
+        edges_ns = spectrum.edges_ns - self.offset_ns
+        mass = sum(
+            weight * LifetimeModel(fwhm_ns / FWHM_PER_SIGMA).bin_mass(edges_ns - shift_ns, rates)[0]
+            for weight, fwhm_ns, shift_ns in gaussians
+        )
+        return self.counts * mass * shares
 
     def expected(self, spectrum: Spectrum) -> Floats:
         return self.components(spectrum).sum(axis=1) + self.background
@@ -35,71 +63,94 @@ class Parameters(NamedTuple):
     def flat(self) -> Floats:
         return np.hstack(self)
 
-    @staticmethod
-    def from_flat(values: Floats) -> "Parameters":
-        lifetimes_ns, intensities = np.split(values[:-4], 2)
-        return Parameters(lifetimes_ns, intensities, *values[-4:].tolist())
+    def with_flat(self, values: Floats) -> "Parameters":
+        """Parameters of the same sizes."""
+        parts = np.split(values, np.cumsum([np.size(each) for each in self])[:-1])
+        fields: list[Any] = [
+            p if isinstance(own, np.ndarray) and own.ndim else p.item()
+            for p, own in zip(parts, self, strict=True)
+        ]
+        return Parameters(*fields)
 
 
 @dataclass(frozen=True, eq=False)
 class Coordinates:
-    """Maps parameters to the vector of the free ones: logarithms, but for offset and background.
+    """Maps parameters to the vector of the free ones, which has the logarithms of positive ones.
 
-    The free intensities share what the fixed ones leave, so the last of them is no coordinate.
+    Free shares divide what the fixed ones leave, so the last of them is no coordinate.
     """
 
-    fixed: Floats  # in the order of `Parameters.flat`; NaN where free
+    fixed: Parameters  # NaN where free
 
     @staticmethod
     def of(model: SpectrumModel) -> "Coordinates":
-        free = (None,) * model.components
-        scalars = (model.fwhm_ns, model.offset_ns, model.background, None)
-        values = (*(model.lifetimes_ns or free), *(model.intensities or free), *scalars)
-        return Coordinates(np.array(values, dtype=float))
-
-    @property
-    def _components(self) -> int:
-        return len(Parameters.from_flat(self.fixed).lifetimes_ns)
-
-    @property
-    def _shared(self) -> Mask:
-        """The free intensities."""
-        shared, intensities = (
-            np.zeros(len(self.fixed), bool),
-            slice(self._components, 2 * self._components),
+        components, gaussians = (None,) * model.components, (None,) * model.gaussians
+        given = (
+            model.lifetimes_ns or components,
+            model.intensities or components,
+            model.fwhm_ns or gaussians,
+            model.offset_ns,
+            model.background,
+            None,
+            model.gaussian_weights or gaussians,
+            (0, *(model.gaussian_shifts_ns or gaussians)[1:]),
+            model.source_lifetimes_ns,
+            model.source_intensities,
         )
-        shared[intensities] = np.isnan(self.fixed[intensities])
-        return shared
+        fields: list[Any] = [np.array(each, dtype=float) for each in given]
+        return Coordinates(Parameters(*fields))
 
-    @property
+    @cached_property
+    def _names(self) -> np.ndarray:
+        """Of each entry of `Parameters.flat`."""
+        return np.repeat(Parameters._fields, [np.size(each) for each in self.fixed])
+
+    @cached_property
+    def _open(self) -> Mask:
+        return np.isnan(self.fixed.flat())
+
+    @cached_property
     def _logarithmic(self) -> Mask:
-        return np.r_[np.ones(len(self.fixed) - 3, bool), False, False, True]
+        return np.isin(self._names, _LOGARITHMIC)
 
-    @property
+    @cached_property
+    def _shared(self) -> dict[str, Mask]:
+        groups = {name: self._open & (self._names == name) for name in _SHARES}
+        return {name: group for name, group in groups.items() if group.any()}
+
+    @cached_property
     def free(self) -> Mask:
-        free = np.isnan(self.fixed)
-        free[np.flatnonzero(self._shared)[-1:]] = False
+        free = self._open.copy()
+        for group in self._shared.values():
+            free[np.flatnonzero(group)[-1]] = False
         return free
 
     def vector(self, parameters: Parameters) -> Floats:
-        values, shared = parameters.flat(), self._shared
-        values[shared] /= values[shared][-1:]
+        values = parameters.flat()
+        for group in self._shared.values():
+            values[group] /= values[group][-1]
         values[self._logarithmic] = np.log(values[self._logarithmic])
         return values[self.free]
 
     def parameters(self, vector: Floats) -> Parameters:
-        raw, shared = np.zeros(len(self.fixed)), self._shared
+        raw = np.zeros(len(self.free))
         raw[self.free] = vector
         values = np.exp(raw, out=raw.copy(), where=self._logarithmic)
-        if shared.any():
-            taken = np.nansum(Parameters.from_flat(self.fixed).intensities)
-            values[shared] = (1 - taken) * softmax(raw[shared])
-        return Parameters.from_flat(np.where(np.isnan(self.fixed), values, self.fixed))
+        for name, group in self._shared.items():
+            values[group] = (1 - np.nansum(getattr(self.fixed, name))) * softmax(raw[group])
+        return self.fixed.with_flat(np.where(self._open, values, self.fixed.flat()))
 
     def bounds(self, spectrum: Spectrum) -> tuple[Floats, Floats]:
         """Wide limits that only keep a component that the data lack from running away."""
-        components, edges_ns = self._components, spectrum.edges_ns
-        shortest, longest = np.log(spectrum.channel_ns / 100), np.log(10 * np.ptp(edges_ns))
-        low = [*[shortest] * components, *[-25] * components, shortest, -np.inf, 0, -np.inf]
-        high = [*[longest] * components, *[25] * components, longest, edges_ns[-1], np.inf, 60]
-        return np.array(low)[self.free], np.array(high)[self.free]
+        length_ns = float(np.ptp(spectrum.edges_ns))
+        times = np.log([spectrum.channel_ns / 100, 10 * length_ns])
+        bounds: dict[str, Any] = {
+            **dict.fromkeys(("lifetimes_ns", "gaussian_fwhm_ns"), times),
+            **dict.fromkeys(_SHARES, (-25, 25)),
+            "offset_ns": (-np.inf, spectrum.edges_ns[-1]),
+            "background": (0, np.inf),
+            "counts": (-np.inf, 60),
+            "gaussian_shifts_ns": (-length_ns, length_ns),
+        }
+        low, high = np.array([bounds[name] for name in self._names[self.free]], float).T
+        return low, high

@@ -1,32 +1,63 @@
 """What a spectrum fit is told: the number of components, and the parameters to hold fixed."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field, PlainSerializer
 
 from pli_experiments.validation.conversion import settings
 from pli_experiments.validation.fields import Count, NonNegative, Positive, Real
 
+Free = tuple[Positive | None, ...] | None
+
+
+def _listed(value: object) -> object:
+    return (value,) if isinstance(value, int | float | str) else value
+
+
+def _unlisted(values: tuple[float | None, ...] | None) -> Any:
+    """The FWHM of a single Gaussian is stored as a number."""
+    return values and (values[0] if len(values) == 1 else list(values))
+
 
 @settings
 class SpectrumModel:
-    """A parameter that is given is fixed; in a list, None leaves that component's free."""
+    """A parameter that is given is fixed; in a list, None leaves that entry free.
+
+    The resolution is a sum of `gaussians`. Their shifts count from the first, and the offset is
+    their centroid. The source's components are fixed, with intensities that are shares of all true
+    counts. The other `intensities` share the rest, and sum to 1.
+    """
 
     components: Annotated[Count, Field(le=8)] = 3
-    lifetimes_ns: tuple[Positive | None, ...] | None = None
-    intensities: tuple[Positive | None, ...] | None = None
-    fwhm_ns: Positive | None = None
+    lifetimes_ns: Free = None
+    intensities: Free = None
+    fwhm_ns: Annotated[Free, BeforeValidator(_listed), PlainSerializer(_unlisted)] = None
     offset_ns: Real | None = None
     background: NonNegative | None = None
+    gaussians: Annotated[Count, Field(le=3)] = 1
+    gaussian_weights: Free = None
+    gaussian_shifts_ns: tuple[Real | None, ...] | None = None
+    source_lifetimes_ns: Annotated[tuple[Positive, ...], BeforeValidator(_listed)] = ()
+    source_intensities: Annotated[tuple[Positive, ...], BeforeValidator(_listed)] = ()
 
     def __post_init__(self) -> None:
-        for name, values in (
-            ("lifetimes_ns", self.lifetimes_ns),
-            ("intensities", self.intensities),
-        ):
-            if values is not None and len(values) != self.components:
-                raise ValueError(f"{name} should have {self.components} entries, null where free")
-        if self.intensities:
-            total = sum(value or 0 for value in self.intensities)
-            if total >= 1 if None in self.intensities else abs(total - 1) > 1e-6:
-                raise ValueError("intensities should sum to 1, the free ones included")
+        for count, names in {
+            "components": ("lifetimes_ns", "intensities"),
+            "gaussians": ("fwhm_ns", "gaussian_weights", "gaussian_shifts_ns"),
+        }.items():
+            for name, size in ((name, getattr(self, count)) for name in names):
+                if (values := getattr(self, name)) is not None and len(values) != size:
+                    raise ValueError(
+                        f"{name} should have {size} entries, null where free, since {count}={size}"
+                    )
+        for name in ("intensities", "gaussian_weights"):
+            shares = getattr(self, name) or (None,)
+            total = sum(share or 0 for share in shares)
+            if total >= 1 if None in shares else abs(total - 1) > 1e-6:
+                raise ValueError(f"{name} should sum to 1, the free ones included")
+        if self.gaussian_shifts_ns and self.gaussian_shifts_ns[0]:
+            raise ValueError("gaussian_shifts_ns count from the first Gaussian, whose own is 0")
+        if len(self.source_lifetimes_ns) != len(self.source_intensities):
+            raise ValueError("source_lifetimes_ns and source_intensities should be equally long")
+        if sum(self.source_intensities) >= 1:
+            raise ValueError("source_intensities are shares of all counts, such as 0.15")

@@ -12,6 +12,7 @@ from importlib.util import find_spec, resolve_name
 from pathlib import Path
 from typing import Any
 
+from pli_experiments.files.opening import parts_of, reading
 from pli_experiments.model.acquisition import Physics
 from pli_experiments.validation.conversion import plain
 
@@ -35,6 +36,19 @@ _ADDED_KEYS = {  # since the first release, with their defaults
     "margin_mm": 0,
     "para_follows_ortho": False,
     "tick_ps": None,
+    "singles": False,
+    "activity_mbq": 10,
+    "duration_s": None,
+    "axes": ["x", "y", "z"],
+    "reverse_tof": False,
+    "reverse_delay": False,
+    "reverse_axis": None,
+    "pairing": {"pair_kev": None, "prompt_kev": None},
+    "gaussians": 1,
+    "gaussian_weights": None,
+    "gaussian_shifts_ns": None,
+    "source_lifetimes_ns": [],
+    "source_intensities": [],
 }
 _OWN = __name__.partition(".")[0]
 
@@ -66,8 +80,25 @@ def settings_digest(*settings: Any, as_first_released: bool = False) -> str:
 
 
 def file_digest(path: Path) -> str:
+    """Of a file, or of a folder of Parquet files."""
+    if path.is_dir():
+        return combined([file_digest(part) for part in parts_of(path)])
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def combined(digests: list[str]) -> str:
+    return (
+        digests[0] if len(digests) == 1 else hashlib.sha256("".join(digests).encode()).hexdigest()
+    )
+
+
+def by_content(scanner: dict[str, Any]) -> dict[str, Any]:
+    """A scanner's plain settings, with its table of crystals by content, wherever that lies."""
+    if not (name := scanner.get("crystals_file")):
+        return scanner
+    with reading(path := Path(name).expanduser(), "a file"):
+        return scanner | {"crystals_file": file_digest(path)}
 
 
 def table_digest(table: Any) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pli_experiments.arrays import Floats
-from pli_experiments.files.nifti import write_nifti
+from pli_experiments.files.images.nifti import write_nifti
 from pli_experiments.files.opening import reading
 from pli_experiments.files.versions import VERSIONS, upgraded
 from pli_experiments.model.grid import Grid

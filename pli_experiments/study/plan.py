@@ -12,8 +12,12 @@ from pli_experiments.evaluation.checks.doubts import all_doubts
 from pli_experiments.evaluation.selection import BestSalr, is_iterative
 from pli_experiments.files.crystals import detectors_of
 from pli_experiments.model.phantom import Phantom
-from pli_experiments.model.scanner import Scanner
-from pli_experiments.store.digests import code_digest, digest, file_digest, settings_digest
+from pli_experiments.store.digests import (
+    by_content,
+    code_digest,
+    digest,
+    settings_digest,
+)
 from pli_experiments.study.jobs import Job
 from pli_experiments.study.replicate import Replicate
 from pli_experiments.study.tasks import Recipe, Task
@@ -52,7 +56,9 @@ def plan(jobs: Sequence[Job]) -> list[Item]:
     for index, job in enumerate(jobs):
         config = job.config
         source = settings_digest(
-            phantom_digest(job.phantom), _described(config.scanner), plain(config.acquisition)
+            phantom_digest(job.phantom),
+            by_content(plain(config.scanner)),
+            plain(config.acquisition),
         )
         described = [
             (*each, settings_digest(plain(each[1])), _code(each[1])) for each in recipes[index]
@@ -78,13 +84,6 @@ def tasks_for(items: Sequence[Item]) -> list[Task]:
             item.recipe
         )
     return list(tasks.values())
-
-
-def _described(scanner: Scanner) -> dict[str, Any]:
-    """With a table of crystals by its content, wherever it lies."""
-    return plain(scanner) | {
-        "crystals_file": scanner.crystals_file and file_digest(scanner.crystals_file)
-    }
 
 
 def _recipes(job: Job) -> Iterator[tuple[dict[str, Any], Recipe]]:

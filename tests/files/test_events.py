@@ -3,16 +3,15 @@ from dataclasses import replace
 import h5py
 import numpy as np
 import pandas as pd
-import petsird
 import pytest
 import uproot
+from helpers import read_events, save_events, stated_scanner
 from scipy.io import savemat
 
 from pli_experiments import limits
 from pli_experiments.errors import InputError
-from pli_experiments.files.event_formats import petsird_ring
-from pli_experiments.files.event_formats.columns import Request
-from pli_experiments.files.events import read_events, read_header, write_events
+from pli_experiments.files.event_formats.request import Request
+from pli_experiments.files.events import read_header
 from pli_experiments.model.acquisition import Acquisition
 from pli_experiments.model.scanner import Scanner
 from pli_experiments.reconstruction.scan import Scan
@@ -33,22 +32,19 @@ def few(lopsided, ring):
     return simulate(lopsided, ring, Acquisition(2000, travel_time="measured"), seed=0)
 
 
-def read(path, scanner, **options):
-    return read_events(Request(path, scanner, **options))[0]
-
-
 @pytest.mark.parametrize("bins", [None, 14])
 @pytest.mark.parametrize("suffix", [*BINARY, "csv", "tsv"])
 def test_every_format_gives_back_the_same_scan(suffix, bins, tmp_path, lopsided, ring, monkeypatch):
-    for module in ("columns", "delimited", "parquet", "root", "mat", "petsird_triples"):
+    for module in ("request", "delimited", "parquet", "root", "mat", "petsird.reading"):
         monkeypatch.setattr(f"pli_experiments.files.event_formats.{module}.CHUNK_ROWS", 700)
+    monkeypatch.setattr("pli_experiments.files.spool._PIECE_ROWS", 900)
     scanner, path = replace(ring, tof_bins=bins), tmp_path / f"a b, é:1.{suffix}"
     events = simulate(lopsided, scanner, Acquisition(2000, travel_time="measured"), seed=0)
-    write_events(path, events, scanner, lopsided.grid)
-    stated = Scanner(**read_header(path)["scanner"]) if suffix in BINARY else scanner
+    save_events(path, events, scanner, lopsided.grid)
+    stated = stated_scanner(path) if suffix in BINARY else scanner
     assert (stated.detectors, stated.diameter_mm, stated.crt_ps) == (120, 300, 300)
     ours, theirs = (
-        Scan.from_events(e, scanner, lopsided.grid) for e in (events, read(path, stated))
+        Scan.from_events(e, scanner, lopsided.grid) for e in (events, read_events(path, stated))
     )
     np.testing.assert_array_equal(ours.channels, theirs.channels)
     np.testing.assert_allclose(
@@ -59,18 +55,18 @@ def test_every_format_gives_back_the_same_scan(suffix, bins, tmp_path, lopsided,
 @pytest.mark.parametrize("kept", [0, 0.1, 0.6, 0.97])
 @pytest.mark.parametrize("suffix", BINARY)
 def test_a_cut_file_is_refused(suffix, kept, tmp_path, few, ring, lopsided):
-    write_events(path := tmp_path / f"events.{suffix}", few, ring, lopsided.grid)
+    save_events(path := tmp_path / f"events.{suffix}", few, ring, lopsided.grid)
     path.write_bytes(path.read_bytes()[: int(kept * path.stat().st_size)])
-    with pytest.raises(InputError, match=f"events.{suffix}"):
-        read_header(path), read(path, ring)
+    with pytest.raises(InputError, match=f"events.{suffix}: the file is (cut short|empty)"):
+        read_header(Request(path, Scanner())), read_events(path, ring)
 
 
 @pytest.mark.parametrize("suffix", [*BINARY, "csv"])
 def test_too_many_events_are_refused(suffix, tmp_path, few, ring, lopsided, monkeypatch):
-    write_events(path := tmp_path / f"events.{suffix}", few, ring, lopsided.grid)
+    save_events(path := tmp_path / f"events.{suffix}", few, ring, lopsided.grid)
     monkeypatch.setattr(limits, "EVENTS", 1000)
     with pytest.raises(InputError, match="limit of 1,000 events"):
-        read(path, ring)
+        read_events(path, ring)
 
 
 def write_compound(path):
@@ -95,25 +91,25 @@ def write_rntuple(path):
 )
 def test_other_programs_files_need_and_take_a_mapping(name, write, tmp_path, ring):
     write(path := tmp_path / name)
-    assert read_header(path) == {}
-    events = read(path, ring, columns=MAPPING)
+    assert read_header(Request(path, Scanner())) == {}
+    events = read_events(path, ring, columns=MAPPING)
     assert (events.detector2.tolist(), events.tof_bin.tolist(), events.tau_ns.tolist()) == (
         [70, 80],
         [2, 0],
         [1.5, 2.5],
     )
     with pytest.raises(InputError, match=r"no column detector1|table=NAME"):
-        read(path, ring)
+        read_events(path, ring)
 
 
 def test_the_authors_mat_layout_by_hand(tmp_path):
     # Detectors 0 and 182 face each other; bin 11 of 19 lies 60 mm toward detector 1, here 0.
     savemat(path := tmp_path / "w.mat", {"W": [[0, 182, 11, 0, 1.0], [0, 182, 9, 91, 1.0]]})
-    events = read(path, Scanner())
+    events = read_events(path, Scanner())
     assert events.tof_bin.tolist() == [-2, 0]
     np.testing.assert_allclose(events.tau_ns, [0.8, 1.0])
     with pytest.raises(InputError, match=r"row 1.*scanner.tof_bins"):
-        read(path, Scanner(tof_bins=9))
+        read_events(path, Scanner(tof_bins=9))
 
 
 def test_a_mat_file_of_version_7_3(tmp_path):
@@ -121,29 +117,8 @@ def test_a_mat_file_of_version_7_3(tmp_path):
         file["W"] = np.transpose([[0, 182, 11, 0, 1.0], [0, 182, 9, 91, 1.0]])
     with path.open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
-    assert read_header(path) == {}
-    np.testing.assert_allclose(read(path, Scanner()).tau_ns, [0.8, 1.0])
-
-
-def test_a_petsird_triple_by_hand(tmp_path):
-    information = petsird_ring.describe(Scanner(), (np.arange(-20, 22) - 0.5) * 0.2)
-    information.model_name = "another program"
-    # The prompt gamma in detector 300 comes first, 1.2 ns before detector 182 and 0.8 before 0.
-    good = petsird.TripleEvent(detection_bins=[601, 364, 0], tof_indices=[20 - 6, 20 - 4])
-    bad = petsird.TripleEvent(detection_bins=[600, 364, 0], tof_indices=[20, 20])
-    block = petsird.EventTimeBlock(triple_events=[[[[good, bad]]]])
-    with petsird.BinaryPETSIRDWriter(str(path := tmp_path / "x.petsird")) as writer:
-        writer.write_header(petsird.Header(scanner=information))
-        writer.write_time_blocks([petsird.TimeBlock.EventTimeBlock(block)])
-    events, left_out = read_events(Request(path, Scanner(**read_header(path)["scanner"])))
-    assert (events.detector1, events.detector2, events.prompt_detector, events.tof_bin) == (
-        182,
-        0,
-        300,
-        2,
-    )
-    assert events.delay_ns == pytest.approx(1.0)
-    assert list(left_out.values()) == [1]
+    assert read_header(Request(path, Scanner())) == {}
+    np.testing.assert_allclose(read_events(path, Scanner()).tau_ns, [0.8, 1.0])
 
 
 def test_a_pickle_is_never_loaded(tmp_path, ring):
@@ -153,5 +128,5 @@ def test_a_pickle_is_never_loaded(tmp_path, ring):
 
     np.savez(path := tmp_path / "x.npz", **THEIRS | {"life": np.array([Trap(), Trap()])})
     with pytest.raises(InputError, match=r"x\.npz"):
-        read(path, ring, columns=MAPPING)
+        read_events(path, ring, columns=MAPPING)
     assert not (tmp_path / "sprung").exists()

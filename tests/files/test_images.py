@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 from pli_experiments.errors import InputError
-from pli_experiments.files.images import read_image
-from pli_experiments.files.nifti import write_nifti
+from pli_experiments.files.images.nifti import write_nifti
+from pli_experiments.files.images.reading import read_image
 from pli_experiments.model.grid import Grid
 
 IMAGE, GRID = np.array([[1.0, 2, 3], [4, 5, 6]]), Grid((2, 3), 2.5)

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pli_experiments.errors import InputError
-from pli_experiments.files.spectra import read_spectrum
+from pli_experiments.files.spectra.reading import read_spectrum
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,11 @@
 import numpy as np
 import pytest
-from helpers import write
+from helpers import read_events, write
 from hypothesis import given
 from hypothesis import strategies as st
 
 from pli_experiments.errors import InputError
-from pli_experiments.files.event_formats.columns import Request
-from pli_experiments.files.events import read_events
+from pli_experiments.files.event_formats.conventions import Conventions
 from pli_experiments.model.scanner import Scanner
 
 HEADER = "detector1,detector2,tof_bin,tau_ns\n"
@@ -17,8 +16,9 @@ ROWS = st.lists(
 )
 
 
-def read(path, first_detector=0):
-    events, _ = read_events(Request(path, Scanner()), first_detector)
+def read(path, first_detector=0, columns=None, **conventions):
+    conventions = Conventions(first_detector, **conventions)
+    events = read_events(path, Scanner(), columns=columns or {}, conventions=conventions)
     return np.column_stack([events.detector1, events.detector2, events.tof_bin, events.tau_ns])
 
 

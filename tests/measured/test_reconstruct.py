@@ -6,9 +6,8 @@ import nibabel
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import manifest, write
+from helpers import manifest, save_events, write
 
-from pli_experiments.files.events import write_events
 from pli_experiments.model.acquisition import Acquisition, Population
 from pli_experiments.simulation.detection import simulate
 
@@ -23,7 +22,7 @@ GEOMETRY = [
 
 @pytest.fixture
 def stored(tmp_path, events, ring, lopsided):
-    write_events(tmp_path / "events.npz", events, ring, lopsided.grid)
+    save_events(tmp_path / "events.npz", events, ring, lopsided.grid)
     np.save(tmp_path / "regions.npy", lopsided.labels)
     return "input=events.npz"
 
@@ -86,7 +85,7 @@ def test_another_method_with_a_known_activity(pli, stored, lopsided):
 def test_a_spectrum_fit_calibrates_the_reconstruction(pli, lopsided, ring):
     acquisition = Acquisition(600_000, (Population(0.4), Population(0.6, 2.5)), 0.2, offset_ns=3.0)
     uniform = replace(lopsided, rate_per_ns=0.5 * lopsided.support)
-    write_events(Path("events.npz"), simulate(uniform, ring, acquisition, 0), ring, lopsided.grid)
+    save_events(Path("events.npz"), simulate(uniform, ring, acquisition, 0), ring, lopsided.grid)
     pli("spectrum", "input=events.npz", "components=2", "output_dir=fit")
     fit = json.loads(Path("fit/fit.json").read_text())
     assert [*fit["lifetimes_ns"], fit["offset_ns"], fit["randoms_per_ns"]] == pytest.approx(

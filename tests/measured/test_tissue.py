@@ -6,10 +6,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import manifest, tissue_phantom
+from helpers import manifest, save_events, tissue_phantom
 
 from pli_experiments import open_results
-from pli_experiments.files.events import write_events
 
 PHANTOM = tissue_phantom()
 QUICK = [
@@ -21,7 +20,7 @@ QUICK = [
 
 @pytest.fixture
 def tissue(tmp_path, tissue_events, ring):
-    write_events(tmp_path / "tissue.npz", tissue_events, ring, PHANTOM.grid)
+    save_events(tmp_path / "tissue.npz", tissue_events, ring, PHANTOM.grid)
     np.save(tmp_path / "labels.npy", PHANTOM.labels)
     return "input=tissue.npz"
 
@@ -70,7 +69,7 @@ def test_a_calibration_on_the_same_events_is_found_again_and_ticks_do_not_distur
 @pytest.mark.usefixtures("no_figures")
 def test_o_ps_alone_is_reconstructed_as_under_the_stated_model(pli, events, ring, lopsided):
     strays = replace(events, tau_ns=np.r_[events.tau_ns[:-3], 655_360, -1e4, -8])
-    write_events(Path("strays.npz"), strays, ring, lopsided.grid)
+    save_events(Path("strays.npz"), strays, ring, lopsided.grid)
     for name, words in {
         "found": [],
         "stated": ["model=measured"],

@@ -9,13 +9,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, manifest, metrics
+from helpers import ROOT, manifest, metrics, read_events, stated_scanner
 
 from pli_experiments import open_results
-from pli_experiments.files.event_formats.columns import Request
-from pli_experiments.files.events import read_events, read_header
 from pli_experiments.measured.calibration import calibrated_model
-from pli_experiments.model.scanner import Scanner
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 
@@ -28,7 +25,7 @@ def stored(tmp_path):
 @pytest.mark.parametrize("suffix", ["npz", "parquet", "h5", "root", "mat", "petsird"])
 def test_events_open_whole(stored, suffix):
     path, expected = stored / f"events.{suffix}", pd.read_csv(stored / "events.csv")
-    events, _ = read_events(Request(path, Scanner(**read_header(path)["scanner"])))
+    events = read_events(path, stated_scanner(path))
     np.testing.assert_allclose(events.tau_ns, expected["tau_ns"], atol=1e-3)
     np.testing.assert_array_equal(events.prompt_detector, expected["prompt_detector"])
 

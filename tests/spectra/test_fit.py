@@ -24,7 +24,7 @@ def drawn(seed, counts=3e6):
 def test_estimates_scatter_about_the_truth_as_their_errors_say():
     fits = [fit_spectrum(drawn(seed), SpectrumModel()) for seed in range(16)]
     truth = [*LIFETIMES, *INTENSITIES, 0.25, 2.0, 20, 3e6]
-    scores = np.array([(fit.values.flat() - truth) / fit.errors.flat() for fit in fits])
+    scores = np.array([(fit.values.flat()[:10] - truth) / fit.errors.flat()[:10] for fit in fits])
     assert np.abs(scores).max() < 4
     assert np.sqrt(np.mean(scores**2)) == pytest.approx(1, abs=0.3)
     assert stats.kstest([fit.p_value for fit in fits], "uniform").pvalue > 1e-3

@@ -6,5 +6,6 @@ from pli_experiments.config.invocation import Invocation
 
 def main(invocation: Invocation) -> int:
     for config in simulation_configs(invocation):
-        print(f"{len(simulate_scan(config).events):,} events: {config.output or 'not saved'}")
+        scan = simulate_scan(config)
+        print(f"{len(scan):,} {scan.kind}: {config.output or 'not saved'}")
     return 0

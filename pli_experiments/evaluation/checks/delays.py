@@ -4,23 +4,43 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pli_experiments.arrays import Floats
 from pli_experiments.model.acquisition import ops_weight
+from pli_experiments.model.spectrum import is_reversed
 from pli_experiments.reconstruction.found_model import offset_differs, sigma_differs
 from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.spectra.survey import Survey
 
+_SAMPLE = 500_000
 _OR_AUTO = "or leave it to be found with"
 _HARMLESS_DIRECT, _HARMLESS_BLUR_NS = 0.08, 1.6
 
 
 def delay_doubts(problem: Problem) -> Iterator[str]:
-    spread_ns = np.ptp(np.percentile(problem.tau_ns, [25, 75]))
-    if not 0.05 < spread_ns < 100:
+    tau_ns = problem.scan.delays.tau_ns
+    tau_ns = tau_ns[:: len(tau_ns) // _SAMPLE + 1]
+    yield from _of_marks(tau_ns, np.add(problem.window[:2], problem.model.offset_ns))
+    if not 0.05 < (spread_ns := np.ptp(np.percentile(tau_ns, [25, 75]))) < 100:
         yield f"the middle half of τ spans {spread_ns:.3g} ns; is its unit really ns?"
+    elif is_reversed(tau_ns):
+        yield (
+            "the tail of the delays lies before their peak, so no lifetime is right; a delay is "
+            "the pair's time less the prompt gamma's, so switch the key reverse_delay"
+        )
     elif found := problem.scan.survey:
         yield from _of_populations(problem, found)
         yield from _of_timing(problem, found)
         yield from _of_window(problem, found)
+
+
+def _of_marks(tau_ns: Floats, window_ns: Floats) -> Iterator[str]:
+    values_ns, counts = np.unique(tau_ns, return_counts=True)
+    (next_most, most), mark_ns = np.sort(np.r_[0, counts])[-2:], values_ns[np.argmax(counts)]
+    if most > 3 * next_most + 1e-3 * len(tau_ns) + 10 and window_ns[0] < mark_ns < window_ns[1]:
+        yield (
+            f"{most / len(tau_ns):.1%} of the events have exactly τ = {mark_ns:g} ns, which "
+            "distorts the fit; if that marks an invalid delay, remove them"
+        )
 
 
 def _of_populations(problem: Problem, found: Survey) -> Iterator[str]:

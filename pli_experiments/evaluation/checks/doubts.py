@@ -18,9 +18,9 @@ _POOR_FIT = 0.03
 
 
 def doubts_before(problem: Problem) -> Iterator[str]:
-    if len(problem.tau_ns) < _ENOUGH:
+    if problem.scan.events < _ENOUGH:
         yield (
-            f"there are only {len(problem.tau_ns):,} events, too few for an image or to check the "
+            f"there are only {problem.scan.events:,} events, too few for an image or to check the "
             "model and the geometry against them"
         )
         return
@@ -33,7 +33,7 @@ def doubts_after(
 ) -> Iterator[str]:
     if (share := misplaced_share(histogram["counts"], histogram["model"])) > _POOR_FIT:
         yield f"the model misplaces {share:.0%} of the τ histogram; try model=auto"
-    if len(problem.tau_ns) >= _ENOUGH:
+    if problem.scan.events >= _ENOUGH:
         yield from image_doubts(problem, images)
 
 

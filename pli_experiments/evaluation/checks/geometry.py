@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pli_experiments.model.grid import Grid
-from pli_experiments.reconstruction.scan import Scan
-from pli_experiments.reconstruction.scans.base import AnyScan
+from pli_experiments.reconstruction.scans.base import AnyScan, TofScan
 from pli_experiments.reconstruction.settings import OsEm
 from pli_experiments.reconstruction.solvers.em import estimate_activity
 
@@ -18,8 +17,13 @@ _EM = OsEm(iterations=20)
 
 
 def geometry_doubts(scan: AnyScan) -> Iterator[str]:
-    if isinstance(scan, Scan):
-        yield from _of_detectors(scan)
+    if not isinstance(scan, TofScan):
+        return
+    if unused := scan.unused_detectors:
+        yield (
+            f"no detector above {unused.start - 1} has an event, but "
+            f"scanner.detectors={unused.stop}; is it {unused.start}?"
+        )
     yield from _of_tof(scan)
     grid = scan.grid
     pixel_mm = 2 * max(grid.half_size_mm) / _COARSE_SIDE
@@ -29,20 +33,9 @@ def geometry_doubts(scan: AnyScan) -> Iterator[str]:
     yield from list(_of_sign(wider)) or _of_outside(wider, grid)
 
 
-def _of_detectors(scan: Scan) -> Iterator[str]:
-    scanner, highest = scan.scanner, int(scan.channels.detector2.max())
-    if highest < 0.97 * (scanner.detectors - 1):
-        yield (
-            f"no detector above {highest} has an event, but scanner.detectors={scanner.detectors}; "
-            f"is it {highest + 1}?"
-        )
-
-
-def _of_tof(scan: AnyScan) -> Iterator[str]:
+def _of_tof(scan: TofScan) -> Iterator[str]:
     measured, expected = scan.transaxial_mm2()
-    # Attenuation and gaps favour some directions, which only an ideal ring does not.
-    leeway = 0.15 if isinstance(scan, Scan) else 0.3
-    if abs((ratio := np.sqrt(measured / expected)) - 1) > leeway:
+    if abs((ratio := np.sqrt(measured / expected)) - 1) > scan.tof_leeway:
         yield (
             f"the TOF spreads {ratio:.2g} times as far as the lines and the CRT imply; check the "
             "unit of the TOF, that bin 0 is central, scanner.tof_bin_ps, scanner.crt_ps and "
@@ -50,7 +43,7 @@ def _of_tof(scan: AnyScan) -> Iterator[str]:
         )
 
 
-def _of_sign(scan: AnyScan) -> Iterator[str]:
+def _of_sign(scan: TofScan) -> Iterator[str]:
     """Fit the activity under both signs, to early and to late events apart.
 
     The two differ if the lifetime varies, so even a round object can show the sign.
@@ -68,8 +61,8 @@ def _of_sign(scan: AnyScan) -> Iterator[str]:
     if gain > _CLEAR_SDS * np.sqrt(squares):
         yield (
             f"the events fit better with the opposite sign of the TOF, by {gain:,.0f} in "
-            "log-likelihood, so the image is scrambled; its sign should be t1 − t2, so negate it "
-            "or swap columns.detector1 and columns.detector2"
+            "log-likelihood, so the image is scrambled; its sign should be t1 − t2, so switch "
+            "the key reverse_tof"
         )
 
 
@@ -78,7 +71,7 @@ def _of_outside(wider: AnyScan, grid: Grid) -> Iterator[str]:
     centres_mm, reach_mm = wider.grid.centres_mm(), np.add(grid.half_size_mm, wider.grid.pixel_mm)
     sides = zip(centres_mm, grid.middle_mm, reach_mm, strict=False)
     inside = np.all([np.abs(c - middle) < reach for c, middle, reach in sides], axis=0)
-    if (share := 1 - seen[inside].sum() / len(wider.tau_ns)) > _FEW:
+    if (share := 1 - seen[inside].sum() / wider.events) > _FEW:
         densest = np.unravel_index(np.argmax(seen * ~inside), inside.shape)
         place = ", ".join(
             f"{axis} = {c[densest]:.0f}" for axis, c in zip("xyz", centres_mm, strict=False)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from pli_experiments.arrays import Floats
-from pli_experiments.model.ticks import even_edges
 from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.reconstruction.settings import FitModel
 
@@ -20,9 +19,7 @@ def predicted_histogram(
     """For the outcome of a method, over the window, and scaled to the events in that."""
     if "model" in facts:
         problem = replace(problem, model=FitModel(**facts["model"]))
-    low_ns, high_ns, _ = problem.window
-    edges_ns = even_edges(low_ns, high_ns, _BINS, problem.ticks)
-    counts, _ = np.histogram(problem.tau_ns, len(edges_ns) - 1, range=(edges_ns[0], edges_ns[-1]))
+    counts, edges_ns = problem.histogram(_BINS, problem.window[:2])
     rate_per_ns, activity = (
         images["rate_per_ns"],
         images["activity"] * images.get("ops_intensity", 1),

@@ -1,1 +1,1 @@
-"""One module per event format. Each offers `header`, `chunks` and `write`; see `columns`."""
+"""One module per format. Each offers `header`, `chunks` and `write`; see `request`."""

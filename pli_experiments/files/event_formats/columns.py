@@ -1,159 +1,148 @@
-"""The standard columns of an event table, and how each format is asked for them."""
+"""The standard columns of triples, points and singles, and which of them a file has."""
 
-import json
-import math
-import os
-import re
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
-from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
 
-import numpy as np
-
-from pli_experiments import limits
 from pli_experiments.errors import InputError
-from pli_experiments.files.versions import stamped, upgraded
-from pli_experiments.model.crystals import Crystals
-from pli_experiments.model.events import AnyEvents
-from pli_experiments.model.grid import Grid
-from pli_experiments.model.scanner import Scanner
+from pli_experiments.files.units import ENERGIES, LENGTHS, TIMES, fold, unit_of
 
-CHUNK_ROWS = 200_000
-HEADER_KEY = "pli_header"
-
-_TOF = ("tof_bin", "tof_ps", "tof_ns")
-_TAU = ("tau_ns", "tau_ps")
-_DELAY = ("delay_ns", "delay_ps")
-_DETECTORS = ("detector1", "detector2")
-FIRST, SECOND, PROMPT = (
-    [f"{form.format(axis)}_mm" for axis in "xyz"] for form in ("{}1", "{}2", "prompt_{}")
+FIRST, SECOND, PROMPT, POINT = (
+    [form.format(axis) for axis in "xyz"] for form in ("{}1", "{}2", "prompt_{}", "{}")
 )
-COLUMNS = (*_DETECTORS, *_TOF, *_TAU, "prompt_detector", *_DELAY, *FIRST, *SECOND, *PROMPT)
+DETECTORS = ["detector1", "detector2"]
 
+# A column is a quantity with one of its units, as in tau_ns. Of several, the first is read.
+_UNITS: dict[str, Iterable[str]] = {
+    **dict.fromkeys([*DETECTORS, "prompt_detector", "detector"], ("",)),
+    "tof": ("bin", "ps", "ns", "mm", "cm", "ticks", "s"),
+    **dict.fromkeys(["tau", "delay", "time"], (*TIMES, "ticks")),
+    **dict.fromkeys([*FIRST, *SECOND, *PROMPT, *POINT], LENGTHS),
+    "energy": ENERGIES,
+}
+COLUMNS = {f"{q}_{unit}".rstrip("_"): (q, unit) for q, units in _UNITS.items() for unit in units}
 
-class Chunk(NamedTuple):
-    """Columns under their standard names, and each row's number in the file, from 1."""
-
-    columns: dict[str, np.ndarray]
-    rows: np.ndarray
-    left_out: Mapping[str, int] = {}
-
-
-def fold(name: str) -> str:
-    """ "Tau (ns)" and "tau_ns" are one name."""
-    return re.sub(r"[\W_]", "", name.casefold())
+# GATE 9 and GATE 10. Their positions tell them from a table that has some other "time".
+_PLACE = ("x_mm", "y_mm", "z_mm")
+_GATE = [
+    {"time_s": "time", "energy_mev": "energy"}
+    | {column: f"globalPos{column[0].upper()}" for column in _PLACE},
+    {"time_ns": "GlobalTime", "energy_mev": "TotalEnergyDeposit"}
+    | {column: f"PostPosition_{column[0].upper()}" for column in _PLACE},
+]
+GATE_9_NAMES = _GATE[0]
+_OF_PAIRS = ("globalposx2", "postposition2x", "postpositionx2", "globaltime2", "time2")
+NO_PROMPT_GAMMA = (
+    "it holds pairs only, with no prompt gamma, so it gives no lifetime; record the singles, or "
+    "triples"
+)
+_fold = cache(fold)
 
 
 @dataclass(frozen=True)
-class Request:
-    """`columns` maps standard names to the file's; `table` names a tree, group or variable.
+class Header:
+    """A table's names, perhaps with a row of `units`. `mapping` leads from our names to those."""
 
-    Given a DataFrame as `frame`, that is read, and `path` is only its name in messages.
-    `crystals` are those of a scanner that is no ring. If the scanner is only a default,
-    `knows_detectors` is false, and positions are preferred to numbers.
-    `most_events` is what memory allows.
-    """
+    names: Sequence[str]
+    mapping: Mapping[str, str]
+    units: Sequence[str] = ()
 
-    path: Path
-    scanner: Scanner
-    columns: Mapping[str, str] = field(default_factory=dict)
-    table: str | None = None
-    frame: Any = None
-    crystals: Crystals | None = None
-    knows_detectors: bool = True
-    most_events: float = math.inf
-
-    def matches(self, names: Sequence[str]) -> dict[str, list[int]]:
+    @cached_property
+    def places(self) -> dict[str, list[int]]:
         """For each standard column that is among the names, where."""
-        folded = [fold(name) for name in names]
-        taken = {fold(name) for name in self.columns.values()}
-        wanted = {c: fold(c) for c in COLUMNS if fold(c) not in taken}
-        wanted |= {column: fold(name) for column, name in self.columns.items()}
-        found = {c: [i for i, name in enumerate(folded) if name == w] for c, w in wanted.items()}
+        known: dict[str, list[int]] = {}
+        for place, name in enumerate(self.names):
+            unit = unit_of(self._unit(place))
+            for spelling in {_fold(name), _fold(f"{name} {unit}" if unit else name)}:
+                known.setdefault(spelling, []).append(place)
+        gate = next((each for each in _GATE if _fold(each["x_mm"]) in known), {})
+        mapping = {**gate, **self.mapping} if not any(self.units) else self.mapping
+        taken = {place for name in mapping.values() for place in known.get(_fold(name), ())}
+        found = {c: [p for p in known.get(_fold(c), ()) if p not in taken] for c in COLUMNS}
+        found |= {column: known.get(_fold(name), []) for column, name in mapping.items()}
         return {column: places for column, places in found.items() if places}
 
-    def names_events(self, names: Sequence[str]) -> bool:
-        return bool({"detector1", FIRST[0]} & set(self.matches(names)))
+    @cached_property
+    def quantities(self) -> dict[str, str]:
+        """The column that gives each quantity."""
+        mapped_first = sorted(self.places, key=lambda column: column not in self.mapping)
+        return {COLUMNS[column][0]: column for column in reversed(mapped_first)}
 
-    def choose(self, names: Sequence[str]) -> dict[str, int]:
-        """The place among the names of each column that is to be read."""
-        found = self.matches(names)
+    @property
+    def has_lines(self) -> bool:
+        return self._has(DETECTORS[0]) or self._has(FIRST[0])
 
-        def first(options: Sequence[str]) -> list[str]:
-            mapped_first = sorted(options, key=lambda column: column not in self.columns)
-            return [column for column in mapped_first if column in found][:1]
+    @property
+    def has_events(self) -> bool:
+        return self.has_lines or self._has(POINT[0], "tau") or self._has(POINT[0], "delay")
 
-        has_numbers = all(column in found for column in _DETECTORS)
-        by_position = FIRST[0] in found and not (has_numbers and self.knows_detectors)
-        line, prompt = (
-            ([*FIRST, *SECOND], PROMPT) if by_position else (_DETECTORS, ["prompt_detector"])
-        )
-        raw = [*prompt, *first(_DELAY)] if set(prompt) <= set(found) and first(_DELAY) else []
-        read = {
-            **{column: first([column]) for column in line},
-            "tof_bin or tof_ps": first(_TOF),
-            f"tau_ns, nor {', '.join(prompt)} with delay_ns": first(_TAU) + raw,
-        }
-        needs = {f"{name} (columns.{c})": first([c]) for c, name in self.columns.items()} | read
-        for need, columns in needs.items():
-            if not columns:
-                raise InputError(
-                    f"{self.path}: no column {need}. It has: {', '.join(names)[:400]}. "
-                    "Name yours as in columns.tau_ns=lifetime"
-                )
-        chosen = [column for columns in read.values() for column in columns]
-        if twice := [column for column in chosen if len(found[column]) > 1]:
-            raise InputError(f"{self.path}: more than one column is named like {twice[0]}")
-        return {column: found[column][0] for column in chosen}
+    @property
+    def has_singles(self) -> bool:
+        return self._has("time", "energy") and not self.has_lines
 
-    def pick_table(self, tables: Sequence[str], kind: str) -> str:
-        wanted = self.table and self.table.strip("/")
-        if wanted in tables or (wanted is None and len(tables) == 1):
-            return wanted or tables[0]
-        have = ", ".join(name or "/" for name in tables) or "none"
-        raise InputError(
-            f"{self.path}: choose the {kind} of events with table=NAME. It has: {have}"
-        )
+    def of_events(self, knows_detectors: bool) -> dict[str, int]:
+        """The place of each column that triples or points are read from."""
+        if self.has_singles and not self.has_events:
+            raise InputError("it holds singles; make triples of them with pli pair")
+        self._refuse_pairs()
+        if not self.has_lines and self._has(POINT[0]):
+            delay = "delay" if self._has("delay") and not self._has("tau") else "tau"
+            return self._chosen([*POINT[: 2 + self._has(POINT[2])], delay])
+        by_position = self._has(FIRST[0]) and not (self._has(*DETECTORS) and knows_detectors)
+        line, prompt = (FIRST + SECOND, PROMPT) if by_position else (DETECTORS, ["prompt_detector"])
+        raw = [*prompt, "delay"] if self._has(*prompt, "delay") else []
+        return self._chosen([*line, "tof", *["tau"] * (self._has("tau") or not raw), *raw])
 
-    def check_count(self, events: int) -> None:
-        if events > limits.EVENTS:
-            raise InputError(f"{self.path}: more than the limit of {limits.EVENTS:,} events")
-        if events > self.most_events:
+    def of_singles(self, knows_detectors: bool) -> dict[str, int]:
+        if self.has_events and not self.has_singles:
+            if self._has("tau") or self._has("delay"):
+                raise InputError("it holds triples already, which pli reconstruct takes")
+            raise InputError(NO_PROMPT_GAMMA)
+        self._refuse_pairs()
+        by_number = self._has("detector") and (knows_detectors or not self._has(POINT[0]))
+        return self._chosen(["time", "energy", *(["detector"] if by_number else POINT)])
+
+    def _has(self, *quantities: str) -> bool:
+        return set(quantities) <= set(self.quantities)
+
+    def _unit(self, place: int) -> str:
+        return self.units[place].strip() if place < len(self.units) else ""
+
+    def _refuse_pairs(self) -> None:
+        is_of_pairs = any(_fold(name) in _OF_PAIRS for name in self.names)
+        if is_of_pairs and not (self.mapping or self._has("tau") or self._has("delay")):
+            raise InputError(NO_PROMPT_GAMMA)
+
+    def _chosen(self, quantities: list[str]) -> dict[str, int]:
+        missing = [f"{n} (columns.{c})" for c, n in self.mapping.items() if c not in self.places]
+        missing += [_described(each) for each in quantities if not self._has(each)]
+        if missing:
+            example = "time_s=t" if "time" in quantities else "tau_ns=lifetime"
             raise InputError(
-                f"input: {self.path} has more events than the {self.most_events:,.0f} that fit "
-                "into this machine's memory"
+                f"no column {missing[0]}. It has: {', '.join(self.names)[:400]}. "
+                f"Name yours as in columns.{example}"
+            )
+        chosen = {}
+        for column in map(self.quantities.__getitem__, quantities):
+            chosen[column], *more = self.places[column]
+            if more:
+                raise InputError(f"more than one column is named like {column}")
+            self._check_unit(column, chosen[column])
+        return chosen
+
+    def _check_unit(self, column: str, place: int) -> None:
+        stated, unit = self._unit(place).strip("-–#1()[] "), COLUMNS[column][1]
+        is_a_number = unit in ("", "bin") and not unit_of(stated)  # as under "index" or "id"
+        if stated and unit_of(stated) != unit and not is_a_number:
+            raise InputError(
+                f"the row of units says {stated!r} under {self.names[place]}, which is read as "
+                f"{column}; make the two agree"
             )
 
-    def slices(self, columns: Mapping[str, Any]) -> Iterator[Chunk]:
-        """Chunks of columns that can be sliced without being read whole."""
-        lengths = {name: len(column) for name, column in columns.items()}
-        if len(set(lengths.values())) > 1:
-            raise InputError(f"{self.path}: its columns differ in length: {lengths}")
-        self.check_count(total := max(lengths.values()))
-        for start in range(0, total, CHUNK_ROWS):
-            stop = min(start + CHUNK_ROWS, total)
-            values = {name: np.asarray(column[start:stop]) for name, column in columns.items()}
-            yield Chunk(values, np.arange(start, stop) + 1)
 
-
-class EventFormat(Protocol):
-    def header(self, path: Path) -> dict[str, Any]:
-        """The fields of `scanner` and `grid` that the file states."""
-        ...
-
-    def chunks(self, request: Request) -> Iterator[Chunk]: ...
-
-    def write(self, path: Path, events: AnyEvents, scanner: Scanner, grid: Grid) -> None: ...
-
-
-def header_text(scanner: Scanner, grid: Grid) -> str:
-    return json.dumps(
-        stamped("events", {"scanner": asdict(scanner), "grid": asdict(grid)}),
-        default=os.path.abspath,
-    )
-
-
-def parse_header(text: str | bytes | None, path: Path) -> dict[str, Any]:
-    """Another program's file has no such text."""
-    return upgraded("events", json.loads(text), path) if text else {}
+def _described(quantity: str) -> str:
+    return {
+        "tof": "tof_bin or tof_ps",
+        "tau": "tau_ns, nor a prompt gamma's detector or position with delay_ns",
+        "time": "time_s, time_ns or time_ps",
+    }.get(quantity) or next(column for column, (q, _) in COLUMNS.items() if q == quantity)

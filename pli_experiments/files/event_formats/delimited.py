@@ -5,33 +5,43 @@ import io
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import chain, islice
+from functools import cached_property
+from itertools import chain, islice, pairwise
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TextIO
 
 import numpy as np
 import pandas as pd
 
 from pli_experiments import limits
 from pli_experiments.errors import InputError
-from pli_experiments.files.event_formats.columns import CHUNK_ROWS, Chunk, Request
+from pli_experiments.files.event_formats.columns import COLUMNS, POINT
+from pli_experiments.files.event_formats.request import (
+    CHUNK_ROWS,
+    Chunk,
+    Request,
+    Stated,
+)
 from pli_experiments.files.numbers import decimal_mark, is_comment, parse_number, why_not_a_number
 from pli_experiments.files.opening import open_text
-from pli_experiments.model.events import AnyEvents
-from pli_experiments.model.grid import Grid
-from pli_experiments.model.scanner import Scanner
+from pli_experiments.files.spool import Table, pieces
+from pli_experiments.files.units import are_units
 
 _DELIMITERS = ",;\t| "
 _TITLE_ROWS = 200
 _LONGEST_ROW = 1 << 16
 _EMPTY = ' \t\n,;|"\x1a'
 _ROWS_FOR_MARK = 5000
+_INVALID = re.compile(r"\s*([+-]?(nan|inf)|#?n/?a|null)?\s*", re.IGNORECASE)
 _NO_MARK = "\x01"  # so that pandas leaves as text the cells whose mark is in doubt
 
 
 @dataclass(frozen=True)
 class _Layout:
+    """`line` has the names, and `following` is the next line that is not empty."""
+
     line: str
+    following: str
     number: int
     delimiter: str
 
@@ -39,26 +49,35 @@ class _Layout:
         line = " ".join(line.split()) if self.delimiter == " " else line
         return next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True), [])
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
         return [name.strip() for name in self.split(self.line.lstrip("#% "))]
 
+    @cached_property
+    def units(self) -> list[str]:
+        cells = self.split(self.following.removeprefix("# " if is_comment(self.line) else ""))
+        # Apart by spaces, a missing unit would shift the others.
+        is_aligned = self.delimiter != " " or len(cells) == len(self.names)
+        return cells if are_units(cells) and is_aligned else []
 
-def header(path: Path) -> dict[str, Any]:
+
+def header(request: Request) -> Stated:
     return {}
 
 
 def has_header(request: Request) -> bool:
-    """Whether the file names event columns, as a spectrum does not."""
+    """Whether the file names the columns of events or singles, as a spectrum does not."""
     with open_text(request.path) as file:
-        return request.names_events(_find_layout(file, request).names)
+        layout = _find_layout(file, request)
+    found = request.header(layout.names, layout.units)
+    return found.has_events or found.has_singles
 
 
 def chunks(request: Request) -> Iterator[Chunk]:
     with open_text(request.path) as file:
         layout = _find_layout(file, request)
-        places = request.choose(layout.names)
-        _refuse_too_many(request)
+        places = request.choose(layout.names, layout.units)
+        _refuse_too_many(request, places)
         file.seek(0)
         rows, mark = _data_rows(file, layout), None
         while batch := list(islice(rows, CHUNK_ROWS)):
@@ -69,9 +88,11 @@ def chunks(request: Request) -> Iterator[Chunk]:
             yield _parse(request.path, layout, places, batch, mark)
 
 
-def write(path: Path, events: AnyEvents, scanner: Scanner, grid: Grid) -> None:
+def write(path: Path, table: Table, stated: Stated) -> None:
     delimiter = "," if path.suffix.lower() == ".csv" else "\t"
-    pd.DataFrame(events.columns(), copy=False).to_csv(path, sep=delimiter, index=False)
+    with path.open("w", encoding="utf-8", newline="") as file:
+        for number, piece in enumerate(pieces(table)):
+            pd.DataFrame(piece).to_csv(file, sep=delimiter, index=False, header=not number)
 
 
 def _find_layout(file: TextIO, request: Request) -> _Layout:
@@ -80,31 +101,37 @@ def _find_layout(file: TextIO, request: Request) -> _Layout:
     lines = [(n, line) for n, line in enumerate(head, 1) if line.strip(_EMPTY)]
     if not lines:
         raise InputError(f"{request.path}: the file holds no table")
-    layouts = [_Layout(line, n, delimiter) for n, line in lines for delimiter in _DELIMITERS]
+    layouts = [
+        _Layout(line, following, n, delimiter)
+        for (n, line), (_, following) in pairwise([*lines, (0, "")])
+        for delimiter in _DELIMITERS
+        if n == lines[0][0] or re.search(r"[^\W\deE]", line) or request.columns
+    ]
     return max(
         layouts,
         key=lambda each: (
-            len(request.matches(each.names)),
+            len(request.header(each.names, each.units).places),
             not is_comment(each.line),
             -each.number,
         ),
     )
 
 
-def _refuse_too_many(request: Request) -> None:
+def _refuse_too_many(request: Request, columns: dict[str, int]) -> None:
     if request.path.stat().st_size > 8 * limits.EVENTS:  # no row is shorter than 8 bytes
         with request.path.open("rb") as file:
             rows = -_TITLE_ROWS
             while block := file.read(1 << 24):
-                request.check_count(rows := rows + block.count(b"\n"))
+                request.check_count(rows := rows + block.count(b"\n"), columns)
 
 
 def _data_rows(file: TextIO, layout: _Layout) -> Iterator[tuple[int, str]]:
     """Without empty rows, comments and repeats of the header, as in files that were joined."""
     lines = islice(enumerate(file, 1), layout.number, None)
+    headers = (layout.line, layout.following) if layout.units else (layout.line,)
     for number, line in lines:
         if not line[0].isdigit() and (
-            not line.strip(_EMPTY) or is_comment(line) or line.lstrip("\ufeff") == layout.line
+            not line.strip(_EMPTY) or is_comment(line) or line.lstrip("\ufeff") in headers
         ):
             continue
         row = line
@@ -127,7 +154,7 @@ def _parse(
     mark: str | None,
 ) -> Chunk:
     width, rows = len(layout.names), np.array([number for number, _ in batch])
-    _check_widths(path, layout, batch, width)
+    _check_widths(path, layout, batch, max(places.values()))
     # A first row of the full width keeps pandas from taking the width from the data.
     padding = layout.delimiter.join("0" * width) + "\n"
     frame = pd.read_csv(
@@ -140,13 +167,16 @@ def _parse(
         na_filter=False,
         low_memory=False,
     ).iloc[1:]
-    columns = {}
+    columns, are_points = {}, any(COLUMNS[name][0] == POINT[0] for name in places)
     for name, place in places.items():
         columns[name] = frame[place].to_numpy()
         if columns[name].dtype.kind not in "iuf":
             cells = [str(cell) for cell in columns[name]]
             own_mark = mark or decimal_mark([cells])
             values = [parse_number(cell, own_mark) for cell in cells]
+            if are_points and COLUMNS[name][0] in ("tau", "delay"):  # which may be invalid
+                pairs = zip(cells, values, strict=True)
+                values = [np.nan if _INVALID.fullmatch(cell) else value for cell, value in pairs]
             if None in values:
                 at = values.index(None)
                 cause = why_not_a_number(cells[at], own_mark)
@@ -155,16 +185,21 @@ def _parse(
     return Chunk(columns, rows)
 
 
-def _check_widths(path: Path, layout: _Layout, batch: list[tuple[int, str]], width: int) -> None:
+def _check_widths(
+    path: Path, layout: _Layout, batch: list[tuple[int, str]], last_read: int
+) -> None:
     """More cells than names may be a decimal comma; a short last line is a file cut short."""
-    named = max(i for i, name in enumerate(layout.names, 1) if name)
+    width, named = len(layout.names), max(i for i, name in enumerate(layout.names, 1) if name)
     for number, line in batch:
         if line.count(layout.delimiter) == named - 1 and layout.delimiter != " ":
             continue
         cells = layout.split(line)
-        is_cut = len(cells) < named and (not line.endswith("\n") or layout.delimiter == " ")
-        if is_cut or any(cell.strip() for cell in cells[width:]):
-            cause = "the row is cut short" if is_cut else "is a decimal comma not quoted?"
-            raise InputError(
-                f"{path}, row {number}: {len(cells)} cells under {named} names; {cause}"
-            )
+        if any(cell.strip() for cell in cells[width:]):
+            cause = "is a decimal comma not quoted?"
+        elif len(cells) < named and not line.endswith("\n"):
+            cause = "the file is cut short"
+        elif len(cells) < named and (layout.delimiter == " " or len(cells) <= last_read):
+            cause = "a value is missing"
+        else:
+            continue
+        raise InputError(f"{path}, row {number}: {len(cells)} cells under {named} names; {cause}")

@@ -1,23 +1,21 @@
 """A pandas DataFrame in place of a file. The scanner and the grid travel in its `attrs`."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import pandas as pd
 
-from pli_experiments.files.event_formats.columns import (
+from pli_experiments.files.event_formats.request import (
     HEADER_KEY,
     Chunk,
     Request,
+    Stated,
     header_text,
     parse_header,
 )
-from pli_experiments.model.events import AnyEvents
-from pli_experiments.model.grid import Grid
-from pli_experiments.model.scanner import Scanner
+from pli_experiments.files.spool import Table
 
 
-def header(request: Request) -> dict[str, Any]:
+def header(request: Request) -> Stated:
     return parse_header(request.frame.attrs.get(HEADER_KEY), request.path)
 
 
@@ -26,7 +24,7 @@ def chunks(request: Request) -> Iterator[Chunk]:
     return request.slices({c: request.frame.iloc[:, at].to_numpy() for c, at in chosen.items()})
 
 
-def to_frame(events: AnyEvents, scanner: Scanner, grid: Grid) -> pd.DataFrame:
-    frame = pd.DataFrame(events.columns(), copy=False)
-    frame.attrs[HEADER_KEY] = header_text(scanner, grid)
+def to_frame(table: Table, stated: Stated) -> pd.DataFrame:
+    frame = pd.DataFrame(dict(table), copy=False)
+    frame.attrs[HEADER_KEY] = header_text(stated)
     return frame

@@ -6,7 +6,6 @@ All count from 0; the TOF bins run from 0 to n − 1, and a higher one is nearer
 
 from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,29 +14,31 @@ from scipy.io import loadmat, matlab, savemat, whosmat
 
 from pli_experiments.errors import InputError
 from pli_experiments.extras import optional
-from pli_experiments.files.event_formats.columns import (
+from pli_experiments.files.event_formats.request import (
     CHUNK_ROWS,
     HEADER_KEY,
     Chunk,
     Request,
+    Stated,
     header_text,
     parse_header,
 )
-from pli_experiments.model.events import Events
-from pli_experiments.model.grid import Grid
+from pli_experiments.files.spool import Table
 from pli_experiments.model.scanner import Scanner
 
 _COLUMNS = ("detector1", "detector2", "tof_bin", "prompt_detector", "delay_ns")
 
 
-def header(path: Path) -> dict[str, Any]:
-    if _is_hdf5(path):
+def header(request: Request) -> Stated:
+    if _is_hdf5(path := request.path):
         return {}
     text = loadmat(path, variable_names=[HEADER_KEY], appendmat=False).get(HEADER_KEY)
     return parse_header(None if text is None else text.item(), path)
 
 
 def chunks(request: Request) -> Iterator[Chunk]:
+    if request.wants_singles:
+        request.choose(_COLUMNS)  # which says that these are triples
     scanner, bins = request.scanner, request.scanner.bin_count
     with ExitStack() as stack:
         transposed = _open(request, stack)
@@ -57,14 +58,15 @@ def chunks(request: Request) -> Iterator[Chunk]:
             yield chunk
 
 
-def write(path: Path, events: Events, scanner: Scanner, grid: Grid) -> None:
-    toward_first = scanner.mirrored(events.tof_bin)
-    reach = int(np.maximum(toward_first, events.tof_bin).max(initial=0))
+def write(path: Path, table: Table, stated: Stated) -> None:
+    scanner, columns = Scanner(**stated["scanner"]), {name: table[name][:] for name in _COLUMNS}
+    toward_first = scanner.mirrored(columns["tof_bin"])
+    reach = int(np.maximum(toward_first, columns["tof_bin"]).max(initial=0))
     bins = max(scanner.bin_count, 2 * reach + 2 - scanner.bin_count % 2)  # so no event is cut off
-    columns = events.columns() | {"tof_bin": toward_first + bins // 2}
-    table = np.column_stack([columns[name] for name in _COLUMNS]).astype(float, copy=False)
-    text = header_text(replace(scanner, tof_bins=bins), grid)
-    savemat(path, {"W": table, HEADER_KEY: text}, appendmat=False)
+    columns["tof_bin"] = toward_first + bins // 2
+    text = header_text(stated | {"scanner": stated["scanner"] | {"tof_bins": bins}})
+    array = np.column_stack(list(columns.values())).astype(float, copy=False)
+    savemat(path, {"W": array, HEADER_KEY: text}, appendmat=False)
 
 
 def _is_hdf5(path: Path) -> bool:

@@ -1,51 +1,71 @@
 """ROOT trees and RNTuples with one number per branch and event, through uproot."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from pli_experiments.extras import optional
-from pli_experiments.files.event_formats.columns import (
+from pli_experiments.files.event_formats.columns import GATE_9_NAMES
+from pli_experiments.files.event_formats.request import (
     CHUNK_ROWS,
     HEADER_KEY,
     Chunk,
     Request,
+    Stated,
     header_text,
     parse_header,
 )
-from pli_experiments.model.events import AnyEvents
-from pli_experiments.model.grid import Grid
-from pli_experiments.model.scanner import Scanner
+from pli_experiments.files.spool import Table, length, pieces
 
 # uproot is given open files: in a name it would read a colon as the start of an object's path.
 uproot = optional("uproot", "root")
 _TABLES = ["TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple"]
 
 
-def header(path: Path) -> dict[str, Any]:
-    with path.open("rb") as stream, uproot.open(stream) as file:
-        return parse_header(str(file[HEADER_KEY]) if HEADER_KEY in file else None, path)
+def header(request: Request) -> Stated:
+    with request.path.open("rb") as stream, uproot.open(stream) as file:
+        if file.file.fEND > request.path.stat().st_size:
+            raise EOFError
+        return parse_header(str(file[HEADER_KEY]) if HEADER_KEY in file else None, request.path)
 
 
 def chunks(request: Request) -> Iterator[Chunk]:
     with request.path.open("rb") as stream, uproot.open(stream, array_cache=None) as file:
-        tree = file[request.pick_table(file.keys(filter_classname=_TABLES, cycle=False), "tree")]
-        request.check_count(tree.num_entries)
-        names = tree.keys()
-        chosen = {column: names[place] for column, place in request.choose(names).items()}
-        for start in range(0, tree.num_entries, CHUNK_ROWS):
-            stop = min(start + CHUNK_ROWS, tree.num_entries)
-            span = {"entry_start": start, "entry_stop": stop, "library": "np"}
-            values = {column: tree[name].array(**span) for column, name in chosen.items()}
-            yield Chunk(values, np.arange(start, stop) + 1)
+        # Without a cycle, as in "events;1", a name means its latest.
+        has_cycle = bool(re.search(r";\d+$", request.table or ""))
+        names = file.keys(filter_classname=_TABLES, cycle=has_cycle)
+        tree = file[request.pick_table({name: file[name].keys() for name in names}, "tree")]
+        branches = tree.keys()
+        chosen = request.choose(branches)
+        yield from request.slices({c: _Branch(tree, branches[at]) for c, at in chosen.items()})
 
 
-def write(path: Path, events: AnyEvents, scanner: Scanner, grid: Grid) -> None:
-    columns = events.columns()
-    with path.open("w+b") as stream, uproot.recreate(stream) as file:
-        file[HEADER_KEY] = header_text(scanner, grid)
-        tree = file.mktree("events", {name: values.dtype for name, values in columns.items()})
-        for start in range(0, len(events), CHUNK_ROWS):
-            tree.extend({name: v[start : start + CHUNK_ROWS] for name, v in columns.items()})
+def write(path: Path, table: Table, stated: Stated) -> None:
+    """Singles are laid out as GATE 9 does it, so that its users' scripts read them."""
+    are_singles = "energy_kev" in table
+    # Times and energies are noise in most of their digits, which no compression shortens.
+    options = {"compression": None} if are_singles else {}
+    with path.open("w+b") as stream, uproot.recreate(stream, **options) as file:
+        file[HEADER_KEY], tree = header_text(stated), None
+        for piece in pieces(table):
+            if are_singles:
+                piece["time_s"] = piece.pop("time_ps") * 1e-12
+                piece["energy_mev"] = piece.pop("energy_kev") / 1000
+            named = {GATE_9_NAMES.get(n, n) if are_singles else n: v for n, v in piece.items()}
+            if tree is None:
+                types = {name: values.dtype for name, values in named.items()}
+                tree = file.mktree("Singles" if are_singles else "events", types)
+            for start in range(0, length(named), CHUNK_ROWS):
+                tree.extend({name: v[start : start + CHUNK_ROWS] for name, v in named.items()})
+
+
+class _Branch:
+    def __init__(self, tree: Any, name: str) -> None:
+        self._branch, self._length = tree[name], int(tree.num_entries)
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __getitem__(self, rows: slice) -> Any:
+        return self._branch.array(entry_start=rows.start, entry_stop=rows.stop, library="np")

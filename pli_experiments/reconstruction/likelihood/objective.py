@@ -2,6 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -34,8 +36,9 @@ class RateLikelihood(ABC):
         model: LifetimeModel,
         window_ns: tuple[float, float] | None,
         sensitivity: Floats | None,
+        count: Callable[[Mask], Any] = np.count_nonzero,
     ) -> None:
-        """`is_seen` marks the events on whose line there is activity."""
+        """`is_seen` marks the events on whose line there is activity; `count` counts a mask's."""
         self.model, self.support = model, activity > 0
         low_ns, high_ns = window_ns or (-math.inf, math.inf)
         self._keep = keep = np.ones(len(tau_ns), bool)
@@ -45,14 +48,14 @@ class RateLikelihood(ABC):
             NEGATIVE_TAU: model.sigma_ns > 0 or model.flat_per_ns > 0 or tau_ns >= 0,
             NO_ACTIVITY: is_seen,
         }.items():
-            before = np.count_nonzero(keep)
+            before = count(keep)
             keep &= passes
-            if lost := int(before - np.count_nonzero(keep)):
+            if lost := int(before - count(keep)):
                 self.left_out[reason] = lost
         if not keep.any():
             reasons = "; ".join(f"{n} for {reason}" for reason, n in self.left_out.items())
             raise InputError(f"no event is left for the lifetime fit (left out: {reasons})")
-        self.events, self._window_ns = int(np.count_nonzero(keep)), np.array([low_ns, high_ns])
+        self.events, self._window_ns = int(count(keep)), np.array([low_ns, high_ns])
         self._constant, self._detected = 0.0, None
         if window_ns and sensitivity is not None:
             self._detected = (sensitivity.ravel() * activity.ravel())[self.support.ravel()]

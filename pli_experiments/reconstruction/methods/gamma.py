@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from typing import ClassVar
 
-import numpy as np
-
 from pli_experiments.reconstruction.methods.helpers.mean_delay import rate_with_mean
 from pli_experiments.reconstruction.problem import Iterate, Problem
 from pli_experiments.reconstruction.settings import SUPPORT_FRACTION, Rays
@@ -38,7 +36,11 @@ class ConjugateGamma:
             )
             for weights in (inside, inside * problem.tau_ns)
         )
-        prior_ns = self.prior_events * np.mean(problem.tau_ns[inside], dtype=float)
+        prior_ns = (
+            self.prior_events
+            * scan.weighted(inside * problem.tau_ns).sum(dtype=float)
+            / scan.count(inside)
+        )
         mean_ns = (prior_ns + total_ns) / (self.prior_events + events)
         rate_per_ns = rate_with_mean(problem, mean_ns[activity.ravel() > 0])
         yield Iterate(likelihood.image(rate_per_ns), activity, likelihood.left_out)

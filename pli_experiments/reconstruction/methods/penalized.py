@@ -10,7 +10,7 @@ from pli_experiments.arrays import Floats, Mask
 from pli_experiments.reconstruction.cross_validation import (
     Trial,
     best_strength,
-    held_out_masks,
+    held_out_parts,
     split,
 )
 from pli_experiments.reconstruction.problem import Iterate, Problem
@@ -74,5 +74,5 @@ class Penalized:
                 4 * self.tolerance,  # scores of neighbouring strengths differ by far more
             )
 
-        trials = [trial(mask) for mask in held_out_masks(problem, self.folds)]
-        return best_strength(trials, len(problem.tau_ns) / len(start))
+        trials = [trial(mask) for mask in held_out_parts(problem, self.folds)]
+        return best_strength(trials, problem.scan.events / len(start))

@@ -5,11 +5,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from pli_experiments.arrays import Floats, Mask
-from pli_experiments.reconstruction.cross_validation import held_out_masks
+from pli_experiments.arrays import Floats
+from pli_experiments.reconstruction.cross_validation import held_out_parts
 from pli_experiments.reconstruction.likelihood.binned import BINS
 from pli_experiments.reconstruction.methods.helpers.smoothing import candidate_widths_mm, smoothed
 from pli_experiments.reconstruction.problem import Iterate, Problem
+from pli_experiments.reconstruction.scans.base import rest_of
 from pli_experiments.reconstruction.settings import SUPPORT_FRACTION, Rays
 from pli_experiments.reconstruction.tissue.setup import Setup
 from pli_experiments.reconstruction.tissue.spectra import P
@@ -39,17 +40,18 @@ class PixelFit:
         cells = problem.scan.tof_pixels() * BINS + setup.bin_of_event
         counted = (cells >= 0) & (setup.bin_of_event >= 0)
 
-        def fitted(keep: Mask, widths_mm: list[float]) -> Iterator[Floats]:
+        def fitted(part: np.ndarray, widths_mm: list[float]) -> Iterator[Floats]:
             grid = problem.scan.grid
-            counts = np.bincount(cells[keep], minlength=grid.size * BINS).reshape(-1, BINS).T
+            weights = problem.scan.weighted(part)[counted]
+            counts = np.bincount(cells[counted], weights, grid.size * BINS).reshape(-1, BINS).T
             for width_mm in widths_mm:
                 smooth = smoothed(counts.reshape(BINS, *grid.shape), grid, width_mm, as_sum=True)
                 yield _fit_each(setup, np.ascontiguousarray(smooth[:, setup.support].T))
 
         widths_mm = candidate_widths_mm(self.fwhm_mm, problem.scan.grid)
         if len(widths_mm) > 1:
-            held_out = held_out_masks(problem, 5)[0]
-            scores = map(held_out_score(setup, held_out), fitted(counted & ~held_out, widths_mm))
+            held_out = held_out_parts(problem, 5)[0]
+            scores = map(held_out_score(setup, held_out), fitted(rest_of(held_out), widths_mm))
             widths_mm = [widths_mm[int(np.argmax(list(scores)))]]
         (parameters,) = fitted(counted, widths_mm)
         yield setup.iterate(parameters, {"fwhm_mm": widths_mm[0]})

@@ -9,7 +9,7 @@ from scipy.special import comb, logit
 
 from pli_experiments.arrays import Floats
 from pli_experiments.model.lifetime import LifetimeModel
-from pli_experiments.reconstruction.cross_validation import held_out_masks
+from pli_experiments.reconstruction.cross_validation import held_out_parts
 from pli_experiments.reconstruction.methods.helpers.em_images import FromEmImages
 from pli_experiments.reconstruction.problem import Iterate, Problem
 from pli_experiments.reconstruction.support import on_support
@@ -44,7 +44,7 @@ class SimpleMoment(FromEmImages):
     def iterates(self, problem: Problem) -> Iterator[Iterate]:
         problem = on_support(problem, self.rays, self.support_fraction)
         setup = Setup(problem)
-        score = held_out_score(setup, held_out_masks(problem, 5)[0])
+        score = held_out_score(setup, held_out_parts(problem, 5)[0])
         scored = []
         for cut_ns in [self.cut_ns] if self.cut_ns else _CUTS_NS:
             scored.append(replace(self, cut_ns=cut_ns).best_settings(problem, score))
@@ -105,9 +105,7 @@ class SimpleMoment(FromEmImages):
         low_ns, high_ns = problem.window[:2]
         rise_ns = max(low_ns, -5 * problem.lifetime.sigma_ns)
         bounds_ns = np.array([low_ns, rise_ns, min(high_ns, self.cut_ns or np.inf)])
-        if problem.ticks:
-            bounds_ns = np.concatenate([problem.ticks.between(bound[None]) for bound in bounds_ns])
-        return tuple(bounds_ns.tolist())
+        return tuple(problem.snapped(bounds_ns).tolist())
 
     def _flat_share(self, problem: Problem) -> float:
         """Randoms per ns and event, from the model, for a window without early delays."""

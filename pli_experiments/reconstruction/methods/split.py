@@ -41,4 +41,6 @@ class Split(FromEmImages):
         # Quantiles at half the rate reach into the tail, which tells most about a lifetime.
         last = np.exp(-rate_per_ns / 2 * (high_ns - first_ns))
         survival = np.linspace(1, last, self.thresholds + 1)[1:-1]
-        return np.r_[low_ns, first_ns - 2 * np.log(survival) / rate_per_ns, high_ns]
+        return problem.snapped(
+            np.r_[low_ns, first_ns - 2 * np.log(survival) / rate_per_ns, high_ns]
+        )

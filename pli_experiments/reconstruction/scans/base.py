@@ -1,8 +1,11 @@
 """What methods may ask of a scan, whatever its geometry."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from copy import copy
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -15,13 +18,18 @@ from pli_experiments.reconstruction.likelihood.binned import BinnedEvents
 from pli_experiments.reconstruction.likelihood.objective import RateLikelihood
 from pli_experiments.spectra.survey import Survey, survey
 
+_CHUNK = 1_000_000
+
 
 class RateProblem(NamedTuple):
-    """What a likelihood of the rates needs beyond the scan. `tau_ns` is less the offset."""
+    """What a likelihood of the rates needs beyond the scan. `tau_ns` is less the offset.
+
+    `bin_edges_ns` gives the bins for a window and a σ.
+    """
 
     activity: Floats
     tau_ns: Floats
-    ticks: Ticks | None
+    bin_edges_ns: Callable[[tuple[float, float], float], Floats]
     model: LifetimeModel
     window_ns: tuple[float, float] | None
     sensitivity: Floats | None
@@ -29,16 +37,12 @@ class RateProblem(NamedTuple):
     threads: int
 
 
-class AnyScan(ABC):
-    """Row r of the system matrix H holds `counts[r]` events, whose τ follow each other in `tau_ns`.
-
-    `rays` says how finely a ring's detectors are sampled. Images may be given flat.
-    """
+class Delays:
+    """The delays of a scan or of a fair sample of it, and what they show."""
 
     scanner: Detectors
-    grid: Grid
-    counts: Integers
     tau_ns: Floats
+    is_scanner_known: bool = True
 
     @cached_property
     def ticks(self) -> Ticks | None:
@@ -46,8 +50,44 @@ class AnyScan(ABC):
 
     @cached_property
     def survey(self) -> Survey | None:
-        """What the delays of all events together show, whatever is assumed about them."""
+        """Of all events together, whatever is assumed about them."""
         return survey(self.tau_ns, self.scanner.tau_sigma_ns("measured"), self.ticks)
+
+
+@dataclass(frozen=True, eq=False)
+class SampledDelays(Delays):
+    scanner: Detectors
+    tau_ns: Floats
+    is_scanner_known: bool = True
+
+    def with_scanner(self, scanner: Detectors) -> "SampledDelays":
+        """It keeps what has been found."""
+        other = copy(self)
+        vars(other)["scanner"] = scanner
+        return other
+
+
+class AnyScan(Delays, ABC):
+    """Row r of the system matrix H holds `counts[r]` events, whose τ follow each other in `tau_ns`.
+
+    In a scan of points, one entry of `tau_ns` stands for all events of a voxel in a narrow bin.
+    `weighted` and `channel_sums` allow for that. A *part* of a scan is a mask over its entries, or
+    the share of each.
+
+    `rays` says how finely a ring's detectors are sampled. Images may be given flat.
+    """
+
+    grid: Grid
+    counts: Integers
+
+    @property
+    def events(self) -> int:
+        return len(self.tau_ns)
+
+    @property
+    def delays(self) -> Delays:
+        """With one event per entry."""
+        return self
 
     @property
     def prompt_share(self) -> Floats | float:
@@ -58,6 +98,32 @@ class AnyScan(ABC):
     def spare_subsets(self) -> int:
         """Into how many subsets the events can be dealt without adding noise that matters."""
         return 1
+
+    def weighted(self, per_entry: np.ndarray) -> np.ndarray:
+        """Each entry's value times the number of its events."""
+        return per_entry
+
+    def count(self, part: np.ndarray) -> int:
+        return round(self.weighted(part).sum())
+
+    def histogram(self, bins: int, range_ns: tuple[float, float], offset_ns: float) -> np.ndarray:
+        """Of τ less the offset, in even bins."""
+        starts = range(0, len(self.tau_ns), _CHUNK)
+        pieces = (self.tau_ns[start : start + _CHUNK] - np.float32(offset_ns) for start in starts)
+        return np.sum([np.histogram(piece, bins, range_ns)[0] for piece in pieces], axis=0)
+
+    def snapped(self, edges_ns: Floats) -> Floats:
+        """The nearest edges at which counting the entries is exact."""
+        return self.ticks.snapped(edges_ns) if self.ticks else edges_ns
+
+    def dealt(self, folds: int, rng: np.random.Generator) -> list[np.ndarray]:
+        """Random parts of about equal size."""
+        fold = rng.integers(folds, size=len(self.tau_ns), dtype="u1")
+        return [fold == number for number in range(folds)]
+
+    def redrawn(self, rng: np.random.Generator) -> Self:
+        """With every event a Poisson(1) number of times."""
+        return self.resampled(rng.poisson(size=len(self.tau_ns)))
 
     @abstractmethod
     def matrix(self, rays: int) -> Any:
@@ -79,7 +145,12 @@ class AnyScan(ABC):
 
     @abstractmethod
     def binned(
-        self, bin_of_event: Integers, support: Mask, rays: int, threads: int
+        self,
+        bin_of_event: Integers,
+        support: Mask,
+        rays: int,
+        threads: int,
+        part: np.ndarray | None = None,
     ) -> BinnedEvents:
         """For images on the support. An event whose bin is negative is left out."""
 
@@ -95,15 +166,26 @@ class AnyScan(ABC):
         """For each event, the flat index of the pixel that its TOF names, or −1 off the grid."""
 
     @abstractmethod
+    def resampled(self, copies: np.ndarray) -> Self:
+        """The scan that holds each event `copies` times, such as one of its parts."""
+
+
+class TofScan(AnyScan):
+    """One whose events have a line and a TOF, which can be checked against the scanner."""
+
+    tof_leeway: ClassVar[float]  # by how much the two results of `transaxial_mm2` may differ
+
+    @property
+    def unused_detectors(self) -> range:
+        """The last ones, if so many have no event that the scanner may have fewer."""
+        return range(0)
+
+    @abstractmethod
     def transaxial_mm2(self) -> tuple[float, float]:
         """Seen along z: the mean square of the TOF's distance along a line, and what it should be.
 
         Lines across a direction, and the TOF along it, measure the same positions.
         """
-
-    @abstractmethod
-    def resampled(self, copies: np.ndarray) -> Self:
-        """The scan that holds each event `copies` times; a mask selects events."""
 
     @abstractmethod
     def sample(self, events: int, grid: Grid) -> Self:
@@ -113,7 +195,8 @@ class AnyScan(ABC):
     def with_reversed_tof(self) -> Self: ...
 
     def _drawn(self, events: int) -> Mask:
-        return (
-            np.random.default_rng(0).random(len(self.tau_ns), np.float32) * len(self.tau_ns)
-            < events
-        )
+        return np.random.default_rng(0).random(self.events, np.float32) * self.events < events
+
+
+def rest_of(part: np.ndarray) -> np.ndarray:
+    return ~part if part.dtype == bool else 1 - part

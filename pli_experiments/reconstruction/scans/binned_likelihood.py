@@ -1,16 +1,15 @@
 """The likelihood of the rates from binned delays, for a scan that stores no matrix."""
 
-from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from pli_experiments.arrays import Floats, Integers, Mask
-from pli_experiments.model.delay_bins import bins_of, graded_edges_ns
+from pli_experiments.arrays import Floats, Mask
+from pli_experiments.model.delay_bins import bins_of
 from pli_experiments.reconstruction.likelihood.binned import BINS
 from pli_experiments.reconstruction.likelihood.mixture import Sums
 from pli_experiments.reconstruction.likelihood.objective import RateLikelihood
-from pli_experiments.reconstruction.scans.base import RateProblem
-from pli_experiments.reconstruction.scans.binned_lines import BinnedLines
+from pli_experiments.reconstruction.scans.base import AnyScan, RateProblem
 
 _NODE_STEP = 0.005  # in log rate; interpolating errs by a few parts in 1e6 of a mass
 _FLOOR = 1e-12  # of a bin's mass, so that no event is impossible at any rate
@@ -19,19 +18,18 @@ _FLOOR = 1e-12  # of a bin's mass, so that no event is impossible at any rate
 class BinnedLikelihood(RateLikelihood):
     """p(τ_k; λ) is the mass of τ_k's bin. That costs about 1% in the SD of a lifetime."""
 
-    def __init__(
-        self, problem: RateProblem, is_seen: Mask, binned: Callable[[Integers], BinnedLines]
-    ) -> None:
+    def __init__(self, problem: RateProblem, scan: AnyScan, is_seen: Mask) -> None:
         activity, tau_ns, model = problem.activity, problem.tau_ns, problem.model
-        super().__init__(activity, tau_ns, is_seen, model, problem.window_ns, problem.sensitivity)
+        super().__init__(
+            activity, tau_ns, is_seen, model, problem.window_ns, problem.sensitivity, scan.count
+        )
         low_ns, high_ns = problem.window_ns or (tau_ns.min() - 1e-3, tau_ns.max() + 1e-3)
         low_ns = low_ns if model.sigma_ns or model.flat_per_ns else max(low_ns, -1e-6)
-        self._edges_ns = graded_edges_ns(
-            (low_ns, high_ns), 0.0, model.sigma_ns, BINS, problem.ticks
-        )
+        self._edges_ns = problem.bin_edges_ns((low_ns, high_ns), model.sigma_ns)
         self._window_ns = self._edges_ns[[0, -1]]
         self._activity = activity[self.support, None]
-        self._events = binned(np.where(self._keep, bins_of(tau_ns, self._edges_ns), -1))
+        bins = bins_of(tau_ns, self._edges_ns)
+        self._events: Any = scan.binned(bins, self.support, 1, problem.threads, self._keep)
 
     def _sums(self, rate_per_ns: Floats) -> Sums:
         place = np.log(rate_per_ns) / _NODE_STEP

@@ -1,7 +1,7 @@
 """The scan that suits a scanner."""
 
 from pli_experiments.arrays import Floats
-from pli_experiments.model.crystals import Crystals, Detectors, check_dimensions
+from pli_experiments.model.crystals import Crystals, Detectors, as_crystals, check_dimensions
 from pli_experiments.model.events import AnyEvents, CrystalEvents, Events, Lines
 from pli_experiments.model.grid import Grid
 from pli_experiments.reconstruction.scan import Scan
@@ -18,9 +18,9 @@ def scan_of(
 ) -> AnyScan:
     """A 2D ring models no attenuation."""
     check_dimensions(scanner, grid)
-    if not isinstance(scanner, Crystals):
-        assert isinstance(events, Events)
+    if isinstance(events, Events):
+        assert not isinstance(scanner, Crystals)
         return Scan.from_events(events, scanner, grid)
-    lines = events.lines(scanner) if isinstance(events, CrystalEvents) else events
-    assert isinstance(lines, Lines)
-    return LineScan.from_lines(lines, scanner, grid, attenuation_per_mm, threads)
+    crystals = as_crystals(scanner)
+    lines = events.lines(crystals) if isinstance(events, CrystalEvents) else events
+    return LineScan.from_lines(lines, crystals, grid, attenuation_per_mm, threads)

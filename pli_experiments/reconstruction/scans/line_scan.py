@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
@@ -9,12 +10,12 @@ from scipy.sparse.linalg import LinearOperator
 from pli_experiments import progress
 from pli_experiments.arrays import Floats, Integers, Mask
 from pli_experiments.errors import InputError
-from pli_experiments.model.crystals import Crystals, check_dimensions
+from pli_experiments.model.crystals import Crystals
 from pli_experiments.model.events import Lines
 from pli_experiments.model.grid import Grid
 from pli_experiments.projection.lines import LineProjector
 from pli_experiments.projection.sensitivity import detection_probabilities
-from pli_experiments.reconstruction.scans.base import AnyScan, RateProblem
+from pli_experiments.reconstruction.scans.base import RateProblem, TofScan
 from pli_experiments.reconstruction.scans.binned_likelihood import BinnedLikelihood
 from pli_experiments.reconstruction.scans.binned_lines import BinnedLines
 
@@ -26,8 +27,10 @@ _ROUGH = {"points": 12, "directions": 400}
 
 
 @dataclass(frozen=True, eq=False)
-class LineScan(AnyScan):
+class LineScan(TofScan):
     """Every event is a row of its own. `attenuation_per_mm` enters the sensitivity alone."""
+
+    tof_leeway: ClassVar[float] = 0.3  # attenuation and gaps favour some directions
 
     scanner: Crystals
     grid: Grid
@@ -48,7 +51,6 @@ class LineScan(AnyScan):
         """Sorts `lines` in place, so that events that are projected together share their voxels."""
         if not len(lines):
             raise InputError("there are no events to reconstruct")
-        check_dimensions(scanner, grid)
         progress.note("sorting the events")
         order = np.argsort(_sort_keys(lines, grid))
         for column in (*lines.rows.T, lines.tau_ns):
@@ -93,15 +95,19 @@ class LineScan(AnyScan):
         are_single = counts.dtype == bool or (counts.dtype.kind in "iu" and counts.max() == 1)
         return self.projector.poisson_terms(rows, None if are_single else counts, image)
 
-    def binned(self, bin_of_event: Integers, support: Mask, rays: int, threads: int) -> BinnedLines:
-        return BinnedLines(self.projector, bin_of_event, support, threads)
+    def binned(
+        self,
+        bin_of_event: Integers,
+        support: Mask,
+        rays: int,
+        threads: int,
+        part: np.ndarray | None = None,
+    ) -> BinnedLines:
+        bins = bin_of_event if part is None else np.where(part, bin_of_event, -1)
+        return BinnedLines(self.projector, bins, support, threads)
 
     def likelihood(self, problem: RateProblem) -> BinnedLikelihood:
-        support, threads = problem.activity > 0, problem.threads
-        is_seen = self.projector.forward(problem.activity) > 1e-20
-        return BinnedLikelihood(
-            problem, is_seen, lambda bins: self.binned(bins, support, 1, threads)
-        )
+        return BinnedLikelihood(problem, self, self.projector.forward(problem.activity) > 1e-20)
 
     def channel_sums(self, per_event: np.ndarray) -> np.ndarray:
         return per_event

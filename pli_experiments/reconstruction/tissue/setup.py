@@ -9,9 +9,9 @@ from scipy.special import expit, logit
 from pli_experiments.arrays import Floats, Integers, Mask
 from pli_experiments.errors import InputError
 from pli_experiments.model.acquisition import Population, ops_weight
-from pli_experiments.model.delay_bins import bins_of, graded_edges_ns
+from pli_experiments.model.delay_bins import bins_of
 from pli_experiments.model.lifetime import DIRECT_NS, DIRECT_SPREAD
-from pli_experiments.reconstruction.likelihood.binned import BINS, BinnedEvents
+from pli_experiments.reconstruction.likelihood.binned import BinnedEvents
 from pli_experiments.reconstruction.likelihood.objective import NO_ACTIVITY, OUTSIDE_WINDOW
 from pli_experiments.reconstruction.problem import Iterate, Problem
 from pli_experiments.reconstruction.settings import (
@@ -39,7 +39,7 @@ class Setup:
     @cached_property
     def spectra(self) -> Spectra:
         problem, lifetime = self.problem, self.problem.lifetime
-        edges_ns = graded_edges_ns(problem.window[:2], 0.0, lifetime.sigma_ns, BINS, problem.ticks)
+        edges_ns = problem.bin_edges_ns(problem.window[:2], lifetime.sigma_ns)
         short = sorted(
             (p for p in lifetime.populations if p.rate_per_ns), key=lambda p: p.rate_per_ns or 0
         )
@@ -55,7 +55,7 @@ class Setup:
 
     @cached_property
     def events_inside(self) -> int:
-        return int(np.count_nonzero(self.bin_of_event >= 0))
+        return self.problem.scan.count(self.bin_of_event >= 0)
 
     @property
     def is_activity_known(self) -> bool:
@@ -89,17 +89,16 @@ class Setup:
         totals = activity * self.spectra.totals(parameters)
         return totals * (self.events_inside / (self.sensitivity @ totals))
 
-    def events(self, keep: Mask | None = None) -> BinnedEvents:
-        bins = self.bin_of_event if keep is None else np.where(keep, self.bin_of_event, -1)
-        problem = self.problem
-        return problem.scan.binned(bins, self.support, problem.model.rays, problem.threads)
+    def events(self, part: np.ndarray | None = None) -> BinnedEvents:
+        scan, rays, threads = self.problem.scan, self.problem.model.rays, self.problem.threads
+        return scan.binned(self.bin_of_event, self.support, rays, threads, part)
 
     @property
     def left_out(self) -> dict[str, int]:
         scan, inside = self.problem.scan, self.bin_of_event >= 0
         unseen = scan.matrix(self.problem.model.rays) @ self.support.ravel().astype(np.float32) == 0
         counts = {
-            OUTSIDE_WINDOW: (~inside).sum(),
+            OUTSIDE_WINDOW: scan.count(~inside),
             NO_ACTIVITY: scan.channel_sums(inside)[unseen].sum(),
         }
         return {reason: int(count) for reason, count in counts.items() if count}

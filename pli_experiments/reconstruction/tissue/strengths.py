@@ -6,8 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from pli_experiments import progress
-from pli_experiments.arrays import Floats, Mask
-from pli_experiments.reconstruction.cross_validation import held_out_masks
+from pli_experiments.arrays import Floats
+from pli_experiments.reconstruction.cross_validation import held_out_parts
+from pli_experiments.reconstruction.scans.base import rest_of
 from pli_experiments.reconstruction.tissue.image_fit import ImageFit
 from pli_experiments.reconstruction.tissue.setup import Setup
 
@@ -17,7 +18,7 @@ _CLEARLY_WORSE = 3.0  # in log-likelihood
 Rungs = tuple[int, ...]
 
 
-def held_out_score(setup: Setup, held_out: Mask) -> Callable[[Floats], float]:
+def held_out_score(setup: Setup, held_out: np.ndarray) -> Callable[[Floats], float]:
     """For a table of parameters: the log-likelihood of these events' delays, given their lines."""
     events = setup.events(held_out)
 
@@ -34,9 +35,9 @@ def cross_validate(setup: Setup, stated: Floats, tolerance: float) -> tuple[Floa
     `stated` has one strength per channel, NaN where it is to be chosen. All descend together from
     strengths that flatten any noise, and then each moves alone while that helps.
     """
-    masks = held_out_masks(setup.problem, 2)
-    fits = [ImageFit(setup, setup.events(~mask)) for mask in masks]
-    scorers = [held_out_score(setup, mask) for mask in masks]
+    parts = held_out_parts(setup.problem, 2)
+    fits = [ImageFit(setup, setup.events(rest_of(part))) for part in parts]
+    scorers = [held_out_score(setup, part) for part in parts]
     strongest, chosen = _flattening(setup, fits[0].channels), np.flatnonzero(np.isnan(stated))
     scores: dict[Rungs, float] = {}
     best_fits: list[tuple[Floats, Floats]] = []

@@ -31,7 +31,9 @@ def file_report(
 ) -> Report:
     """`facts` are added to the closing section on provenance."""
     closing = provenance_section(manifest, {"Input's SHA-256": manifest["input_sha256"], **facts})
-    name = Path(manifest["config"]["input"]).name
+    given = manifest["config"]["input"]
+    first, *others = [given] if isinstance(given, str) else given
+    name = Path(first).name + f" and {len(others)} more" * bool(others)
     return Report(f"{title} of {name}", [*sections, closing], summary, findings=findings)
 
 
@@ -46,6 +48,8 @@ def histogram_figure(curves: pd.DataFrame) -> Figure:
         top.plot(
             tau_ns, curves[name], "--", color=colour, linewidth=0.8, label=f"Component {index + 1}"
         )
+    if "source" in curves:
+        top.plot(tau_ns, curves["source"], ":", color="0.2", linewidth=0.8, label="Source")
     lowest = max(counts[counts > 0].min(), counts.max() * 1e-7)
     top.set(yscale="log", ylabel="Counts per channel", ylim=(lowest / 2, counts.max() * 2))
     top.legend(loc="upper right")

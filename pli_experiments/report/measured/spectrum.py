@@ -19,13 +19,20 @@ from pli_experiments.store.manifest import read_manifest
 def spectrum_report(folder: Path) -> Report:
     manifest, fit = read_manifest(folder), read_fit(folder / FIT_FILE)
     errors, quality, rows = fit["standard_errors"], fit["goodness_of_fit"], []
-    for key, title in {"lifetimes_ns": "Lifetime {} (ns)", "intensities": "Intensity {}"}.items():
-        rows += [
-            (title.format(n), *pair)
-            for n, pair in enumerate(zip(fit[key], errors[key], strict=True), 1)
-        ]
+    lists = {"lifetimes_ns": "Lifetime {} (ns)", "intensities": "Intensity {}"}
+    if len(fit.get("gaussian_weights", ())) > 1:
+        lists["gaussian_fwhm_ns"] = "Gaussian {}: FWHM (ns)"
+        lists["gaussian_weights"] = "Gaussian {}: weight"
+        lists["gaussian_shifts_ns"] = "Gaussian {}: shift (ns)"
+    lists |= {
+        "source_lifetimes_ns": "Source {}: lifetime (ns)",
+        "source_intensities": "Source {}: intensity",
+    }
+    for key, title in lists.items():
+        pairs = zip(fit.get(key, ()), errors.get(key, ()), strict=True)
+        rows += [(title.format(n), *pair) for n, pair in enumerate(pairs, 1)]
     scalars = {
-        "fwhm_ns": "FWHM (ns)",
+        "fwhm_ns": "Equivalent FWHM (ns)" if "gaussian_weights" in lists else "FWHM (ns)",
         "offset_ns": "Offset (ns)",
         "background": "Background per channel",
     }

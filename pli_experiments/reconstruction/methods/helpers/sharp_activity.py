@@ -3,7 +3,7 @@
 import numpy as np
 
 from pli_experiments.arrays import Floats
-from pli_experiments.reconstruction.cross_validation import Trial, best_strength, held_out_masks
+from pli_experiments.reconstruction.cross_validation import Trial, best_strength, held_out_parts
 from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.reconstruction.solvers.neighbours import Neighbours
 from pli_experiments.reconstruction.solvers.total_variation import LogLikelihood, TotalVariation
@@ -26,7 +26,7 @@ def sharp_activity(problem: Problem, edge: float, folds: int) -> Floats:
 
     def poisson(counts: np.ndarray) -> LogLikelihood:
         (rows,) = scan.subset_rows(counts, 1)
-        detected = sensitivity * counts.sum() / len(scan.tau_ns)
+        detected = sensitivity * counts.sum() / scan.events
 
         def log_likelihood(activity: Floats) -> tuple[float, Floats]:
             image = np.zeros(support.shape)
@@ -40,8 +40,8 @@ def sharp_activity(problem: Problem, edge: float, folds: int) -> Floats:
         training, test = poisson(scan.counts - held_out), poisson(held_out)
         return penalty.trial(training, lambda f: test(f)[0], start, bounds, _TOLERANCE)
 
-    trials = [trial(scan.channel_sums(mask)) for mask in held_out_masks(problem, folds)]
-    strength = best_strength(trials, len(scan.tau_ns) / pairs.size)
+    trials = [trial(scan.channel_sums(part)) for part in held_out_parts(problem, folds)]
+    strength = best_strength(trials, scan.events / pairs.size)
     log_likelihood = poisson(scan.counts)
     activity = penalty.fit(log_likelihood, strength, start, bounds, _TOLERANCE)
     for _ in range(_REWEIGHTINGS):

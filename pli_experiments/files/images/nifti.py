@@ -9,7 +9,7 @@ import numpy as np
 
 from pli_experiments.arrays import Floats
 from pli_experiments.errors import InputError
-from pli_experiments.files.image_values import Image, check_shape
+from pli_experiments.files.images.values import Image, check_shape
 from pli_experiments.model.grid import Grid
 
 _MM_PER_UNIT = {"meter": 1e3, "micron": 1e-3}

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from pli_experiments import limits
 from pli_experiments.errors import InputError
-from pli_experiments.files.image_values import Image, check_shape
-from pli_experiments.files.nifti import read_nifti
+from pli_experiments.files.images.nifti import read_nifti
+from pli_experiments.files.images.values import Image, check_shape
 from pli_experiments.files.number_grid import read_number_grid
 from pli_experiments.files.opening import reading
 
@@ -23,7 +23,7 @@ def read_image(path: Path, array: ArrayLike | None = None) -> Image:
         with reading(path, "NIfTI"):
             return read_nifti(path)
     if name.endswith(".npy"):
-        with reading(path, "a NumPy array of numbers"):
+        with reading(path, "a NumPy array"):
             mapped = np.load(path, mmap_mode="r", allow_pickle=False)
             check_shape(path, mapped.shape)
             return Image(path, mapped.astype(float, casting="same_kind").view(np.ndarray))

@@ -1,0 +1,1 @@
+"""From the columns of any format to checked triples, points or singles."""

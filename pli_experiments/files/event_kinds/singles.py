@@ -1,0 +1,109 @@
+"""Singles: a time, an energy and a place per photon."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from pli_experiments.arrays import Integers
+from pli_experiments.errors import InputError
+from pli_experiments.files.event_formats.columns import POINT
+from pli_experiments.files.event_formats.request import Request
+from pli_experiments.files.event_kinds.values import Values
+from pli_experiments.files.events import read_values
+from pli_experiments.model.events import Singles
+
+_COARSEST_PS = 30.0  # of the steps between the numbers of a floating-point type
+_COARSEST_CLOCK_PS = 450
+_LONGEST_PS = 1e18  # 11 days
+_USUAL_KEV, _USUAL_RADIUS_MM = (20, 5000), (10, 2500)
+_ENOUGH = 200  # rows, to judge a column by
+
+
+class SinglesReader:
+    """Times count from the first single that it reads, whichever file they are in.
+
+    So a clock that has run for years loses no precision.
+    """
+
+    def __init__(self) -> None:
+        self._origin_ps: Fraction | None = None
+
+    def read(self, request: Request) -> Iterator[Singles]:
+        for values in read_values(replace(request, wants_singles=True)):
+            if len(values.chunk.rows):
+                yield self._singles_of(values)
+
+    def _singles_of(self, values: Values) -> Singles:
+        request, time_ps = values.request, self._times_ps(values)
+        energy_kev = values.bounded("energy", 1e9)
+        if values.has("detector"):
+            if request.crystals is None:
+                raise InputError(
+                    f"scanner: {request.path} gives detector numbers, so give "
+                    "scanner.crystals_file or the scanner's other keys"
+                )
+            (detector,) = values.detectors(["detector"])
+            singles = Singles.in_crystals(request.crystals, time_ps, energy_kev, detector)
+        else:
+            singles = Singles(time_ps, energy_kev, values.positions_mm(POINT))
+        if len(singles) >= _ENOUGH:
+            head = singles.selected(slice(10 * _ENOUGH))
+            _check_usual(values, "energies are", head.energy_kev, _USUAL_KEV, "keV")
+            radii_mm = np.hypot(*head.places_mm.T[:2])
+            _check_usual(values, "singles lie off the z axis by", radii_mm, _USUAL_RADIUS_MM, "mm")
+        return singles
+
+    def _times_ps(self, values: Values) -> Integers:
+        raw, unit_ps = values.raw("time"), Fraction(f"{values.factor('time') * 1e3:.15g}")
+        if raw.dtype.kind == "f":
+            _check_precision(values, raw, float(unit_ps))
+        first = raw[0].item()
+        if self._origin_ps is None:
+            self._origin_ps = Fraction(first) * unit_ps
+        # Differences within a chunk are exact in the file's own type, or wrap around to be so.
+        since = (
+            (raw - raw[0]).astype(np.int64) if raw.itemsize == 8 and raw.dtype.kind != "f" else None
+        )
+        since_ps = (raw.astype(float) - first if since is None else since) * float(unit_ps)
+        start_ps = Fraction(first) * unit_ps - self._origin_ps
+        values.refuse(
+            "time", np.abs(since_ps + float(start_ps)) > _LONGEST_PS, "within 11 days of the first"
+        )
+        whole_ps, rest_ps = divmod(start_ps, 1)
+        time_ps = whole_ps + np.rint(since_ps + float(rest_ps)).astype(np.int64)
+        _check_steps(values, time_ps)
+        return time_ps
+
+
+def _check_precision(values: Values, times: np.ndarray, unit_ps: float) -> None:
+    values.refuse("time", ~np.isfinite(times), "a finite number")
+    at = int(np.argmax(np.abs(times)))
+    if (step_ps := float(np.spacing(np.abs(times[at]))) * unit_ps) > _COARSEST_PS:
+        remedy = "as float64" if times.itemsize < 8 else "from the start of the scan"
+        raise InputError(
+            f"{values.place(at)}: its times are {times.dtype.name}, which at {times[at]:g} "
+            f"{values.unit('time')} cannot tell apart {step_ps:,.0f} ps; save them {remedy}, or as "
+            "whole picoseconds"
+        )
+
+
+def _check_steps(values: Values, time_ps: Integers) -> None:
+    """Times that were rounded on their way here coincide exactly, or else lie far apart."""
+    steps_ps = np.diff(np.sort(time_ps[-100 * _ENOUGH :]))
+    ties = np.count_nonzero(steps_ps == 0)
+    if ties > max(0.02 * len(steps_ps), 20) and not steps_ps[steps_ps < _COARSEST_CLOCK_PS].any():
+        raise InputError(
+            f"{values.place(-1)}: the times up to here are equal or lie over {_COARSEST_CLOCK_PS} "
+            "ps apart, so they were rounded, as by float32 or a spreadsheet; save all their digits"
+        )
+
+
+def _check_usual(
+    values: Values, what: str, sample: np.ndarray, usual: tuple[float, float], unit: str
+) -> None:
+    if not usual[0] < (typical := np.percentile(sample, 75)) < usual[1]:
+        raise InputError(
+            f"{values.place(0)}: its {what} about {typical:.3g} {unit}; check that column's unit"
+        )

@@ -1,0 +1,1 @@
+"""Images and volumes: arrays, text tables and NIfTI."""

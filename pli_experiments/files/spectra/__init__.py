@@ -1,0 +1,1 @@
+"""Lifetime histograms, as instruments and people save them."""

@@ -1,0 +1,146 @@
+"""From a user's singles to a file of triples, and what the report on that needs."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pli_experiments import limits, progress
+from pli_experiments.arrays import Integers
+from pli_experiments.config.invocation import Invocation
+from pli_experiments.config.schema import PairConfig
+from pli_experiments.errors import InputError
+from pli_experiments.files.event_formats.request import Request, Stated
+from pli_experiments.files.event_kinds.singles import SinglesReader
+from pli_experiments.files.events import RAW_ONLY_SUFFIXES, check_output, write_events
+from pli_experiments.files.spool import Spool
+from pli_experiments.files.tables import write_csv
+from pli_experiments.measured.event_file import EventFile
+from pli_experiments.model.crystals import as_crystals
+from pli_experiments.pairing.coincidences import Coincidences, Fate
+from pli_experiments.pairing.doubts import pairing_doubts, why_no_triples
+from pli_experiments.pairing.energy import STEP_KEV, EnergyFilter, Photons
+from pli_experiments.pairing.time_order import in_time_order
+from pli_experiments.store import folders
+
+_DELAY_BINS = 500
+
+
+class _Scan:
+    """Reads the singles of all files, and notes when each file's begin and end."""
+
+    def __init__(self, config: PairConfig, frame: Any) -> None:
+        self._config, self._frame = config, frame
+        self.energy = EnergyFilter(config.pairing)
+        self.spans_ps: list[tuple[int, int]] = []
+        self.first = EventFile.opened(config, config.input[0], frame)
+
+    def photons(self, paths: tuple[Path, ...]) -> Iterator[Photons]:
+        reader = SinglesReader()
+        for path in paths:
+            ends_ps: list[int] = []
+            for singles in (
+                each for request in self._requests(path) for each in reader.read(request)
+            ):
+                ends_ps += int(singles.time_ps.min()), int(singles.time_ps.max())
+                yield self.energy(singles)
+                if self.energy.spectrum.sum() > limits.SINGLES:
+                    raise InputError(f"input: more than the limit of {limits.SINGLES:,} singles")
+            self.spans_ps.append((min(ends_ps), max(ends_ps)))
+
+    def _requests(self, path: Path) -> list[Request]:
+        is_first = path == self._config.input[0]
+        request = (self.first if is_first else EventFile.opened(self._config, path)).request
+        if request.knows_detectors and not request.crystals:
+            request = replace(request, crystals=as_crystals(request.scanner))
+        tables = (request.table or "").strip("[]").split(",")
+        return [replace(request, table=table.strip() or None) for table in tables]
+
+
+def pair_files(
+    config: PairConfig, invocation: Invocation, folder: Path, _: Callable[[], str]
+) -> dict[str, Any]:
+    """Write the triples, and the histograms into the folder. Returns facts for the manifest."""
+    _check_names(config)
+    scan, pairing = _Scan(config, invocation.in_memory.get("input")), config.pairing
+    coincidences, scratch = Coincidences(pairing), folders.made(config.output.parent, "output")
+    delays = np.zeros(_DELAY_BINS, np.int64)
+    with Spool(scratch) as triples:
+        for paths in [(p,) for p in config.input] if config.independent_files else [config.input]:
+            for columns in coincidences(in_time_order(scan.photons(paths), scratch)):
+                triples.append(columns)
+                delays += np.histogram(columns["tau_ns"], _DELAY_BINS, pairing.window_ns)[0]
+                progress.note(f"pairing: {len(triples):,} triples")
+                if len(triples) > limits.EVENTS:
+                    raise InputError(
+                        f"input: more than the limit of {limits.EVENTS:,} triples; pair fewer "
+                        "files at a time, or narrow pairing.window_ns"
+                    )
+        if not len(triples):
+            raise InputError(
+                f"{config.input[0]}: {why_no_triples(pairing, scan.energy, coincidences)}"
+            )
+        progress.note("writing the triples")
+        write_events(config.output, triples.columns, _stated(scan.first))
+
+    duration_s, overlap = _duration_s(scan.spans_ps, config.independent_files)
+    doubts = [*pairing_doubts(pairing, scan.energy, delays), *_file_doubts(scan.first, overlap)]
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=2)
+    spectrum = scan.energy.spectrum
+    _write_histogram(folder / "energies.csv", "energy_kev", (0, STEP_KEV * len(spectrum)), spectrum)
+    _write_histogram(folder / "histogram.csv", "tau_ns", pairing.window_ns, delays)
+    counts = {"singles": int(spectrum.sum()), "annihilation": scan.energy.annihilation}
+    counts |= {"prompt": scan.energy.prompt}
+    counts |= {fate.name.lower(): int(coincidences.tally[fate]) for fate in Fate}
+    return {"counts": counts, "duration_s": duration_s, "output": str(config.output.absolute())}
+
+
+def _check_names(config: PairConfig) -> None:
+    paths = [path.resolve() for path in config.input]
+    if len(set(paths)) < len(paths):
+        raise InputError("input: a file is named twice")
+    if config.output.resolve() in paths:
+        raise InputError(f"output: {config.output} is also an input; choose another name")
+    check_output(config.output, config.overwrite, "positions", RAW_ONLY_SUFFIXES)
+
+
+def _stated(file: EventFile) -> Stated:
+    """The triples have positions, so they need no table of crystals. A cylinder takes no room."""
+    scanner = file.request.scanner
+    is_cylinder = scanner.length_mm and not scanner.crystals_file
+    kept = asdict(scanner) | {"tof_bin_ps": None} if is_cylinder else {"crt_ps": scanner.crt_ps}
+    return {
+        "scanner": {key: value for key, value in kept.items() if key not in file.assumed},
+        "grid": asdict(file.grid),
+    }
+
+
+def _duration_s(spans_ps: list[tuple[int, int]], are_independent: bool) -> tuple[float, bool]:
+    """Of the time that the files cover, and whether they mostly cover the same."""
+    first_ps, last_ps = np.array(sorted(spans_ps), float).T
+    reached_ps = np.r_[-np.inf, np.maximum.accumulate(last_ps)[:-1]]
+    total_ps = (last_ps - first_ps).sum()
+    covered_ps = (last_ps - np.maximum(first_ps, reached_ps)).clip(min=0).sum()
+    if are_independent:
+        return float(total_ps) / 1e12, False
+    return float(covered_ps) / 1e12, bool(total_ps > 1.2 * covered_ps)
+
+
+def _file_doubts(file: EventFile, overlap: bool) -> Iterator[str]:
+    if overlap:
+        yield (
+            "the files overlap in time and were merged, which is right if each has a part of the "
+            "scanner; if they are separate runs, that adds randoms, so give independent_files=true"
+        )
+    if "crt_ps" in file.assumed:
+        yield "scanner.crt_ps was not given, so pli reconstruct will ask for it"
+
+
+def _write_histogram(path: Path, name: str, ends: tuple[float, float], counts: Integers) -> None:
+    edges = np.linspace(*ends, len(counts) + 1)
+    write_csv(path, pd.DataFrame({name: ((edges[1:] + edges[:-1]) / 2).round(6), "counts": counts}))

@@ -1,0 +1,87 @@
+"""From a user's event file to the scan and the model that a method gets."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pli_experiments import machine
+from pli_experiments.config.schema import GridChoice, ReconstructConfig
+from pli_experiments.errors import InputError
+from pli_experiments.files.event_kinds.values import Values
+from pli_experiments.files.images.values import Image
+from pli_experiments.measured.event_file import EventFile
+from pli_experiments.measured.grids import proposed_around, proposed_for_a_ring
+from pli_experiments.measured.points import PointFile
+from pli_experiments.model.crystals import Crystals, Detectors, check_dimensions
+from pli_experiments.model.events import Events, Lines
+from pli_experiments.model.grid import Grid
+from pli_experiments.reconstruction.found_model import with_found_parts
+from pli_experiments.reconstruction.memory import needed_bytes
+from pli_experiments.reconstruction.scans.base import AnyScan
+from pli_experiments.reconstruction.scans.choice import scan_of
+from pli_experiments.reconstruction.settings import FitModel
+from pli_experiments.spectra.coincidence_window import absurd
+
+_ABSURD = "absurd τ, far beyond all other events"
+
+
+@dataclass(frozen=True, eq=False)
+class LoadedScan:
+    """`left_out` counts the file's events that the scan lacks. Only points have `points`."""
+
+    scan: AnyScan
+    model: FitModel
+    left_out: dict[str, int]
+    points: PointFile | None = None
+
+
+def load_scan(
+    config: ReconstructConfig,
+    source: EventFile,
+    choice: GridChoice,
+    attenuation: Image | None,
+    asked: FitModel,
+    rays: int,
+) -> LoadedScan:
+    """`rays` is the most that the reconstruction will take."""
+    if (chunks := source.chunks_of_triples()) is None:
+        if attenuation:
+            raise InputError("attenuation_file: points have no line to correct; leave it out")
+        points = PointFile.sampled(source.request, "crt_ps" not in source.assumed)
+        grid = choice.over() if choice.shape else proposed_around(choice, points.places_mm)
+        return LoadedScan(*points.scan(grid, asked), points)
+    events, scanner, left_out = _triples(source, chunks)
+    grid = choice.over() if choice.shape else _proposed(choice, events, scanner)
+    check_dimensions(scanner, grid)  # before an image is resampled to the wrong kind of grid
+    if attenuation and not isinstance(scanner, Crystals):
+        raise InputError("attenuation_file: a 2D ring models none; it needs a scanner of crystals")
+    per_mm = attenuation.attenuation_on(grid, config.attenuation_per_cm) if attenuation else None
+    scan = scan_of(events, scanner, grid, per_mm, machine.cores(config.n_jobs))
+    needed = needed_bytes(len(events), scanner, grid, rays, len(scan.counts))
+    machine.require_memory(needed, "input, grid")
+    return LoadedScan(scan, with_found_parts(asked, scan), left_out)
+
+
+def _triples(
+    source: EventFile, chunks: Iterator[Values]
+) -> tuple[Events | Lines, Detectors, dict[str, int]]:
+    events, scanner, left_out = source.triples(chunks)
+    if (strays := absurd(events.tau_ns)).any():
+        left_out[_ABSURD] = int(strays.sum())
+        worst_ns = events.tau_ns[np.argmax(np.abs(events.tau_ns) * strays)]
+        warnings.warn(
+            f"{strays.sum():,} event(s) have an absurd τ, such as {worst_ns:g} ns, and are left "
+            "out; check how the file marks an invalid delay",
+            stacklevel=2,
+        )
+        events = events.selected(~strays)
+    return events, scanner, left_out
+
+
+def _proposed(choice: GridChoice, events: Events | Lines, scanner: Any) -> Grid:
+    if isinstance(events, Events):
+        return proposed_for_a_ring(choice, events, scanner)
+    return proposed_around(choice, events.rows[:, : 3 - scanner.is_planar])

@@ -1,0 +1,1 @@
+"""From singles to triples: energy windows, time order, and coincidences."""

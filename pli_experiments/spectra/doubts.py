@@ -1,0 +1,106 @@
+"""Why a spectrum cannot be fitted, or its fit not be believed, as far as the counts show it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.signal import find_peaks
+
+from pli_experiments.errors import InputError
+from pli_experiments.model.spectrum import Spectrum
+from pli_experiments.spectra.fit import SpectrumFit, deviance_residuals
+
+_USUAL_FWHM_NS = (0.01, 5.0)
+
+
+def require_a_peak(spectrum: Spectrum) -> None:
+    _, smooth, size = spectrum.smooth
+    if not smooth.any():
+        raise InputError("no channel holds a count; check range_ns")
+    # Sparse counts show their peak only in wider channels.
+    for width in (1, 4, 16, 64):
+        sums = size * np.convolve(smooth, np.ones(min(width, len(smooth))), "valid")[::width]
+        if np.sqrt(sums.max()) - np.sqrt(np.median(sums).clip(min=0)) > 2.5:
+            return
+    if len(smooth) > 20:
+        raise InputError("its counts are flat, with no peak to fit; check range_ns and column")
+
+
+def fit_doubts(spectrum: Spectrum, fit: SpectrumFit) -> Iterator[str]:
+    values, errors, (time_ns, smooth, _) = fit.values, fit.errors, spectrum.smooth
+    if fit.is_poor:
+        yield (
+            f"the fit is poor: the deviance is {fit.deviance / fit.degrees_of_freedom:.3g} per "
+            f"degree of freedom (p = {fit.p_value:.1g}), so the standard errors are too small; "
+            + _cause(spectrum, fit)
+        )
+    if smooth[0] > 0.5 * smooth.max() and (errors.offset_ns or fit.fwhm_error_ns):
+        yield (
+            "the spectrum begins after its rising edge, so the offset, the resolution and the "
+            "intensities mean little; widen range_ns, or fix offset_ns and fwhm_ns"
+        )
+    elif not _USUAL_FWHM_NS[0] < values.fwhm_ns < _USUAL_FWHM_NS[1] and fit.fwhm_error_ns:
+        yield (
+            f"the resolution is {values.fwhm_ns:.2g} ns, which no instrument has; check the "
+            "channel width"
+        )
+    if (spectrum.counts != np.round(spectrum.counts)).any():
+        yield "the counts are not whole numbers, so Poisson errors and goodness of fit are nominal"
+    if values.lifetimes_ns[-1] > (time_ns[-1] - values.offset_ns) / 2 and errors.lifetimes_ns[-1]:
+        yield (
+            f"the longest lifetime, {values.lifetimes_ns[-1]:.3g} ns, hardly decays within the "
+            "spectrum, so it cannot be told from the background; take fewer components, widen "
+            "range_ns, or fix background"
+        )
+    if any(
+        (getattr(errors, n) > getattr(values, n)).any() for n in ("lifetimes_ns", "intensities")
+    ):
+        yield "the data do not determine every component; take fewer, or fix some with lifetimes_ns"
+    if (errors.gaussian_weights > values.gaussian_weights).any():
+        yield "the data do not determine every Gaussian; take fewer, or fix gaussian_shifts_ns"
+
+
+def _cause(spectrum: Spectrum, fit: SpectrumFit) -> str:
+    used, (time_ns, smooth, size) = spectrum.recorded(), spectrum.smooth
+    counts, values = spectrum.counts[used], fit.values
+    if counts.max() > 250 and np.count_nonzero(counts == counts.max()) > 2:
+        return f"the peak is clipped at {counts.max():g} counts"
+    # Square roots of Poisson counts have the SD ½.
+    peaks, _ = find_peaks(np.sqrt(size * smooth.clip(min=0)), prominence=6)
+    for peak in (p for p in peaks if abs(p - np.argmax(smooth)) > 3 * size + 3):
+        if smooth[peak] > 1.3 * smooth[
+            min(peak, np.argmax(smooth)) : max(peak, np.argmax(smooth))
+        ].min() and (
+            np.abs(np.diff(counts[max(peak - 5, 0) : peak + 6], 2)).mean() < smooth[peak] / 2
+        ):
+            return (
+                f"there is a second peak at {time_ns[peak]:.3g} ns, so leave it out with range_ns"
+            )
+    residuals = deviance_residuals(counts, values.expected(spectrum)[used])
+    excess, alike = (
+        residuals**2 - 1,
+        np.mean(residuals[1:] * residuals[:-1]) / np.mean(residuals**2),
+    )
+    since = (time_ns - values.offset_ns) / values.fwhm_ns
+    if alike < -0.2:
+        return "odd and even channels differ in width, so add them in pairs"
+    if alike < 0.1 and np.median(residuals**2) > 0.6:  # that of χ² is 0.45
+        return (
+            "neighbouring channels scatter more than counts do, so they were scaled or differ in "
+            "width"
+        )
+    edge = max(len(counts) // 20, 1)
+    causes = {
+        "the background before the peak is not flat, so begin range_ns later": since < -3,
+        "the last channels depart from the background, so end range_ns earlier": (
+            (np.arange(len(counts)) >= len(counts) - edge) & (since > 3)
+        ),
+    }
+    for cause, part in causes.items():
+        if excess[part].sum() > 0.4 * excess.sum():
+            return cause
+    if excess[np.abs(since) <= 3].sum() > 0.5 * excess.sum() and len(values.gaussian_weights) < 3:
+        return (
+            f"it misses the shape of the peak, so try gaussians={len(values.gaussian_weights) + 1} "
+            "or more components"
+        )
+    return "it misses the shape of the tail, so try more components, or a source correction"
