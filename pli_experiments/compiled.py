@@ -50,11 +50,6 @@ def fast_kernel(function: F) -> F:
     return kernel(function, inline="always", fastmath={"contract"})
 
 
-def summing_kernel(function: F) -> F:
-    """Free to reorder sums and to multiply by a reciprocal, so that its loops take vectors."""
-    return kernel(function, fastmath={"contract", "reassoc", "arcp"})
-
-
 def bare_kernel(function: F) -> F:
     """A hot loop that allocates nothing. Counting references to arrays would halve its speed."""
     return kernel(function, _nrt=False, fastmath={"contract"})

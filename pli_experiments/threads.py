@@ -15,8 +15,9 @@ T = TypeVar("T")
 
 
 @cache
-def _pool(helpers: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(helpers, thread_name_prefix="pli")
+def _pool() -> ThreadPoolExecutor:
+    """It starts a thread only when none is idle, so calls may be nested."""
+    return ThreadPoolExecutor(4096, thread_name_prefix="pli")
 
 
 def even_blocks(cumulative_work: Integers, count: int) -> list[tuple[int, int]]:
@@ -35,11 +36,15 @@ def in_threads(work: Callable[[int], T], blocks: int, threads: int) -> Sequence[
             results[block] = work(block)
 
     count = min(threads, blocks) - 1
-    helpers = [_pool(count).submit(serve) for _ in range(count)]
+    helpers = [_pool().submit(serve) for _ in range(count)]
     serve()
     for helper in helpers:
         helper.result()
     return results
+
+
+def even_slices(count: int, blocks: int) -> list[slice]:
+    return [slice(count * n // blocks, count * (n + 1) // blocks) for n in range(blocks)]
 
 
 def in_background(work: Callable[[], T]) -> Callable[[], T]:

@@ -1,251 +1,250 @@
-"""Joseph's method with time of flight, one event at a time and without a stored matrix.
+"""Joseph's method with time of flight, in vectors and without a stored matrix.
 
-A line is cut by the planes of voxels across its main axis. At each, the four voxels around the
-cut share the weight bilinearly. Images have a border of zeros, so that no bound is tested.
+A line is cut by the planes of voxels across its main axis. At each, a square of four voxels shares
+the weight bilinearly. Images have a border of zeros, so that no bound is tested. They are held
+twice, as [z, y, x] and as [z, x, y], so that every square is two pairs of neighbours in memory.
+
+Events go through each stage in batches, so that no stage waits for the one before it. `_aim` has an
+event in each lane of its vectors, and `_cut` a plane.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pli_experiments.arrays import Floats, Integers
 from pli_experiments.compiled import bare_kernel, fast_kernel
+from pli_experiments.simd import (
+    Vector,
+    absolute,
+    aligned_zeros,
+    arange,
+    as_float,
+    interleaved,
+    item,
+    load,
+    load_square,
+    store,
+    store_square,
+    total,
+    truncated,
+    where,
+    zeros,
+)
 
 BEFORE, AFTER = 1, 2  # voxels of border along each axis
+LANES, BATCH = 8, 32
+DEGREE = 6  # of the TOF kernel's polynomial
 Number = Any  # numba keeps the width of a NumPy scalar, which is what makes these loops fast
-_TINY = np.float32(1e-25)
+
+_VECTORS = BATCH // LANES
+_INSIDE = 1e-3  # voxels by which a line stays within the border, whatever the rounding
+# The rows of `Batch.aims` and of `Batch.steps`. b and c are the two axes of a square.
+_AT_B, _AT_C, _SLOPE_B, _SLOPE_C, _AT_TOF, _STEP_TOF, _STEP_MM = range(7)
+_PLANES, _FIRST, _STRIDE_A, _STRIDE_C = range(4)
 
 
 class Lattice(NamedTuple):
-    """A bordered grid along (x, y, z), and the TOF kernel at even distances from 0 to its reach."""
+    """A bordered grid along (x, y, z), in float32 but for `sizes`.
 
-    origin_mm: Floats
-    per_mm: Floats  # negative along y
-    counts: Integers
-    strides: Integers
-    weights: Floats
-    reach_mm: float
+    The TOF kernel at a distance d is the fourth power of the polynomial `kernel` in (d/reach)².
+    """
 
-
-class Cuts(NamedTuple):
-    """Work space. At each plane: the first of the four voxels, and their weights."""
-
-    voxel: Integers
-    w00: Floats
-    w01: Floats
-    w10: Floats
-    w11: Floats
+    origin_mm: tuple[Number, ...]
+    per_mm: tuple[Number, ...]  # negative along y
+    counts: tuple[Number, ...]
+    sizes: tuple[Number, ...]  # with the border, as int32
+    kernel: tuple[Number, ...]  # the highest coefficient first
+    reach_mm: Number
 
 
-class Totals(NamedTuple):
-    """What `add_merged_terms` adds to, and its work space."""
+class Batch(NamedTuple):
+    """Work space. Event e has the squares from `starts[e]` to `starts[e + 1]`, in whole vectors."""
 
-    gradient: Floats
-    curvature: Floats
-    sums: Floats
-    touched: Integers
+    lines: Floats
+    aims: Floats
+    steps: Integers
+    starts: Integers
+    squares: Integers  # the index of each one's first voxel
+    weights: Floats  # four for each, in the order of `interleaved`
+    values: Floats  # one for each event
 
 
-def empty_totals(cells: int) -> Totals:
-    return Totals(
-        np.zeros(cells), np.zeros((cells, cells)), np.zeros(cells), np.zeros(cells, np.uint32)
+def bordered_size(lattice: Lattice) -> int:
+    """Of both copies, and of the places of spare lanes."""
+    sx, sy, sz = map(int, lattice.sizes)
+    return (2 * sz + 1) * sx * sy + 2 * LANES
+
+
+def empty_batch(lattice: Lattice) -> Batch:
+    reach = lattice.reach_mm * np.abs(lattice.per_mm).max()
+    squares = BATCH * (int(min(max(lattice.counts), 2 * reach)) + 2 * LANES)
+    return Batch(
+        aligned_zeros(6, BATCH),
+        aligned_zeros(7, BATCH),
+        aligned_zeros(4, BATCH).view(np.int32),
+        np.zeros(BATCH + 1, np.int64),
+        aligned_zeros(squares).view(np.int32),
+        aligned_zeros(squares, 4),
+        aligned_zeros(BATCH),
     )
 
 
-def empty_cuts(lattice: Lattice) -> Cuts:
-    size = lattice.counts.max() + 16
-    weights = np.zeros((4, size), np.float32)
-    return Cuts(np.zeros(size, np.uint32), weights[0], weights[1], weights[2], weights[3])
-
-
 @fast_kernel
-def _within(
-    low: Number, high: Number, place: Number, slope: Number, count: int
-) -> tuple[Number, Number]:
+def _within(low: Vector, high: Vector, place: Vector, slope: Vector, count: Vector) -> Any:
     """Narrow the steps from low to high to those at which place + slope·step is in the border."""
-    if abs(slope) < 1e-6:
-        return (low, high) if 0 < place < count + 1 else (np.float32(1), np.float32(0))
-    inverse = np.float32(1) / slope
-    a, b = -place * inverse, (np.float32(count + 1) - place) * inverse
+    inverse = 1 / where(absolute(slope) < 1e-7, 1e-7, slope)
+    a, b = (_INSIDE - place) * inverse, (count + (1 - _INSIDE) - place) * inverse
     return max(low, min(a, b)), min(high, max(a, b))
 
 
+@bare_kernel
+def _aim(lattice: Lattice, batch: Batch) -> None:
+    """For each line of the batch: its planes, where it cuts the first, and its steps from there."""
+    (nx, ny, nz), (sx, sy, sz), per_mm = lattice.counts, lattice.sizes, lattice.per_mm
+    lines, aims, steps, origin_mm = batch.lines, batch.aims, batch.steps, lattice.origin_mm
+    for n in range(_VECTORS):
+        x = (load(lines, n, LANES) - origin_mm[0]) * per_mm[0]
+        y = (load(lines, n + _VECTORS, LANES) - origin_mm[1]) * per_mm[1]
+        z = (load(lines, n + 2 * _VECTORS, LANES) - origin_mm[2]) * per_mm[2]
+        u = load(lines, n + 3 * _VECTORS, LANES) * per_mm[0]
+        v = load(lines, n + 4 * _VECTORS, LANES) * per_mm[1]
+        w = load(lines, n + 5 * _VECTORS, LANES) * per_mm[2]
+        is_x = absolute(u) >= max(absolute(v), absolute(w))
+        is_z = absolute(w) > max(absolute(u), absolute(v))
+        along, at_a = where(is_x, u, where(is_z, w, v)), where(is_x, x, where(is_z, z, y))
+        at_b, at_c, inverse = where(is_x, y, x), where(is_z, y, z), 1 / along
+        slope_b, slope_c = where(is_x, v, u) * inverse, where(is_z, v, w) * inverse
+
+        reach, count_a = absolute(along) * lattice.reach_mm, where(is_x, nx, where(is_z, nz, ny))
+        low, high = max(0 - reach, 0.5 - at_a), min(reach, count_a + 0.5 - at_a)
+        low, high = _within(low, high, at_b, slope_b, where(is_x, ny, nx))
+        low, high = _within(low, high, at_c, slope_c, where(is_z, ny, nz))
+        is_seen = (low <= high) & (reach > 0)  # a line within one crystal has no direction
+        first = truncated(where(is_seen, at_a + low, 0)) + 1
+        planes = truncated(where(is_seen, at_a + high, 0)) + 1 - first
+        start, stride_a = (
+            as_float(first) - at_a,
+            where(is_x, sy, where(is_z, np.int32(sx * sy), sx)),
+        )
+
+        store(aims, n + _AT_B * _VECTORS, at_b + start * slope_b)
+        store(aims, n + _AT_C * _VECTORS, at_c + start * slope_c)
+        store(aims, n + _SLOPE_B * _VECTORS, slope_b)
+        store(aims, n + _SLOPE_C * _VECTORS, slope_c)
+        store(aims, n + _AT_TOF * _VECTORS, start / reach)
+        store(aims, n + _STEP_TOF * _VECTORS, 1 / reach)
+        store(aims, n + _STEP_MM * _VECTORS, absolute(inverse))
+        store(steps, n + _PLANES * _VECTORS, planes)
+        store(
+            steps, n + _FIRST * _VECTORS, first * stride_a + where(is_x, np.int32(sx * sy * sz), 0)
+        )
+        store(steps, n + _STRIDE_A * _VECTORS, stride_a)
+        store(steps, n + _STRIDE_C * _VECTORS, where(is_z, sx, sx * sy))
+
+
+@bare_kernel
+def _cut(lattice: Lattice, batch: Batch) -> None:
+    """The squares, and where the line meets each. Spare lanes get a place each beyond the image."""
+    aims, steps, cuts, (sx, sy, sz), row = batch.aims, batch.steps, batch.weights, lattice.sizes, 0
+    spare = (arange(LANES) + sx * sy * sz) * 2
+    for e in range(BATCH):
+        planes, start = item(steps, e + _PLANES * BATCH), 0
+        while start < planes:
+            plane = arange(LANES) + start
+            step, is_used = as_float(plane), plane < planes
+            at_b = item(aims, e + _AT_B * BATCH) + step * item(aims, e + _SLOPE_B * BATCH)
+            at_c = item(aims, e + _AT_C * BATCH) + step * item(aims, e + _SLOPE_C * BATCH)
+            whole_b, whole_c = truncated(at_b), truncated(at_c)
+            square = item(steps, e + _FIRST * BATCH) + plane * item(steps, e + _STRIDE_A * BATCH)
+            square += whole_b + whole_c * item(steps, e + _STRIDE_C * BATCH)
+            distance = item(aims, e + _AT_TOF * BATCH) + step * item(aims, e + _STEP_TOF * BATCH)
+            store(batch.squares, row, where(is_used, square, spare))
+            store(cuts, 4 * row, at_b - as_float(whole_b))
+            store(cuts, 4 * row + 1, at_c - as_float(whole_c))
+            store(cuts, 4 * row + 2, min(distance * distance, 1))
+            store(cuts, 4 * row + 3, where(is_used, item(aims, e + _STEP_MM * BATCH), 0))
+            row, start = row + 1, start + LANES
+        batch.starts[e + 1] = row * LANES
+
+
+@bare_kernel
+def _weigh(lattice: Lattice, batch: Batch) -> None:
+    """Turn what `_cut` left in `weights` into the four weights of each square."""
+    weights, (k6, k5, k4, k3, k2, k1, k0) = batch.weights, lattice.kernel
+    for row in range(batch.starts[BATCH] // LANES):
+        part_b, part_c = load(weights, 4 * row, LANES), load(weights, 4 * row + 1, LANES)
+        x, step_mm = load(weights, 4 * row + 2, LANES), load(weights, 4 * row + 3, LANES)
+        x2 = x * x  # Estrin's scheme has a shorter chain than Horner's
+        root = ((x2 * k6 + (x * k5 + k4)) * x2 + (x * k3 + k2)) * x2 + (x * k1 + k0)
+        square = root * root
+        weight = square * square
+        upper = step_mm * part_c
+        lower = step_mm - upper
+        near, far = lower * part_b, upper * part_b
+        corners = interleaved(
+            (lower - near) * weight, near * weight, (upper - far) * weight, far * weight
+        )
+        for n in range(4):
+            store(weights, 4 * row + n, corners[n])
+
+
+@bare_kernel
+def trace(lattice: Lattice, batch: Batch, lines: Floats, events: Integers) -> None:
+    """Fill the batch with up to `BATCH` of the lines."""
+    for e in range(BATCH):
+        event = np.uint64(events[min(e, len(events) - 1)])
+        for column in range(6):
+            batch.lines[column, e] = lines[event, column]
+    _aim(lattice, batch)
+    _cut(lattice, batch)
+    _weigh(lattice, batch)
+
+
 @fast_kernel
-def trace(lattice: Lattice, lines: Floats, event: Number, cuts: Cuts) -> tuple[int, int, int]:
-    """Fill in the cuts of one line. Returns their number, and the strides to the other voxels."""
-    origin, per_mm, counts, strides = (
-        lattice.origin_mm,
-        lattice.per_mm,
-        lattice.counts,
-        lattice.strides,
-    )
-    u, v, w = lines[event, 3] * per_mm[0], lines[event, 4] * per_mm[1], lines[event, 5] * per_mm[2]
-    if abs(u) >= abs(v) and abs(u) >= abs(w):
-        a, b, c, along, across, up = 0, 1, 2, u, v, w
-    elif abs(v) >= abs(w):
-        a, b, c, along, across, up = 1, 0, 2, v, u, w
-    else:
-        a, b, c, along, across, up = 2, 0, 1, w, u, v
-    if along == 0:  # both photons in one crystal
-        return 0, 0, 0
-    inverse = np.float32(1) / along
-    step_mm, slope_b, slope_c = abs(inverse), across * inverse, up * inverse
-    place_a = (lines[event, a] - origin[a]) * per_mm[a]
-    place_b = (lines[event, b] - origin[b]) * per_mm[b]
-    place_c = (lines[event, c] - origin[c]) * per_mm[c]
-
-    reach = np.float32(lattice.reach_mm) * abs(along)
-    low, high = (
-        max(-reach, np.float32(0.5) - place_a),
-        min(reach, np.float32(counts[a] + 0.5) - place_a),
-    )
-    low, high = _within(low, high, place_b, slope_b, counts[b])
-    low, high = _within(low, high, place_c, slope_c, counts[c])
-    if not low <= high:
-        return 0, 0, 0
-    first = math.ceil(place_a + low)
-    planes, start = math.floor(place_a + high) - first + 1, np.float32(first) - place_a
-
-    # The place in the kernel's table, with 16 bits of fraction.
-    kernel_, last = lattice.weights, len(lattice.weights) - 1
-    scale = step_mm * np.float32(65536 * last / lattice.reach_mm)
-    entry, stride = int(start * scale), int(scale)
-    voxel, w00, w01, w10, w11 = cuts
-    for n in range(np.uint64(max(planes, 0))):
-        w11[n] = kernel_[np.uint64(min((abs(entry) + 32768) >> 16, last))]
-        entry += stride
-    stride_a, stride_b, stride_c = np.int32(strides[a]), np.int32(strides[b]), np.int32(strides[c])
-    base, place_b, place_c = (
-        np.int32(first) * stride_a,
-        place_b + start * slope_b,
-        place_c + start * slope_c,
-    )
-    # Whole vectors, whose last lanes are never read. Truncation takes a rounded −0.0001 to 0.
-    for n in range(np.uint64((planes + 7) & ~7)):
-        step = np.float32(np.int32(n))
-        at_b, at_c = place_b + step * slope_b, place_c + step * slope_c
-        whole_b, whole_c = np.int32(at_b), np.int32(at_c)
-        part_b, part_c = at_b - np.float32(whole_b), at_c - np.float32(whole_c)
-        weight = w11[n] * step_mm
-        upper = weight * part_c
-        voxel[n] = np.int32(base + np.int32(n) * stride_a + whole_b * stride_b + whole_c * stride_c)
-        w11[n], w10[n] = upper * part_b, upper - upper * part_b
-        w01[n] = (weight - upper) * part_b
-        w00[n] = weight - upper - (weight - upper) * part_b
-    return max(planes, 0), strides[b], strides[c]
-
-
-@fast_kernel
-def _gather(image: Floats, cuts: Cuts, planes: int, stride_b: int, stride_c: int) -> Number:
-    (voxel, w00, w01, w10, w11), b, c = cuts, np.uint64(stride_b), np.uint64(stride_c)
-    lower = upper = np.float32(0)
-    for n in range(np.uint64(planes)):
-        at = np.uint64(voxel[n])
-        lower += w00[n] * image[at] + w01[n] * image[at + b]
-        upper += w10[n] * image[at + c] + w11[n] * image[at + b + c]
-    return lower + upper
-
-
-@fast_kernel
-def _scatter(
-    image: Floats, value: Number, cuts: Cuts, planes: int, stride_b: int, stride_c: int
-) -> None:
-    (voxel, w00, w01, w10, w11), b, c = cuts, np.uint64(stride_b), np.uint64(stride_c)
-    for n in range(np.uint64(planes)):
-        at = np.uint64(voxel[n])
-        image[at] += value * w00[n]
-        image[at + b] += value * w01[n]
-        image[at + c] += value * w10[n]
-        image[at + b + c] += value * w11[n]
+def stride_of(batch: Batch, e: int) -> int:
+    """Between the two pairs of each of this event's squares."""
+    return item(batch.steps, e + _STRIDE_C * BATCH)
 
 
 @bare_kernel
-def forward(lattice: Lattice, cuts: Cuts, lines: Floats, image: Floats, sums: Floats) -> None:
-    for event in range(len(lines)):
-        planes, b, c = trace(lattice, lines, event, cuts)
-        sums[event] = _gather(image, cuts, planes, b, c)
+def gather(batch: Batch, count: int, image: Floats) -> None:
+    """The sums along the first lines of the batch, into its `values`."""
+    squares, weights = batch.squares, batch.weights
+    for e in range(count):
+        even, odd, stride = zeros(4), zeros(4), stride_of(batch, e)
+        first, end = item(batch.starts, e), item(batch.starts, e + 1)
+        while first < end:
+            for pair in range(LANES // 2):
+                n, row = first + pair, first + 2 * pair
+                even += load(weights, row, 4) * load_square(image, item(squares, n), stride)
+                odd += load(weights, row + 1, 4) * load_square(image, item(squares, n + 4), stride)
+            first += LANES
+        batch.values[e] = total(even + odd)
 
 
 @bare_kernel
-def back(lattice: Lattice, cuts: Cuts, lines: Floats, values: Floats, image: Floats) -> None:
-    for event in range(len(lines)):
-        planes, b, c = trace(lattice, lines, event, cuts)
-        _scatter(image, values[event], cuts, planes, b, c)
-
-
-@bare_kernel
-def poisson_terms(
-    lattice: Lattice,
-    cuts: Cuts,
-    lines: Floats,
-    events: Integers,
-    counts: Floats,
-    image: Floats,
-    ratios: Floats,
-) -> float:
-    """Σ counts·log(Hf) over these events. Adds Hᵀ(counts / Hf) to `ratios`, unless that is empty.
-
-    Empty `counts` are all 1. An event on whose line the image is 0 is in neither sum.
-    """
-    value: Number = 0.0
-    product = 1.0
-    for n in range(len(events)):
-        planes, b, c = trace(lattice, lines, np.uint64(events[n]), cuts)
-        expected = _gather(image, cuts, planes, b, c)
-        if expected > _TINY:
-            count = counts[n] if len(counts) else np.float32(1)
-            if len(ratios):
-                _scatter(ratios, count / expected, cuts, planes, b, c)
-            if len(counts):
-                value += count * math.log(expected)
-            else:
-                product *= expected  # in float64; one logarithm serves many events
-                if not 1e-200 < product < 1e200:
-                    value, product = value + math.log(product), 1.0
-    return value + math.log(product)
-
-
-@bare_kernel
-def add_merged_terms(
-    lattice: Lattice,
-    cuts: Cuts,
-    lines: Floats,
-    events: Integers,
-    cell: Integers,
-    weight: Floats,
-    emitted: Floats,
-    totals: Totals,
-) -> None:
-    """For voxels merged into cells: the gradient of Σ log(Hf) by `emitted`, and minus its Hessian.
-
-    Voxel j emits weight[j]·emitted[cell[j]].
-    """
-    gradient, curvature, sums, touched = totals
-    for event in events:
-        planes, b, c = trace(lattice, lines, np.uint64(event), cuts)
-        count, expected = 0, 0.0
-        for n in range(planes):
-            at = np.int64(cuts.voxel[n])
-            for voxel, share in (
-                (at, cuts.w00[n]),
-                (at + b, cuts.w01[n]),
-                (at + c, cuts.w10[n]),
-                (at + b + c, cuts.w11[n]),
-            ):
-                part = share * weight[np.uint64(voxel)]
-                if part > 0:
-                    own = cell[np.uint64(voxel)]
-                    if sums[own] == 0:
-                        touched[count], count = own, count + 1
-                    sums[own] += part
-        for i in range(count):
-            expected += sums[touched[i]] * emitted[touched[i]]
-        inverse = 1 / expected if expected > _TINY else 0.0
-        for i in range(count):
-            own = touched[i]
-            gradient[own] += sums[own] * inverse
-            for j in range(count):
-                curvature[own, touched[j]] += sums[own] * sums[touched[j]] * inverse * inverse
-        for i in range(count):
-            sums[touched[i]] = 0
+def scatter(batch: Batch, count: int, image: Floats) -> None:
+    """Add the batch's `values` along its first lines."""
+    squares, weights = batch.squares, batch.weights
+    for e in range(count):
+        value, stride = item(batch.values, e), stride_of(batch, e)
+        first, end = item(batch.starts, e), item(batch.starts, e + 1)
+        while first < end:
+            for half in range(2):  # the squares of one line never overlap, so all loads go first
+                n, row = first + 4 * half, first + half
+                i, j, k, m = (
+                    item(squares, n),
+                    item(squares, n + 1),
+                    item(squares, n + 2),
+                    item(squares, n + 3),
+                )
+                a = load_square(image, i, stride) + value * load(weights, row, 4)
+                b = load_square(image, j, stride) + value * load(weights, row + 2, 4)
+                c = load_square(image, k, stride) + value * load(weights, row + 4, 4)
+                d = load_square(image, m, stride) + value * load(weights, row + 6, 4)
+                store_square(image, i, stride, a)
+                store_square(image, j, stride, b)
+                store_square(image, k, stride, c)
+                store_square(image, m, stride, d)
+            first += LANES

@@ -1,8 +1,10 @@
 """The list-mode projector for events that are lines in space."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
@@ -10,13 +12,13 @@ from scipy.special import ndtr
 
 from pli_experiments.arrays import Floats, Integers
 from pli_experiments.model.grid import Grid
-from pli_experiments.projection import joseph
-from pli_experiments.threads import in_threads
+from pli_experiments.projection import joseph, passes
+from pli_experiments.threads import even_slices, in_threads
 
 REACH_SIGMAS = 3.0  # of the TOF kernel, beyond the edge of its bin
-_KERNEL_POINTS = 1024
 _BLOCKS = 8
-_NONE = np.empty(0, np.float32)
+NONE = np.empty(0, np.float32)  # in place of an array that a pass can do without
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,83 +46,77 @@ class LineProjector:
             if half_mm < sigma_mm
             else REACH_SIGMAS * sigma_mm + half_mm
         )
-        distance_mm = np.linspace(0, reach_mm, _KERNEL_POINTS)
-        weights = ndtr((half_mm - distance_mm) / sigma_mm) - ndtr(
-            (-half_mm - distance_mm) / sigma_mm
-        )
-        weights /= 2 * np.trapezoid(weights, distance_mm)
-        sizes = grid.counts + joseph.BEFORE + joseph.AFTER
         origin_mm = grid.first_mm - joseph.BEFORE * grid.steps_mm
         if not grid.is_volume and len(self.lines):
             origin_mm[2] = self.lines[0, 2] - joseph.BEFORE * grid.steps_mm[2]
         return joseph.Lattice(
-            origin_mm.astype(np.float32),
-            (1 / grid.steps_mm).astype(np.float32),
-            grid.counts,
-            np.array([1, sizes[0], sizes[0] * sizes[1]]),
-            weights.astype(np.float32),
-            reach_mm,
+            tuple(origin_mm.astype(np.float32)),
+            tuple((1 / grid.steps_mm).astype(np.float32)),
+            tuple(grid.counts.astype(np.float32)),
+            tuple((grid.counts + joseph.BEFORE + joseph.AFTER).astype(np.int32)),
+            tuple(_kernel(sigma_mm, half_mm, reach_mm).astype(np.float32)),
+            np.float32(reach_mm),
         )
 
     @cached_property
     def places(self) -> Integers:
-        """Of each voxel in a bordered image."""
-        slices, rows, columns = np.indices(self.grid.counts[::-1].tolist(), sparse=True)
-        _, per_row, per_slice = self.lattice.strides
-        inner = (slices + joseph.BEFORE) * per_slice + (rows + joseph.BEFORE) * per_row
-        return (inner + columns + joseph.BEFORE).ravel()
+        """Of each voxel in a bordered image, which holds it twice."""
+        z, y, x = (
+            n + joseph.BEFORE for n in np.indices(self.grid.counts[::-1].tolist(), sparse=True)
+        )
+        sx, sy, sz = self.lattice.sizes
+        both = (z * sy + y) * sx + x, ((z + sz) * sx + x) * sy + y
+        return np.stack(both, axis=-1, dtype=np.uint32, casting="unsafe").reshape(-1, 2)
 
-    def tracer(self) -> tuple[joseph.Lattice, joseph.Cuts]:
-        """The first arguments of a kernel, for one thread."""
-        return self.lattice, joseph.empty_cuts(self.lattice)
+    def tracer(self) -> passes.Tracer:
+        return passes.Tracer(self.lattice, joseph.empty_batch(self.lattice), self.lines)
 
-    def bordered(self, values: np.ndarray | float = 0, places: Integers | None = None) -> Floats:
-        """A flat image with a border, from the values of all voxels or of those at `places`."""
-        image = np.zeros(math.prod(self.grid.counts + joseph.BEFORE + joseph.AFTER), np.float32)
-        if np.ndim(values):
-            image[self.places if places is None else places] = np.ravel(values)
+    def bordered(self, values: np.ndarray | None = None, places: Integers | None = None) -> Floats:
+        """From the values of all voxels or of those at `places`; else zeros."""
+        image = np.zeros(joseph.bordered_size(self.lattice), np.float32)
+        if values is not None:
+            values = np.ascontiguousarray(values, np.float32).ravel()
+            places = self.places if places is None else places
+            if len(values) != len(places):  # the kernels check no index
+                raise ValueError(f"expected an image of {len(places)} voxels")
+            passes.spread(values, places, image)
         return image
 
     def forward(self, image: Floats) -> Floats:
         """One sum per event."""
         bordered, sums = self.bordered(image), np.empty(len(self.lines), np.float32)
-        parts = _parts(len(sums))
-        in_threads(
-            lambda n: joseph.forward(
-                *self.tracer(), self.lines[parts[n]], bordered, sums[parts[n]]
-            ),
-            _BLOCKS,
-            self.threads,
-        )
+
+        def block(part: slice) -> None:
+            passes.forward(self.tracer(), _numbers(part), bordered, sums[part])
+
+        self._in_blocks(block, len(sums))
         return sums
 
     def back(self, values: Floats) -> Floats:
         """The adjoint of `forward`, as a flat image."""
-        values, parts = np.ravel(values).astype(np.float32), _parts(len(self.lines))
+        values = np.reshape(values, len(self.lines)).astype(np.float32)
 
-        def block(n: int) -> Floats:
-            joseph.back(
-                *self.tracer(), self.lines[parts[n]], values[parts[n]], image := self.bordered()
-            )
-            return image
+        def block(part: slice) -> Floats:
+            passes.back(self.tracer(), _numbers(part), values[part], image := self.bordered())
+            return self._collected(image)
 
-        return np.sum(in_threads(block, _BLOCKS, self.threads), axis=0, dtype=float)[self.places]
+        return np.sum(self._in_blocks(block, len(values)), axis=0, dtype=float)
 
     def poisson_terms(
         self, events: Integers, counts: np.ndarray | None, image: Floats
     ) -> tuple[float, Floats]:
         """Σ counts·log(Hf) over these events, and its gradient. Without `counts`, each is 1."""
-        bordered, parts = self.bordered(image), _parts(len(events))
+        bordered = self.bordered(image)
 
-        def block(n: int) -> tuple[float, Floats]:
-            own, ratios = events[parts[n]], self.bordered()
-            weights = _NONE if counts is None else counts[own].astype(np.float32)
-            return joseph.poisson_terms(
-                *self.tracer(), self.lines, own, weights, bordered, ratios
-            ), ratios
+        def block(part: slice) -> tuple[float, Floats]:
+            own, ratios = events[part], self.bordered()
+            weights = NONE if counts is None else counts[own]
+            weights = NONE if (weights == 1).all() else weights.astype(np.float32)
+            value = passes.poisson_terms(self.tracer(), own, weights, bordered, ratios)
+            return value, self._collected(ratios)
 
-        values, ratios = zip(*in_threads(block, _BLOCKS, self.threads), strict=True)
-        return sum(values), np.sum(ratios, axis=0, dtype=float)[self.places]
+        values, ratios = zip(*self._in_blocks(block, len(events)), strict=True)
+        return sum(values), np.sum(ratios, axis=0, dtype=float)
 
     def as_operator(self) -> LinearOperator:
         """For `operator @ image` and `operator.T @ values`."""
@@ -128,6 +124,25 @@ class LineProjector:
             (len(self.lines), self.grid.size), self.forward, self.back, dtype=np.float32
         )
 
+    def _collected(self, image: Floats) -> Floats:
+        passes.collect(image, self.places, values := np.empty(self.grid.size, np.float32))
+        return values
 
-def _parts(count: int) -> list[slice]:
-    return [slice(count * n // _BLOCKS, count * (n + 1) // _BLOCKS) for n in range(_BLOCKS)]
+    def _in_blocks(self, work: Callable[[slice], T], events: int) -> Sequence[T]:
+        parts = even_slices(events, _BLOCKS)
+        return in_threads(lambda n: work(parts[n]), _BLOCKS, self.threads)
+
+
+def _numbers(part: slice) -> Integers:
+    return np.arange(part.start, part.stop, dtype=np.int32)
+
+
+def _kernel(sigma_mm: float, half_mm: float, reach_mm: float) -> Floats:
+    """The polynomial of `Lattice.kernel`. Its fourth power integrates to 1."""
+    distance = np.linspace(0, 1, 400)
+    distance_mm = reach_mm * distance
+    root = (
+        ndtr((half_mm - distance_mm) / sigma_mm) - ndtr((-half_mm - distance_mm) / sigma_mm)
+    ) ** 0.25
+    series = np.polyfit(distance**2, root, joseph.DEGREE, w=root**2)
+    return series / (2 * np.trapezoid(np.polyval(series, distance**2) ** 4, distance_mm)) ** 0.25

@@ -74,8 +74,10 @@ def test_the_binned_likelihood_is_the_dense_sum_on_any_number_of_threads():
     np.testing.assert_allclose(curvature, exact, rtol=1e-5)
 
 
-def test_the_denoiser_finds_scipys_minimum():
-    rng, pairs = np.random.default_rng(0), Neighbours.within(np.ones((3, 3), bool))
+@pytest.mark.parametrize(("shape", "diagonal"), [((3, 4), True), ((2, 3, 2), False)])
+def test_the_denoiser_finds_scipys_minimum(shape, diagonal):
+    support = ~np.isin(np.arange(12), [0, 5, 10]).reshape(shape)
+    rng, pairs = np.random.default_rng(0), Neighbours.within(support, diagonal)
     noisy, roots, strengths = (
         rng.normal(size=(9, 2)),
         rng.normal(size=(9, 2, 4)),
@@ -91,7 +93,10 @@ def test_the_denoiser_finds_scipys_minimum():
             + roughness.sum(0) @ strengths
         )
 
-    ours = TvDenoiser(pairs, 2, 0.1)(noisy, np.linalg.inv(metric), strengths, 3000)
+    gradient = np.einsum("jcd,jd->jc", metric, noisy - 1)
+    ours = TvDenoiser(support, diagonal, (), 2, 0.1)(
+        np.ones((9, 2)), gradient, metric, strengths, 3000
+    )
     np.testing.assert_allclose(ours.ravel(), optimize.minimize(cost, noisy.ravel()).x, atol=2e-3)
 
 

@@ -14,7 +14,7 @@ from numpy.polynomial import chebyshev
 from pli_experiments.arrays import Floats, Integers
 from pli_experiments.compiled import kernel
 from pli_experiments.model.lifetime import LifetimeModel
-from pli_experiments.reconstruction.likelihood.simd import aligned_zeros
+from pli_experiments.simd import aligned_zeros
 
 RANKS = (16, 32)
 HIGHEST_RATE_PER_NS = 128.0  # a faster decay is not linear on the intervals of τ

@@ -7,22 +7,14 @@ If pixel j emits Q[j, k] events into bin k, the data term of the log-likelihood 
 It costs one forward and one back projection, whatever the model of Q.
 """
 
-from typing import Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from pli_experiments.arrays import Floats, Integers
 from pli_experiments.compiled import kernel
-from pli_experiments.reconstruction.likelihood.simd import (
-    aligned_zeros,
-    axpy,
-    divide,
-    item,
-    load,
-    store,
-    zeros,
-)
+from pli_experiments.simd import aligned_zeros, item, load, store, zeros
 from pli_experiments.threads import even_blocks, in_threads
 
 BINS = 32  # the lanes of one vector
@@ -33,8 +25,10 @@ _TINY = 1e-25  # keeps an empty row from dividing zero by zero
 class BinnedEvents(Protocol):
     """Images have one row per pixel of the support, and `BINS` columns."""
 
+    order: Literal["C", "F"]  # of a float32 image that need not be copied
+
     def ratios(self, emitted: Floats) -> Floats:
-        """The data term's gradient by Q: the back projection of counts / HQ."""
+        """The data term's gradient by Q: the back projection of counts / HQ. It may overwrite Q."""
         ...
 
     def log_likelihood(self, emitted: Floats) -> float:
@@ -52,6 +46,8 @@ class BinnedEvents(Protocol):
 
 class BinnedRows:
     """`BinnedEvents` for a stored matrix. The bins are the lanes of a vector."""
+
+    order: Literal["C", "F"] = "C"
 
     def __init__(self, matrix: csr_array, counts: np.ndarray, threads: int = 1) -> None:
         """`counts` is `[row, bin]`."""
@@ -108,11 +104,11 @@ def _ratios(
     for row in range(rows[0], rows[1]):
         expected = load(floor, 0, BINS)
         for i in range(item(starts, row), item(starts, row + 1)):
-            expected = axpy(item(weights, i), load(emitted, item(columns, i), BINS), expected)
-        ratio = divide(load(counts, row, BINS), expected)
+            expected += item(weights, i) * load(emitted, item(columns, i), BINS)
+        ratio = load(counts, row, BINS) / expected
         for i in range(item(starts, row), item(starts, row + 1)):
             column = item(columns, i)
-            store(back, column, axpy(item(weights, i), ratio, load(back, column, BINS)))
+            store(back, column, load(back, column, BINS) + item(weights, i) * ratio)
 
 
 @kernel
@@ -123,7 +119,7 @@ def _log_likelihood(
     for row in range(len(counts)):
         total = zeros(BINS)
         for i in range(item(starts, row), item(starts, row + 1)):
-            total = axpy(item(weights, i), load(emitted, item(columns, i), BINS), total)
+            total += item(weights, i) * load(emitted, item(columns, i), BINS)
         store(expected, 0, total)
         for k in range(BINS):
             if counts[row, k]:

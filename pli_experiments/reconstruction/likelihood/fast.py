@@ -13,7 +13,7 @@ from pli_experiments.reconstruction.likelihood.basis import (
 from pli_experiments.reconstruction.likelihood.direct import direct_sum
 from pli_experiments.reconstruction.likelihood.mixture import Mixture, Sums
 from pli_experiments.reconstruction.likelihood.row_kernel import row_kernel
-from pli_experiments.reconstruction.likelihood.simd import aligned_zeros
+from pli_experiments.simd import aligned_zeros
 from pli_experiments.threads import even_blocks, in_threads
 
 _BLOCKS = 8  # fixed, with the order of their sum, so that threads do not change a result

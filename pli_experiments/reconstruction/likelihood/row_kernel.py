@@ -9,7 +9,7 @@ import numpy as np
 from pli_experiments.arrays import Floats, Integers
 from pli_experiments.compiled import kernel
 from pli_experiments.reconstruction.likelihood.mixture import UNROLL, Mixture
-from pli_experiments.reconstruction.likelihood.simd import axpy, dot, item, load, store, zeros
+from pli_experiments.simd import item, load, store, total, zeros
 
 
 @cache
@@ -41,20 +41,20 @@ def row_kernel(rank: int) -> Callable[..., tuple[float, int]]:
             # Project b(λ). Four sums, because each addition waits for the one before it.
             s0 = s1 = s2 = s3 = zeros(rank)
             for i in range(first, end, UNROLL):
-                s0 = axpy(item(weights, i), load(rate_terms, item(columns, i), rank), s0)
-                s1 = axpy(item(weights, i + 1), load(rate_terms, item(columns, i + 1), rank), s1)
-                s2 = axpy(item(weights, i + 2), load(rate_terms, item(columns, i + 2), rank), s2)
-                s3 = axpy(item(weights, i + 3), load(rate_terms, item(columns, i + 3), rank), s3)
-            projection = axpy(one, axpy(one, s0, s1), axpy(one, s2, s3))
+                s0 += item(weights, i) * load(rate_terms, item(columns, i), rank)
+                s1 += item(weights, i + 1) * load(rate_terms, item(columns, i + 1), rank)
+                s2 += item(weights, i + 2) * load(rate_terms, item(columns, i + 2), rank)
+                s3 += item(weights, i + 3) * load(rate_terms, item(columns, i + 3), rank)
+            projection = (s0 + s1) + (s2 + s3)
 
             residual = zeros(rank)
             for k in range(item(event_starts, row), item(event_starts, row + 1)):
                 line = 2 * np.int64(item(interval, k))
                 middle, change = load(tau_terms, line, rank), load(tau_terms, line + 1, rank)
-                terms = axpy(item(place, k), change, middle)
-                density = dot(terms, projection)
+                terms = middle + item(place, k) * change
+                density = total(terms * projection)
                 if density > floor:
-                    residual = axpy(one / density, terms, residual)
+                    residual += one / density * terms
                     product *= density  # in float64; one logarithm serves hundreds of events
                     if product < 1e-250:
                         value, product = value + math.log(product), 1.0
@@ -65,8 +65,8 @@ def row_kernel(rank: int) -> Callable[..., tuple[float, int]]:
             for i in range(first, end, UNROLL):
                 for j in range(UNROLL):
                     column = item(columns, i + j)
-                    total = axpy(item(weights, i + j), residual, load(residuals, column, rank))
-                    store(residuals, column, total)
+                    added = load(residuals, column, rank) + item(weights, i + j) * residual
+                    store(residuals, column, added)
         return value + math.log(product), deferred_count
 
     sum_rows.__qualname__ += str(rank)  # a cache file each, which processes can write side by side

@@ -40,7 +40,7 @@ class Joint:
 
     def iterates(self, problem: Problem) -> Iterator[Iterate]:
         setup = Setup(problem.with_rays(self.rays), self.support_fraction)
-        fit = ImageFit(setup, setup.events())
+        fit = ImageFit(setup, setup.events(), problem.threads)
         names = [_STRENGTHS[channel] for channel in fit.channels]
         strengths = np.array([getattr(self, name) for name in names], dtype=float)
         if np.isnan(strengths).any():

@@ -1,55 +1,46 @@
 """`BinnedEvents` for lines. Each bin of τ is a list-mode projection of one image."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from pli_experiments.arrays import Floats, Integers, Mask
-from pli_experiments.projection import joseph
-from pli_experiments.projection.lines import LineProjector
+from pli_experiments.compiled import kernel
+from pli_experiments.projection import passes
+from pli_experiments.projection.lines import NONE, LineProjector
 from pli_experiments.reconstruction.likelihood.binned import BINS
 from pli_experiments.threads import in_threads
 
 T = TypeVar("T")
-_NONE = np.empty(0, np.float32)
 
 
 class BinnedLines:
     """Threads take whole bins and share no output, so their number changes no result."""
+
+    order: Literal["C", "F"] = "F"
 
     def __init__(
         self, projector: LineProjector, bin_of_event: Integers, support: Mask, threads: int
     ) -> None:
         self._projector, self._threads = projector, threads
         self._places = projector.places[support.ravel()]
-        self._events = [np.flatnonzero(bin_of_event == k).astype(np.int32) for k in range(BINS)]
-        self._largest_first = np.argsort([-len(events) for events in self._events], kind="stable")
+        events, starts = _by_bin(bin_of_event)
+        self._events = np.split(events, starts[1:-1])
+        self._largest_first = np.argsort(-np.diff(starts), kind="stable")
 
-    def terms(self, emitted: Floats, with_ratios: bool = True) -> tuple[float, Floats]:
-        projector, by_bin = self._projector, np.ascontiguousarray(emitted.T, np.float32)
-        result = np.zeros((BINS, len(self._places) * with_ratios), np.float32)
-
-        def one(k: int) -> float:
-            image, ratios = (
-                projector.bordered(by_bin[k], self._places),
-                projector.bordered() if with_ratios else _NONE,
-            )
-            value = joseph.poisson_terms(
-                *projector.tracer(), projector.lines, self._events[k], _NONE, image, ratios
-            )
-            if with_ratios:
-                result[k] = ratios[self._places]
-            return value
-
-        return sum(self._for_each_bin(one)), np.ascontiguousarray(result.T)
+    def terms(self, emitted: Floats) -> tuple[float, Floats]:
+        """The data term and `ratios`."""
+        by_bin = np.array(emitted.T, np.float32, order="C")
+        return self._project(by_bin, with_ratios=True), by_bin.T
 
     def ratios(self, emitted: Floats) -> Floats:
-        return self.terms(emitted)[1]
+        self._project(by_bin := np.ascontiguousarray(emitted.T, np.float32), with_ratios=True)
+        return by_bin.T
 
     def log_likelihood(self, emitted: Floats) -> float:
-        return self.terms(emitted, with_ratios=False)[0]
+        return self._project(np.ascontiguousarray(emitted.T, np.float32), with_ratios=False)
 
     def information(self, merge: csr_array, emitted: Floats) -> tuple[Floats, Floats]:
         projector, by_bin = self._projector, np.ascontiguousarray(emitted.T)
@@ -57,15 +48,43 @@ class BinnedLines:
         weight = projector.bordered(merge.data, self._places)
 
         def one(k: int) -> tuple[Floats, Floats]:
-            totals, events = joseph.empty_totals(merge.shape[1]), self._events[k]
-            joseph.add_merged_terms(
-                *projector.tracer(), projector.lines, events, cell, weight, by_bin[k], totals
-            )
+            totals, events = passes.empty_totals(merge.shape[1]), self._events[k]
+            passes.add_merged_terms(projector.tracer(), events, cell, weight, by_bin[k], totals)
             return totals.gradient, totals.curvature
 
         gradient, curvature = zip(*self._for_each_bin(one), strict=True)
         return np.transpose(gradient), np.array(curvature)
 
+    def _project(self, by_bin: Floats, with_ratios: bool) -> float:
+        """The ratios take the place of each bin's image."""
+        projector = self._projector
+
+        def one(k: int) -> float:
+            image = projector.bordered(by_bin[k], self._places)
+            ratios = projector.bordered() if with_ratios else NONE
+            value = passes.poisson_terms(projector.tracer(), self._events[k], NONE, image, ratios)
+            if with_ratios:
+                passes.collect(ratios, self._places, by_bin[k])
+            return value
+
+        return sum(self._for_each_bin(one))
+
     def _for_each_bin(self, work: Callable[[int], T]) -> list[T]:
         results = in_threads(lambda n: work(self._largest_first[n]), BINS, self._threads)
         return [results[n] for n in np.argsort(self._largest_first)]
+
+
+@kernel
+def _by_bin(bin_of_event: Integers) -> tuple[Integers, Integers]:
+    """A counting sort: the events that have a bin, and where each bin's begin and the last end."""
+    starts = np.zeros(BINS + 2, np.int64)
+    for own in bin_of_event:
+        if own >= 0:
+            starts[own + 2] += 1
+    starts = np.cumsum(starts)
+    events = np.empty(starts[-1], np.int32)
+    for event, own in enumerate(bin_of_event):
+        if own >= 0:
+            events[starts[own + 1]] = event
+            starts[own + 1] += 1
+    return events, starts[:-1]

@@ -92,8 +92,7 @@ class LineScan(TofScan):
         self, rays: int, counts: np.ndarray, image: Floats, rows: Integers | None = None
     ) -> tuple[float, Floats]:
         rows = self.subset_rows(counts, 1)[0] if rows is None else rows
-        are_single = counts.dtype == bool or (counts.dtype.kind in "iu" and counts.max() == 1)
-        return self.projector.poisson_terms(rows, None if are_single else counts, image)
+        return self.projector.poisson_terms(rows, None if counts.dtype == bool else counts, image)
 
     def binned(
         self,

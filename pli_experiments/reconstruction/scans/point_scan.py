@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -138,7 +139,7 @@ class PointScan(AnyScan):
         weights = self.weighted((bin_of_event >= 0) * (1 if part is None else part))
         cells = self.tof_pixels() * BINS + bin_of_event.clip(min=0)
         counts = np.bincount(cells, weights, self.grid.size * BINS).reshape(-1, BINS)
-        return BinnedPoints(counts[support.ravel()].astype(float))
+        return BinnedPoints(counts[support.ravel()].astype(np.float32))
 
     def likelihood(self, problem: RateProblem) -> BinnedLikelihood:
         is_seen = problem.activity.ravel()[self.tof_pixels()] > 0
@@ -148,17 +149,19 @@ class PointScan(AnyScan):
         return self.voxels.repeat(self.weights.shape[1])
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class BinnedPoints:
     """`BinnedEvents` whose `counts` are `[voxel of the support, bin]`."""
 
     counts: Floats
+    order: Literal["C", "F"] = "C"
 
     def terms(self, emitted: Floats) -> tuple[float, Floats]:
-        return self.log_likelihood(emitted), self.ratios(emitted)
+        return self.log_likelihood(emitted), self.ratios(emitted.copy())
 
     def ratios(self, emitted: Floats) -> Floats:
-        return self.counts / (emitted + _TINY)
+        emitted += _TINY
+        return np.divide(self.counts, emitted, out=emitted)
 
     def log_likelihood(self, emitted: Floats) -> float:
         return float(xlogy(self.counts, emitted.astype(float) + _TINY).sum())

@@ -9,6 +9,15 @@ import numpy as np
 from pli_experiments.arrays import Floats, Integers, Mask
 
 
+def forward_steps(axes: int, diagonal: bool, spacing: Sequence[float]) -> tuple[Integers, Floats]:
+    """To half of a pixel's neighbours, with their lengths in the smallest `spacing`, if any."""
+    forward = [step for step in product((0, 1, -1), repeat=axes) if step > (0,) * axes]
+    steps = np.array([step for step in forward if diagonal or np.abs(step).sum() == 1])
+    return steps, np.linalg.norm(
+        steps * (np.divide(spacing, min(spacing)) if spacing else 1), axis=1
+    )
+
+
 class Neighbours(NamedTuple):
     """Each pair once, as indices into `image[support]`, with its distance in pixels."""
 
@@ -23,14 +32,10 @@ class Neighbours(NamedTuple):
         size, inner = int(support.sum()), (slice(1, -1),) * support.ndim
         index = np.full(np.add(support.shape, 2), -1)
         index[inner][support] = np.arange(size)
-        forward = [s for s in product((0, 1, -1), repeat=support.ndim) if s > (0,) * support.ndim]
-        steps = np.array([step for step in forward if diagonal or np.abs(step).sum() == 1])
+        steps, distance = forward_steps(support.ndim, diagonal, spacing)
         axes = tuple(range(support.ndim))
         others = np.array([np.roll(index, -step, axes)[inner][support] for step in steps])
         step, first = np.nonzero(others >= 0)
-        distance = np.linalg.norm(
-            steps * (np.divide(spacing, min(spacing)) if spacing else 1), axis=1
-        )
         return Neighbours(first, others[step, first], distance[step], size)
 
     def differences(self, values: Floats) -> Floats:

@@ -11,11 +11,12 @@ import numpy as np
 
 from pli_experiments import progress
 from pli_experiments.arrays import Floats
+from pli_experiments.compiled import kernel
 from pli_experiments.reconstruction.likelihood.binned import BinnedEvents
-from pli_experiments.reconstruction.solvers.neighbours import Neighbours
 from pli_experiments.reconstruction.solvers.tv_denoising import TvDenoiser
+from pli_experiments.reconstruction.tissue.evaluation import evaluate
 from pli_experiments.reconstruction.tissue.setup import Setup
-from pli_experiments.reconstruction.tissue.spectra import COUNT, P
+from pli_experiments.reconstruction.tissue.spectra import P
 
 # p-Ps is a third of o-Ps in most matter, but not in all. So logit w = a + b·(logit I − its start),
 # with one a and one b for the image. b is 0 if the short populations keep their proportions, and
@@ -37,17 +38,19 @@ class ImageFit:
     `shared` holds a, the calibration's three parameters, and b.
     """
 
-    def __init__(self, setup: Setup, events: BinnedEvents) -> None:
-        self._setup, self._events = setup, events
+    def __init__(self, setup: Setup, events: BinnedEvents, threads: int) -> None:
+        self._setup, self._events, self._threads = setup, events, threads
         self.channels = np.flatnonzero(setup.free[: P.PARA])
         grid = setup.problem.scan.grid
         # A voxel has 26 neighbours, which would cost more than the projections, so it takes 6.
-        pairs = Neighbours.within(setup.support, not grid.is_volume, grid.spacing_mm)
-        self._denoiser = TvDenoiser(pairs, len(self.channels), _EPSILON)
-        self.images = np.tile(setup.start[self.channels], (pairs.size, 1))
+        self._denoiser = TvDenoiser(
+            setup.support, not grid.is_volume, grid.spacing_mm, len(self.channels), _EPSILON
+        )
+        pixels = int(setup.support.sum())
+        self.images = np.tile(setup.start[self.channels], (pixels, 1))
         self.shared = np.r_[setup.start[P.PARA :], _TIE]
         means, sds = setup.calibration_prior
-        self._size = max(pairs.size / _FEW_PIXELS, 1)
+        self._size = max(pixels / _FEW_PIXELS, 1)
         sds = np.r_[_PARA_SPREAD, sds, _TIE_SPREAD / self._size]
         self._prior = np.r_[setup.start[P.PARA], means, _TIE], sds
         self._is_free = np.r_[setup.free[P.PARA :], setup.free[P.PARA]]
@@ -68,8 +71,8 @@ class ImageFit:
             caution = max(iteration / _USUAL_ITERATIONS, 1) ** 2
             images, shared, information = self._step(*ahead, strengths, caution)
             taken, moved = images - ahead[0], images - self.images
-            gain = np.einsum("jc,jcd,jd->", moved, information, moved) / 2
-            if np.einsum("jc,jcd,jd->", taken, information, moved) < 0:
+            gain = _product(moved, information, moved) / 2
+            if _product(taken, information, moved) < 0:
                 t = 1.0  # the momentum has overshot (O'Donoghue and Candès, 2015)
             later = (1 + math.sqrt(1 + 4 * t * t)) / 2
             momentum, t = (t - 1) / later, later
@@ -84,44 +87,30 @@ class ImageFit:
     def _step(
         self, images: Floats, shared: Floats, strengths: Floats, caution: float
     ) -> tuple[Floats, Floats, Floats]:
-        gradient, information = self._scores(images, shared)
-        count, information = len(self.channels), caution * information
-        own = information[:, :count, :count] + _RIDGE * np.eye(count)
-        covariance = np.linalg.inv(own)
-        noisy = images + np.einsum("jcd,jd->jc", covariance, gradient[:, :count])
-        step = self._denoiser(noisy, covariance, strengths, _INNER_ITERATIONS) - images
+        scores = evaluate(
+            self._setup, self._events, self._table(images, shared), shared[-1], self._threads
+        )
+        count = len(self.channels)
+        own = caution * scores.information[..., :count] + np.float32(_RIDGE) * np.eye(
+            count, dtype=np.float32
+        )
+        step = self._denoiser(images, scores.gradient, own, strengths, _INNER_ITERATIONS) - images
         step = step.clip(-_LONGEST_STEP, _LONGEST_STEP)
 
         # The calibration is correlated with the level of each image, which no penalty holds back.
         # So these take a Newton step together, from what the step above leaves of the gradient.
-        left = gradient.sum(axis=0) - np.einsum("jcd,jd->c", information[:, :, :count], step)
+        by_step = scores.information.reshape(step.size, -1)
+        left = scores.total_gradient - caution * (step.ravel().astype(np.float32) @ by_step)
         free, (means, sds) = self._is_free, self._prior
         precision = np.r_[np.full(count, _RIDGE), np.where(free, sds, 1) ** -2.0]
         left[count:] -= precision[count:] * (shared - means)
         moving, change = np.r_[np.ones(count, bool), free], np.zeros(len(left))
-        curvature = (information.sum(axis=0) + np.diag(precision))[np.ix_(moving, moving)]
+        curvature = (caution * scores.total_information + np.diag(precision))[
+            np.ix_(moving, moving)
+        ]
         change[moving] = np.linalg.solve(curvature, left[moving])
         change /= max(np.abs(change).max() / _LONGEST_STEP, 1)
         return *self._bounded(images + step + change[:count], shared + change[count:]), own
-
-    def _scores(self, images: Floats, shared: Floats) -> tuple[Floats, Floats]:
-        """Each pixel's gradient and information, by its channels and then by `shared`."""
-        setup, parameters = self._setup, self._table(images, shared)
-        emitted = setup.emitted(parameters)[:, None] * setup.spectra.shares(parameters)
-        gradient, information = setup.spectra.scores(
-            parameters, emitted * self._events.ratios(emitted)
-        )
-        # The chain rule through logit w, which depends on the intensity and on b.
-        excess = parameters[:, P.INTENSITY] - setup.start[P.INTENSITY]
-        order = np.r_[self.channels, P.PARA : COUNT, P.PARA]
-        gradient[:, P.INTENSITY] += shared[-1] * gradient[:, P.PARA]
-        information[:, P.INTENSITY] += shared[-1] * information[:, P.PARA]
-        information[..., P.INTENSITY] += shared[-1] * information[..., P.PARA]
-        gradient, information = gradient[:, order], information[:, order[:, None], order]
-        gradient[:, -1] *= excess
-        information[:, -1] *= excess[:, None]
-        information[..., -1] *= excess[:, None]
-        return gradient, information
 
     def _table(self, images: Floats, shared: Floats) -> Floats:
         start = self._setup.start
@@ -134,3 +123,16 @@ class ImageFit:
         bounds = self._setup.bounds
         shared = np.r_[shared[:-1].clip(*bounds[:, P.PARA :]), shared[-1]]
         return images.clip(*bounds[:, self.channels]), shared
+
+
+@kernel
+def _product(left: Floats, metric: Floats, right: Floats) -> float:
+    """Σ_j left_jᵀ·metric_j·right_j."""
+    total = 0.0
+    for j in range(len(left)):
+        own = 0.0
+        for c in range(left.shape[1]):
+            for d in range(left.shape[1]):
+                own += left[j, c] * metric[j, c, d] * right[j, d]
+        total += own
+    return total

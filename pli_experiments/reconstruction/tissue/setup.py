@@ -89,8 +89,12 @@ class Setup:
         totals = activity * self.spectra.totals(parameters)
         return totals * (self.events_inside / (self.sensitivity @ totals))
 
-    def events(self, part: np.ndarray | None = None) -> BinnedEvents:
-        scan, rays, threads = self.problem.scan, self.problem.model.rays, self.problem.threads
+    def events(self, part: np.ndarray | None = None, threads: int | None = None) -> BinnedEvents:
+        scan, rays, threads = (
+            self.problem.scan,
+            self.problem.model.rays,
+            threads or self.problem.threads,
+        )
         return scan.binned(self.bin_of_event, self.support, rays, threads, part)
 
     @property

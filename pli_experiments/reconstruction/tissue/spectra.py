@@ -14,10 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pli_experiments.arrays import Floats
-from pli_experiments.compiled import kernel, summing_kernel
+from pli_experiments.compiled import bare_kernel, fast_kernel, kernel
 from pli_experiments.model.acquisition import Population
 from pli_experiments.model.lifetime import LifetimeModel
 from pli_experiments.reconstruction.likelihood.binned import BINS
+from pli_experiments.simd import Vector, load, store, total
 
 
 class P(IntEnum):
@@ -59,7 +60,9 @@ class Spectra:
 
     def shares(self, parameters: Floats) -> Floats:
         """p as `[pixel, bin]`, from a table with one row of `P` per pixel."""
-        return _shares(parameters, self._tables(parameters))[0]
+        shares = np.empty((len(parameters), BINS))
+        fill_shares(parameters, self.tables(parameters), np.ones(len(parameters)), shares)
+        return shares
 
     def randoms_share(self, parameters: Floats) -> Floats:
         """Of each pixel's events inside the window."""
@@ -67,17 +70,18 @@ class Spectra:
 
     def totals(self, parameters: Floats) -> Floats:
         """Σ u: the events inside the window per true decay."""
-        return _shares(parameters, self._tables(parameters))[1]
+        return _totals(parameters, self.tables(parameters))
 
     def jacobians(self, parameters: Floats) -> Floats:
         """∂p/∂parameters as `[pixel, parameter, bin]`."""
-        return _jacobians(parameters, self._tables(parameters))
+        return _jacobians(parameters, self.tables(parameters))
 
     def scores(self, parameters: Floats, counts: Floats) -> tuple[Floats, Floats]:
         """For counts `[pixel, bin]`: the gradient of Σ counts·log p, and its Fisher information."""
-        return _scores(parameters, self._tables(parameters), counts)
+        return _scores(parameters, self.tables(parameters), np.ascontiguousarray(counts, float))
 
-    def _tables(self, parameters: Floats) -> Tables:
+    def tables(self, parameters: Floats) -> Tables:
+        """For the kernels, at these parameters."""
         first = math.floor(parameters[:, P.LIFETIME].min() / _NODE_STEP)
         last = math.floor(parameters[:, P.LIFETIME].max() / _NODE_STEP) + 1
         offset_ns, log_widening, log_stretch = parameters[0, P.OFFSET :]
@@ -102,74 +106,96 @@ class Spectra:
         return Tables(first * _NODE_STEP, ops, direct, para, widths_ns)
 
 
-@summing_kernel
-def _spectrum(own: Floats, tables: Tables, shares: Floats, jacobian: Floats) -> float:
-    """Fill in p and, unless that is empty, ∂p/∂parameters. Returns Σ u."""
-    place = max((own[0] - tables.first_node) / _NODE_STEP, 0.0)
+@fast_kernel
+def _ops(tables: Tables, place: float, row: int) -> Vector:
     node = min(int(place), len(tables.ops) - 2)
-    below, above, part = tables.ops[node], tables.ops[node + 1], place - node
+    below, above = (
+        load(tables.ops, 4 * node + row, BINS),
+        load(tables.ops, 4 * node + 4 + row, BINS),
+    )
+    return below + (place - node) * (above - below)
+
+
+@bare_kernel
+def spectrum(own: Floats, tables: Tables, rows: Floats) -> float:
+    """Fill `rows` with p and, if there is room, ∂p by each parameter. Returns Σ u."""
+    place = max((own[0] - tables.first_node) / _NODE_STEP, 0.0)
     intensity, para = 1 / (1 + math.exp(-own[1])), 1 / (1 + math.exp(-own[3]))
-    direct, fast, flat = (1 - intensity) * (1 - para), (1 - intensity) * para, math.exp(own[2])
-    total = 0.0
-    for k in range(BINS):
-        ops = below[0, k] + part * (above[0, k] - below[0, k])
-        short = direct * tables.direct[0, k] + fast * tables.para[0, k]
-        shares[k] = intensity * ops + short + flat * tables.widths_ns[k] + _FLOOR
-        total += shares[k]
-        if len(jacobian):
-            jacobian[0, k] = intensity * (below[3, k] + part * (above[3, k] - below[3, k]))
-            jacobian[1, k] = intensity * ((1 - intensity) * ops - short)
-            jacobian[2, k] = flat * tables.widths_ns[k]
-            jacobian[3, k] = direct * para * (tables.para[0, k] - tables.direct[0, k])
-            for row in (1, 2):
-                change = intensity * (below[row, k] + part * (above[row, k] - below[row, k]))
-                jacobian[3 + row, k] = (
-                    change + direct * tables.direct[row, k] + fast * tables.para[row, k]
-                )
-            jacobian[6, k] = direct * tables.direct[3, k] + fast * tables.para[3, k]
-    for k in range(BINS):
-        shares[k] /= total
-    for n in range(len(jacobian)):
-        change = 0.0
+    direct, fast = (1 - intensity) * (1 - para), (1 - intensity) * para
+    ops, flat = _ops(tables, place, 0), math.exp(own[2]) * load(tables.widths_ns, 0, BINS)
+    short = direct * load(tables.direct, 0, BINS) + fast * load(tables.para, 0, BINS)
+    masses = intensity * ops + short + flat + _FLOOR
+    events = total(masses)
+    shares = masses * (1 / events)
+    store(rows, 0, shares)
+    if len(rows) > 1:
+        store(rows, 1, intensity * _ops(tables, place, 3))
+        store(rows, 2, intensity * ((1 - intensity) * ops - short))
+        store(rows, 3, flat)
+        store(rows, 4, direct * para * (load(tables.para, 0, BINS) - load(tables.direct, 0, BINS)))
+        for row in range(1, 4):
+            change = direct * load(tables.direct, row, BINS) + fast * load(tables.para, row, BINS)
+            store(
+                rows, 4 + row, change + (intensity if row < 3 else 0.0) * _ops(tables, place, row)
+            )
+        for row in range(1, 1 + COUNT):
+            change = load(rows, row, BINS)
+            store(rows, row, (change - shares * total(change)) * (1 / events))
+    return events
+
+
+@bare_kernel
+def score(rows: Floats, counts: Vector, gradient: Floats, information: Floats) -> None:
+    """Of one pixel, from the rows of `spectrum`."""
+    inverse, events = 1 / load(rows, 0, BINS), total(counts)
+    for m in range(COUNT):
+        relative = load(rows, 1 + m, BINS) * inverse
+        gradient[m] = total(counts * relative)
+        for n in range(m + 1):
+            information[m, n] = information[n, m] = events * total(
+                relative * load(rows, 1 + n, BINS)
+            )
+
+
+def fill_shares(parameters: Floats, tables: Tables, scales: Floats, result: Floats) -> None:
+    """Each pixel's p times its scale, into an array of any type and order."""
+    _fill_shares(parameters, tables, scales, result, np.empty((1, BINS)))
+
+
+@bare_kernel
+def _fill_shares(
+    parameters: Floats, tables: Tables, scales: Floats, result: Floats, rows: Floats
+) -> None:
+    for j in range(len(parameters)):
+        spectrum(parameters[j], tables, rows)
         for k in range(BINS):
-            change += jacobian[n, k]
-        for k in range(BINS):
-            jacobian[n, k] = (jacobian[n, k] - shares[k] * change) / total
-    return total
+            result[j, k] = scales[j] * rows[0, k]
 
 
 @kernel
-def _shares(parameters: Floats, tables: Tables) -> tuple[Floats, Floats]:
-    shares, totals = np.empty((len(parameters), BINS)), np.empty(len(parameters))
-    none = np.empty((0, BINS))
+def _totals(parameters: Floats, tables: Tables) -> Floats:
+    totals, rows = np.empty(len(parameters)), np.empty((1, BINS))
     for j in range(len(parameters)):
-        totals[j] = _spectrum(parameters[j], tables, shares[j], none)
-    return shares, totals
+        totals[j] = spectrum(parameters[j], tables, rows)
+    return totals
 
 
 @kernel
 def _jacobians(parameters: Floats, tables: Tables) -> Floats:
-    jacobians, shares = np.empty((len(parameters), COUNT, BINS)), np.empty(BINS)
+    rows = np.empty((len(parameters), 1 + COUNT, BINS))
     for j in range(len(parameters)):
-        _spectrum(parameters[j], tables, shares, jacobians[j])
-    return jacobians
+        spectrum(parameters[j], tables, rows[j])
+    return rows[:, 1:]
 
 
-@summing_kernel
+@kernel
 def _scores(parameters: Floats, tables: Tables, counts: Floats) -> tuple[Floats, Floats]:
-    gradient = np.zeros((len(parameters), COUNT))
-    information = np.empty((len(parameters), COUNT, COUNT))
-    shares, jacobian, relative = np.empty(BINS), np.empty((COUNT, BINS)), np.empty(BINS)
+    gradient, information = (
+        np.empty((len(parameters), COUNT)),
+        np.empty((len(parameters), COUNT, COUNT)),
+    )
+    rows = np.empty((1 + COUNT, BINS))
     for j in range(len(parameters)):
-        _spectrum(parameters[j], tables, shares, jacobian)
-        events = counts[j].sum()
-        for m in range(COUNT):
-            for k in range(BINS):
-                relative[k] = jacobian[m, k] / shares[k]
-                gradient[j, m] += counts[j, k] * relative[k]
-            for n in range(m + 1):
-                total = 0.0
-                for k in range(BINS):
-                    total += relative[k] * jacobian[n, k]
-                information[j, m, n] = information[j, n, m] = events * total
+        spectrum(parameters[j], tables, rows)
+        score(rows, load(counts, j, BINS), gradient[j], information[j])
     return gradient, information

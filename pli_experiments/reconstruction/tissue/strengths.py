@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from pli_experiments import progress
 from pli_experiments.arrays import Floats
 from pli_experiments.reconstruction.cross_validation import held_out_parts
-from pli_experiments.reconstruction.scans.base import rest_of
+from pli_experiments.reconstruction.likelihood.binned import BinnedEvents
+from pli_experiments.reconstruction.tissue.evaluation import emitted_by_bin
 from pli_experiments.reconstruction.tissue.image_fit import ImageFit
 from pli_experiments.reconstruction.tissue.setup import Setup
+from pli_experiments.threads import in_threads
 
 _RUNGS = 8  # each halves the strength
 _CLEARLY_WORSE = 3.0  # in log-likelihood
@@ -20,13 +23,11 @@ Rungs = tuple[int, ...]
 
 def held_out_score(setup: Setup, held_out: np.ndarray) -> Callable[[Floats], float]:
     """For a table of parameters: the log-likelihood of these events' delays, given their lines."""
-    events = setup.events(held_out)
+    return partial(_score, setup, setup.events(held_out), setup.problem.threads)
 
-    def score(parameters: Floats) -> float:
-        emitted = setup.emitted(parameters)[:, None]
-        return events.log_likelihood(emitted * setup.spectra.shares(parameters))
 
-    return score
+def _score(setup: Setup, events: BinnedEvents, threads: int, parameters: Floats) -> float:
+    return events.log_likelihood(emitted_by_bin(setup, events, parameters, threads))
 
 
 def cross_validate(setup: Setup, stated: Floats, tolerance: float) -> tuple[Floats, Floats, Floats]:
@@ -35,9 +36,10 @@ def cross_validate(setup: Setup, stated: Floats, tolerance: float) -> tuple[Floa
     `stated` has one strength per channel, NaN where it is to be chosen. All descend together from
     strengths that flatten any noise, and then each moves alone while that helps.
     """
-    parts = held_out_parts(setup.problem, 2)
-    fits = [ImageFit(setup, setup.events(rest_of(part))) for part in parts]
-    scorers = [held_out_score(setup, part) for part in parts]
+    # The two halves are fitted side by side, and each is what the other holds out.
+    threads = max(setup.problem.threads // 2, 1)
+    halves = [setup.events(part, threads) for part in held_out_parts(setup.problem, 2)]
+    fits = [ImageFit(setup, events, threads) for events in halves[::-1]]
     strongest, chosen = _flattening(setup, fits[0].channels), np.flatnonzero(np.isnan(stated))
     scores: dict[Rungs, float] = {}
     best_fits: list[tuple[Floats, Floats]] = []
@@ -46,14 +48,16 @@ def cross_validate(setup: Setup, stated: Floats, tolerance: float) -> tuple[Floa
         # Noise in the gradient grows as √events, and so does the best strength.
         return np.where(np.isnan(stated), strongest / 2.0**rungs, stated / math.sqrt(2))
 
+    def trial(rungs: Rungs, fold: int) -> float:
+        fits[fold].converge(strengths(np.array(rungs)), tolerance)
+        return _score(setup, halves[fold], threads, fits[fold].parameters)
+
     def score(rungs: Rungs) -> float:
         if rungs not in scores:
             progress.note(f"choosing the strengths: trial {len(scores) + 1} of about 13")
             for fit, start in zip(fits, best_fits, strict=False):
                 fit.start_from(*start)
-            for fit in fits:
-                fit.converge(strengths(np.array(rungs)), tolerance)
-            scores[rungs] = sum(s(fit.parameters) for s, fit in zip(scorers, fits, strict=True))
+            scores[rungs] = sum(in_threads(partial(trial, rungs), 2, setup.problem.threads))
             if scores[rungs] >= max(scores.values()):
                 best_fits[:] = [(fit.images, fit.shared) for fit in fits]
         return scores[rungs]

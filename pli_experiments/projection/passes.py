@@ -1,0 +1,147 @@
+"""Passes over many lines, each of which traces a line once. Images are bordered."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pli_experiments.arrays import Floats, Integers
+from pli_experiments.compiled import bare_kernel
+from pli_experiments.projection.joseph import (
+    BATCH,
+    Batch,
+    Lattice,
+    Number,
+    gather,
+    scatter,
+    stride_of,
+    trace,
+)
+
+_TINY = np.float32(1e-25)
+
+
+class Tracer(NamedTuple):
+    """What one thread needs."""
+
+    lattice: Lattice
+    batch: Batch
+    lines: Floats
+
+
+class Totals(NamedTuple):
+    """What `add_merged_terms` adds to, and its work space."""
+
+    gradient: Floats
+    curvature: Floats
+    sums: Floats
+    touched: Integers
+
+
+def empty_totals(cells: int) -> Totals:
+    return Totals(
+        np.zeros(cells), np.zeros((cells, cells)), np.zeros(cells), np.zeros(cells + 1, np.uint32)
+    )
+
+
+@bare_kernel
+def spread(values: Floats, places: Integers, image: Floats) -> None:
+    """`places` has each value's two indices in the image."""
+    for j in range(len(values)):
+        image[places[j, 0]] = image[places[j, 1]] = values[j]
+
+
+@bare_kernel
+def collect(image: Floats, places: Integers, values: Floats) -> None:
+    """The adjoint of `spread`."""
+    for j in range(len(values)):
+        values[j] = image[places[j, 0]] + image[places[j, 1]]
+
+
+@bare_kernel
+def forward(tracer: Tracer, events: Integers, image: Floats, sums: Floats) -> None:
+    lattice, batch, lines = tracer
+    for first in range(0, len(events), BATCH):
+        count = min(BATCH, len(events) - first)
+        trace(lattice, batch, lines, events[first:])
+        gather(batch, count, image)
+        for e in range(count):
+            sums[first + e] = batch.values[e]
+
+
+@bare_kernel
+def back(tracer: Tracer, events: Integers, values: Floats, image: Floats) -> None:
+    lattice, batch, lines = tracer
+    for first in range(0, len(events), BATCH):
+        count = min(BATCH, len(events) - first)
+        trace(lattice, batch, lines, events[first:])
+        for e in range(count):
+            batch.values[e] = values[first + e]
+        scatter(batch, count, image)
+
+
+@bare_kernel
+def poisson_terms(
+    tracer: Tracer, events: Integers, counts: Floats, image: Floats, ratios: Floats
+) -> float:
+    """Σ counts·log(Hf) over these events. Adds Hᵀ(counts / Hf) to `ratios`, unless that is empty.
+
+    Empty `counts` are all 1. An event on whose line the image is 0 is in neither sum.
+    """
+    lattice, batch, lines = tracer
+    value: Number = 0.0
+    product = 1.0
+    for first in range(0, len(events), BATCH):
+        size = min(BATCH, len(events) - first)
+        trace(lattice, batch, lines, events[first:])
+        gather(batch, size, image)
+        for e in range(size):
+            expected, batch.values[e] = batch.values[e], 0
+            if expected > _TINY and len(counts):
+                batch.values[e] = counts[first + e] / expected
+                value += counts[first + e] * math.log(expected)
+            elif expected > _TINY:
+                batch.values[e] = np.float32(1) / expected
+                product *= expected  # in float64; one logarithm serves many events
+                if not 1e-200 < product < 1e200:
+                    value, product = value + math.log(product), 1.0
+        if len(ratios):
+            scatter(batch, size, ratios)
+    return value + math.log(product)
+
+
+@bare_kernel
+def add_merged_terms(
+    tracer: Tracer,
+    events: Integers,
+    cell: Integers,
+    weight: Floats,
+    emitted: Floats,
+    totals: Totals,
+) -> None:
+    """For voxels merged into cells: the gradient of Σ log(Hf) by `emitted`, and minus its Hessian.
+
+    Voxel j emits weight[j]·emitted[cell[j]].
+    """
+    (lattice, batch, lines), (gradient, curvature, sums, touched) = tracer, totals
+    for first in range(0, len(events), BATCH):
+        trace(lattice, batch, lines, events[first:])
+        for e in range(min(BATCH, len(events) - first)):
+            count, expected, stride = np.uint64(0), 0.0, stride_of(batch, e)
+            for n in range(np.uint64(batch.starts[e]), np.uint64(batch.starts[e + 1])):
+                for corner in range(4):
+                    voxel = np.uint64(batch.squares[n] + corner % 2 + corner // 2 * stride)
+                    own, part = cell[voxel], batch.weights[n, corner] * weight[voxel]
+                    touched[count] = own  # and kept if it is new, which takes no branch
+                    count += np.uint64((sums[own] == 0) & (part > 0))
+                    sums[own] += max(part, 0)
+            for i in range(count):
+                expected += sums[touched[i]] * emitted[touched[i]]
+            inverse = 1 / expected if expected > _TINY else 0.0
+            for i in range(count):
+                own = touched[i]
+                gradient[own] += sums[own] * inverse
+                for j in range(count):
+                    curvature[own, touched[j]] += sums[own] * inverse * inverse * sums[touched[j]]
+            for i in range(count):
+                sums[touched[i]] = 0
