@@ -165,7 +165,9 @@ def interleaved(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
     """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        def mixed(first: Any, second: Any, run: int) -> list[Any]:
+        def mixed(two: Any, run: int) -> list[Any]:
+            """By turns a run of lanes from each, within each half."""
+            first, second = two
             orders = (
                 [
                     half + start + n // (2 * run) * run + n % run + n // run % 2 * 8
@@ -176,10 +178,8 @@ def interleaved(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
             )
             return [_shuffle(builder, first, second, order) for order in orders]
 
-        low, high = zip(mixed(*args[:2], run=1), mixed(*args[2:], run=1), strict=True)
-        return context.make_tuple(
-            builder, signature.return_type, mixed(*low, run=2) + mixed(*high, run=2)
-        )
+        low, high = zip(mixed(args[:2], 1), mixed(args[2:], 1), strict=True)
+        return context.make_tuple(builder, signature.return_type, mixed(low, 2) + mixed(high, 2))
 
     return types.UniTuple(a, 4)(a, b, c, d), emit
 

@@ -17,7 +17,7 @@ from pli_experiments.model.points import Points
 from pli_experiments.model.scanner import Scanner
 from pli_experiments.reconstruction.found_model import with_found_parts
 from pli_experiments.reconstruction.likelihood.objective import OUTSIDE_WINDOW
-from pli_experiments.reconstruction.scans.base import SampledDelays
+from pli_experiments.reconstruction.scans.base import Delays
 from pli_experiments.reconstruction.scans.point_scan import PointScan, empty_histograms
 from pli_experiments.reconstruction.settings import FitModel
 from pli_experiments.spectra.coincidence_window import absurd
@@ -50,12 +50,12 @@ class PointFile:
         places_mm = self._few.places_mm.T
         return places_mm if np.ptp(places_mm[:, 2]) else places_mm[:, :2]
 
-    def delays(self, tau_ns: Floats) -> SampledDelays:
+    def delays(self, tau_ns: Floats) -> Delays:
         """Without a stated CRT, the scanner is given that which the delays imply."""
         tau_ns = tau_ns[~absurd(tau_ns)]
         if self.knows_crt:
-            return SampledDelays(self.request.scanner, tau_ns)
-        delays = SampledDelays(usual := Scanner(crt_ps=_USUAL_CRT_PS), tau_ns, False)
+            return Delays(self.request.scanner, tau_ns)
+        delays = Delays(usual := Scanner(crt_ps=_USUAL_CRT_PS), tau_ns, False)
         ratio = delays.survey.sigma_ns / usual.tau_sigma_ns("measured") if delays.survey else 1
         return delays.with_scanner(Scanner(crt_ps=ratio * _USUAL_CRT_PS))
 
@@ -94,7 +94,7 @@ class PointFile:
             scores[f"axes=[{','.join(names)}]"] = np.log(counts + 1).mean()
         best, own = max(scores.values()), next(iter(scores.values()))
         equals = [axes for axes, score in scores.items() if score > best - 0.05]
-        if best < own + np.log(2):
+        if best < own + 0.1:
             return "check the keys axes and grid.centre_mm"
         return f"they would fit with {' or '.join(equals[:4])}" + ", among others" * (
             len(equals) > 4

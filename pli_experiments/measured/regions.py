@@ -18,7 +18,7 @@ from pli_experiments.reconstruction.support import support_of
 from pli_experiments.reconstruction.tissue.regional_fit import RegionalFit, fit_regions
 
 _VAGUE = 0.25  # a relative error above which a Wald interval is only a guide
-_HALF = 0.5
+_INSIDE = 0.8  # the least share of a region that lies in the object
 _IMPROBABLE, _MISPLACED = 1e-4, 0.02
 
 
@@ -31,10 +31,10 @@ def write_regions(
 ) -> None:
     """A region without any event gets no row. `advice` says what to do if events miss regions."""
     support = support_of(problem, activity, SUPPORT_FRACTION)
-    if missed := [name for name, region in regions.items() if support[region].mean() < _HALF]:
+    if missed := [name for name, region in regions.items() if support[region].mean() < _INSIDE]:
         remedy = advice() if advice else "check that the labels and the events share their axes"
         warnings.warn(
-            f"the events miss the region(s) {', '.join(missed)}, over half of which lies outside "
+            f"the events miss the region(s) {', '.join(missed)}, much of which lies outside "
             f"the object; {remedy}",
             stacklevel=2,
         )

@@ -24,7 +24,7 @@ from pli_experiments.files.tables import write_csv
 from pli_experiments.measured.event_file import EventFile, request_for
 from pli_experiments.measured.points import PointFile
 from pli_experiments.model.spectrum import Spectrum, is_reversed
-from pli_experiments.reconstruction.scans.base import SampledDelays
+from pli_experiments.reconstruction.scans.base import Delays
 from pli_experiments.spectra.coincidence_window import absurd
 from pli_experiments.spectra.doubts import fit_doubts, require_a_peak
 from pli_experiments.spectra.fit import (
@@ -106,7 +106,7 @@ def _of_events(config: SpectrumConfig, frame: Any) -> tuple[Spectrum, dict[str, 
         delays, left_out = points.delays(points.sample.tau_ns), {INVALID: 0}
     else:
         events, scanner, left_out = source.triples(chunks, needs_crt=False)
-        delays = SampledDelays(scanner, events.tau_ns[~absurd(events.tau_ns)])
+        delays = Delays(scanner, events.tau_ns[~absurd(events.tau_ns)])
     if is_reversed(delays.tau_ns):
         raise InputError(
             f"{config.input}: the tail of its delays lies before their peak; switch the key "

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from pli_experiments.reconstruction.scans.base import Delays
+from pli_experiments.reconstruction.scans.base import AnyScan, Delays
 from pli_experiments.reconstruction.settings import USUAL_WINDOW_NS, FitModel
 from pli_experiments.spectra.survey import Survey
 
@@ -13,9 +13,10 @@ _CLEAR_ERRORS = 4.0
 _HARMLESS_OFFSET_NS, _HARMLESS_WIDENING = 0.02, 0.25
 
 
-def with_found_parts(model: FitModel, scan: Delays) -> FitModel:
+def with_found_parts(model: FitModel, scan: AnyScan | Delays) -> FitModel:
     """Events of o-Ps alone keep the offset 0 and the scanner's σ, unless they contradict these."""
-    if not model.estimate or (found := scan.survey) is None:
+    delays = scan if isinstance(scan, Delays) else scan.delays
+    if not model.estimate or (found := delays.survey) is None:
         return model
     parts: dict[str, Any] = {
         "populations": found.populations,
@@ -23,11 +24,11 @@ def with_found_parts(model: FitModel, scan: Delays) -> FitModel:
     }
     model = replace(model, **{key: value for key, value in parts.items() if key in model.estimate})
     kept = set()
-    if model.is_only_ops and scan.is_scanner_known:
+    if model.is_only_ops and delays.is_scanner_known:
         kept |= {"offset_ns"} if not offset_differs(found, 0.0) else set()
         kept |= (
             {"sigma_ns"}
-            if not sigma_differs(found, scan.scanner.tau_sigma_ns(model.travel_time))
+            if not sigma_differs(found, delays.scanner.tau_sigma_ns(model.travel_time))
             else set()
         )
     estimate = tuple(key for key in model.estimate if key not in kept)

@@ -64,30 +64,23 @@ def _cause(spectrum: Spectrum, fit: SpectrumFit) -> str:
     counts, values = spectrum.counts[used], fit.values
     if counts.max() > 250 and np.count_nonzero(counts == counts.max()) > 2:
         return f"the peak is clipped at {counts.max():g} counts"
-    # Square roots of Poisson counts have the SD ½.
-    peaks, _ = find_peaks(np.sqrt(size * smooth.clip(min=0)), prominence=6)
-    for peak in (p for p in peaks if abs(p - np.argmax(smooth)) > 3 * size + 3):
-        if smooth[peak] > 1.3 * smooth[
-            min(peak, np.argmax(smooth)) : max(peak, np.argmax(smooth))
-        ].min() and (
-            np.abs(np.diff(counts[max(peak - 5, 0) : peak + 6], 2)).mean() < smooth[peak] / 2
-        ):
-            return (
-                f"there is a second peak at {time_ns[peak]:.3g} ns, so leave it out with range_ns"
-            )
     residuals = deviance_residuals(counts, values.expected(spectrum)[used])
-    excess, alike = (
-        residuals**2 - 1,
-        np.mean(residuals[1:] * residuals[:-1]) / np.mean(residuals**2),
-    )
-    since = (time_ns - values.offset_ns) / values.fwhm_ns
-    if alike < -0.2:
+    squares, neighbours = residuals**2, residuals[1:] * residuals[:-1]
+    if np.mean(neighbours) < -0.2 * np.mean(squares):
         return "odd and even channels differ in width, so add them in pairs"
-    if alike < 0.1 and np.median(residuals**2) > 0.6:  # that of χ² is 0.45
+    if np.mean(neighbours) < 0.1 * np.mean(squares) and np.median(squares) > 0.6:  # χ²'s is 0.45
         return (
             "neighbouring channels scatter more than counts do, so they were scaled or differ in "
             "width"
         )
+    highest = int(np.argmax(smooth))
+    for peak in find_peaks(np.sqrt(size * smooth.clip(min=0)), prominence=6)[0]:  # 12 SDs
+        first, last = sorted((peak, highest))
+        if smooth[peak] > 1.3 * smooth[first : last + 1].min():
+            return (
+                f"there is a second peak at {time_ns[peak]:.3g} ns, so leave it out with range_ns"
+            )
+    excess, since = squares - 1, (time_ns - values.offset_ns) / values.fwhm_ns
     edge = max(len(counts) // 20, 1)
     causes = {
         "the background before the peak is not flat, so begin range_ns later": since < -3,

@@ -35,6 +35,13 @@ def test_a_spreadsheets_table_reads_like_a_clean_one(tmp_path):
     np.testing.assert_allclose(crystals.offsets_ns, 0.0255)
 
 
+def test_a_row_of_units(tmp_path):
+    text = "x,y,z_mm\nmm,[mm],mm\n" + RING.to_csv(index=False, header=False)
+    np.testing.assert_allclose(read(text, tmp_path).centres_mm, RING)
+    with pytest.raises(InputError, match=r"It has: x \(cm\)"):
+        read(text.replace("\nmm", "\ncm"), tmp_path)
+
+
 @pytest.mark.parametrize(
     ("table", "message"),
     [

@@ -1,6 +1,9 @@
+import pickle
 from dataclasses import replace
+from decimal import Decimal
 
 import h5py
+import hdf5plugin
 import numpy as np
 import pandas as pd
 import pytest
@@ -80,9 +83,52 @@ def write_rntuple(path):
         file.mkrntuple("triples", THEIRS)
 
 
+def write_as_pandas(path):
+    with h5py.File(path, "w") as file:
+        group = file.create_group("frame")
+        group.attrs.update(pandas_type=np.bytes_("frame"), nblocks=2)
+        for n, names in enumerate((["a", "b"], ["dt", "life"])):
+            group[f"block{n}_items"] = np.array(names, "S")
+            group[f"block{n}_values"] = np.column_stack([THEIRS[name] for name in names])
+
+
+def write_as_pandas_table(path):
+    rows = np.zeros(2, [("index", int), ("values_block_0", float, (3,)), ("a", int)])
+    rows["a"], rows["values_block_0"] = (
+        THEIRS["a"],
+        np.c_[THEIRS["life"], THEIRS["b"], THEIRS["dt"]],
+    )
+    with h5py.File(path, "w") as file:
+        table = file.create_dataset("frame/table", data=rows, **hdf5plugin.Blosc())
+        table.attrs["values_block_0_kind"] = np.bytes_(pickle.dumps(["life", "b", "dt"], 0))
+        file["frame"].attrs["pandas_type"] = np.bytes_("frame_table")
+
+
+def write_linked_rows(path):
+    with h5py.File(path, "w") as file:
+        for name, values in THEIRS.items():
+            file[f"raw/x{name}"], file[f"events/{name}"] = (
+                values[None],
+                h5py.SoftLink(f"/raw/x{name}"),
+            )
+        file["events/again"], file["events/gone"] = h5py.SoftLink("/events"), h5py.SoftLink("/none")
+
+
+def write_folder_of_decimals(path):
+    path.mkdir()
+    for n in range(2):
+        frame = pd.DataFrame(THEIRS)[n : n + 1]
+        frame.assign(life=frame["life"].map(Decimal)).to_parquet(path / f"part-{n}.parquet")
+    (path / "_SUCCESS").touch()
+
+
 @pytest.mark.parametrize(
     ("name", "write"),
     [
+        ("x.h5", write_as_pandas),
+        ("x.h5", write_as_pandas_table),
+        ("x.h5", write_linked_rows),
+        ("folder", write_folder_of_decimals),
         ("x.h5", write_compound),
         ("x.root", write_rntuple),
         ("x.parquet", pd.DataFrame(THEIRS).to_parquet),
@@ -119,6 +165,25 @@ def test_a_mat_file_of_version_7_3(tmp_path):
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
     assert read_header(Request(path, Scanner())) == {}
     np.testing.assert_allclose(read_events(path, Scanner()).tau_ns, [0.8, 1.0])
+
+
+def test_a_tree_is_named_with_or_without_its_cycle(tmp_path, ring):
+    with uproot.recreate(path := tmp_path / "x.root") as file:
+        for factor in (1, 2):
+            file["events"] = THEIRS | {"life": factor * THEIRS["life"]}
+    for table, first_ns in {"events;1": 1.5, "events;2": 3, "events": 3, None: 3}.items():
+        assert read_events(path, ring, columns=MAPPING, table=table).tau_ns[0] == first_ns
+
+
+@pytest.mark.parametrize("suffix", ["npz", "parquet", "h5", "root", "petsird"])
+def test_a_whole_file_under_a_wrong_name_is_not_called_damaged(
+    suffix, tmp_path, few, ring, lopsided
+):
+    save_events(
+        path := tmp_path / ("x.root" if suffix == "h5" else "x.h5"), few, ring, lopsided.grid
+    )
+    with pytest.raises(InputError, match=r"it is (HDF5|ROOT), but its name says"):
+        read_events(path.rename(path.with_suffix(f".{suffix}")), ring)
 
 
 def test_a_pickle_is_never_loaded(tmp_path, ring):

@@ -107,3 +107,46 @@ def test_faults_are_named_with_file_and_row(tmp_path, text, message):
 
 def test_detectors_that_count_from_one(tmp_path):
     assert read(write(tmp_path / "x.csv", f"{HEADER}1,364,3,4\n"), 1).tolist() == [[0, 363, 3, 4]]
+
+
+@given(
+    st.sampled_from([("ps", 1), ("[ns]", 1e-3), ("(mm)", 0.149896229), ("ticks", 0.04)]),
+    st.sampled_from([("ns", 1), ("ps", 1e3), ("µs", 1e-3), ("seconds", 1e-9), ("ticks", 40)]),
+    st.sampled_from([",", ";", "\t"]),
+    st.booleans(),
+    st.booleans(),
+)
+def test_units_in_the_names_or_in_a_row(tmp_path_factory, tof, tau, delimiter, in_a_row, reverse):
+    names, units = ["detector1", "detector2", "TOF", "tau"], ["", "-", tof[0], tau[0]]
+    header = (
+        [names, units] if in_a_row else [[f"{n} {u}" for n, u in zip(names, units, strict=True)]]
+    )
+    rows = [
+        ["Run 7"],
+        *header,
+        ["1", "200", f"{(-610 if reverse else 610) * tof[1]:e}", f"{2.5 * tau[1]:e}"],
+    ]
+    path = write(
+        tmp_path_factory.mktemp("t") / "x.csv", "".join(delimiter.join(r) + "\n" for r in rows)
+    )
+    np.testing.assert_allclose(read(path, tick_ps=25, reverse_tof=reverse), [[1, 200, 3, 2.5]])
+
+
+@pytest.mark.parametrize(
+    ("text", "columns", "message"),
+    [
+        (f"{HEADER},,,ps\n1,2,3,4\n", {}, "says 'ps' under tau_ns"),
+        (f"{HEADER},,ps,ns\n1,2,3,4\n", {}, "says 'ps' under tof_bin"),
+        (
+            "detector1,detector2,tof_ps,t\n,,ps,min\n1,2,3,4\n",
+            {"tau_ns": "t"},
+            "says 'min' under t",
+        ),
+        ("detector1,detector2,tof_ps,tau_ticks\n1,2,3,4\n", {}, "tick_ps"),
+        ("detector1,detector2,tof_ps,taus\n1,2,3,4\n", {}, "no column tau_ns"),
+        (f"{HEADER}1,2\n1,2,3,4\n", {}, "row 2.*a value is missing"),
+    ],
+)
+def test_a_stated_unit_is_never_ignored(tmp_path, text, columns, message):
+    with pytest.raises(InputError, match=message):
+        read(write(tmp_path / "x.csv", text), columns=columns)

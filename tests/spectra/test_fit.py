@@ -6,7 +6,10 @@ import pytest
 from helpers import ROOT
 from scipy import stats
 
+import pli_experiments
+from pli_experiments.measured.calibration import with_calibration
 from pli_experiments.model.spectrum import Spectrum
+from pli_experiments.reconstruction.settings import FitModel
 from pli_experiments.spectra.fit import fit_spectrum
 from pli_experiments.spectra.settings import SpectrumModel
 
@@ -49,6 +52,76 @@ def test_padding_and_gates_do_not_enter_the_fit():
     fit = fit_spectrum(Spectrum(counts, -20, 0.04), SpectrumModel())
     assert fit.values.background == pytest.approx(20, rel=0.05)
     assert fit.p_value > 1e-3
+
+
+def with_two_gaussians_and_a_source():
+    edges, shares = np.arange(401) * 0.03, [*0.85 * np.array([0.7, 0.3]), 0.15]
+    cdf = sum(
+        weight
+        * share
+        * stats.exponnorm(ns / (fwhm / 2.35482), 2 + shift, fwhm / 2.35482).cdf(edges)
+        for weight, fwhm, shift in ((0.8, 0.22, 0), (0.2, 0.4, 0.05))
+        for ns, share in zip((0.2, 1.8, 0.382), shares, strict=True)
+    )
+    return np.random.default_rng(0).poisson(5e6 * np.diff(cdf) + 30)
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_two_gaussians_and_a_source_correction(pli):
+    counts, words = with_two_gaussians_and_a_source(), ["components=2", "channel_ps=30"]
+    words += ["source_lifetimes_ns=[0.382]", "source_intensities=[0.15]"]
+    with pytest.warns(UserWarning, match="shape of the peak, so try gaussians=2"):
+        pli_experiments.fit_spectrum(counts, *words)
+    result = pli_experiments.fit_spectrum(counts, *words, gaussians=2)
+    truth = {"lifetimes_ns": [0.2, 1.8], "intensities": [0.7, 0.3], "offset_ns": 2.01}
+    truth |= {
+        "gaussian_fwhm_ns": [0.22, 0.4],
+        "gaussian_weights": [0.8, 0.2],
+        "gaussian_shifts_ns": [0, 0.05],
+    }
+    for key, value in truth.items():
+        errors = np.array(result.fit["standard_errors"][key])
+        assert np.all(
+            (np.abs(np.subtract(result.fit[key], value)) <= 4 * errors) & (errors < 0.02)
+        ), key
+    with pytest.warns(UserWarning, match="cannot carry") as caught:
+        model = with_calibration(FitModel(), result.folder, set(), "")
+    assert (len(caught), len(model.populations)) == (2, 2)
+    assert model.sigma_ns == pytest.approx(
+        np.sqrt((0.8 * 0.22**2 + 0.2 * 0.4**2) / 2.35482**2 + 0.16 * 0.05**2), rel=0.01
+    )
+
+
+CHANNEL = np.arange(600)
+
+
+@pytest.mark.usefixtures("no_figures")
+@pytest.mark.parametrize(
+    ("change", "cause", "is_mended"),
+    [
+        (lambda c: c[::-1], "start and stop are swapped", True),
+        (lambda c: np.r_[c, 9e4, np.zeros(40)], "overflow", True),
+        (lambda c: np.r_[86400, 86410, c], "overflow", True),
+        (lambda c: c + np.roll(c, 300) // 100, "second peak at 14", False),
+        (lambda c: c.clip(max=65535), "clipped at 65535", False),
+        (lambda c: np.round(c * (1 + 0.05 * (-1) ** CHANNEL)), "odd and even", False),
+        (lambda c: 10 * c, "scaled", False),
+        (lambda c: c + (30 - CHANNEL).clip(min=0) * 4, "before the peak is not flat", False),
+        (lambda c: c[54:], "begins after its rising edge", False),
+    ],
+)
+def test_a_fault_that_shows_is_named(pli, change, cause, is_mended):
+    np.savetxt("x.txt", change(drawn(0).counts), "%d")
+    assert cause in pli("spectrum", "input=x.txt", "channel_ps=40", "output_dir=out").err
+    if is_mended:
+        fit = json.loads(Path("out/fit.json").read_text())
+        clean = fit_spectrum(drawn(0), SpectrumModel()).values.lifetimes_ns
+        np.testing.assert_allclose(fit["lifetimes_ns"], clean, rtol=1e-3)
+
+
+def test_flat_counts_have_no_fit(pli):
+    np.savetxt("x.txt", np.random.default_rng(0).poisson(50, 4000), "%d")
+    assert "no peak" in pli("spectrum", "input=x.txt", "channel_ps=40", status=2).err
 
 
 @pytest.mark.skipif(not PUBLIC.is_dir(), reason="the public spectra are not part of the project")

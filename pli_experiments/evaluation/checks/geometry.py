@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.ndimage import binary_dilation, binary_erosion, uniform_filter
 
 from pli_experiments.model.grid import Grid
 from pli_experiments.reconstruction.scans.base import AnyScan, TofScan
@@ -12,6 +13,7 @@ from pli_experiments.reconstruction.solvers.em import estimate_activity
 _FEW = 0.02  # of the events: what noise and scatter may explain
 _SAMPLE = 60_000  # events that suffice for these checks
 _COARSE_SIDE, _MARGIN = 24, 8  # in pixels, of the grid on which they are made
+_THIN, _MOSTLY = 0.04, 0.7  # of the usual activity, and of the events
 _CLEAR_SDS = 6.0
 _EM = OsEm(iterations=20)
 
@@ -71,13 +73,24 @@ def _of_outside(wider: AnyScan, grid: Grid) -> Iterator[str]:
     centres_mm, reach_mm = wider.grid.centres_mm(), np.add(grid.half_size_mm, wider.grid.pixel_mm)
     sides = zip(centres_mm, grid.middle_mm, reach_mm, strict=False)
     inside = np.all([np.abs(c - middle) < reach for c, middle, reach in sides], axis=0)
-    if (share := 1 - seen[inside].sum() / wider.events) > _FEW:
-        densest = np.unravel_index(np.argmax(seen * ~inside), inside.shape)
-        place = ", ".join(
-            f"{axis} = {c[densest]:.0f}" for axis, c in zip("xyz", centres_mm, strict=False)
-        )
+    if (share := 1 - seen[inside].sum() / wider.events) <= _FEW:
+        return
+    is_rim = ~binary_erosion(np.ones(inside.shape, bool))  # it takes in all that lies beyond
+    beyond = uniform_filter(seen * ~(binary_dilation(inside) | is_rim), 3)
+    usual = np.average(seen[inside], weights=seen[inside] + 1e-30)
+    if beyond.max() < _THIN * usual and share < _MOSTLY:
         yield (
-            f"{share:.0%} of the events come from off the grid, most densely near {place} mm, and "
-            "they distort the pixels at its edge; enlarge grid.shape or grid.pixel_mm, or check "
-            "scanner.diameter_mm and the unit of the TOF. Scatter also looks like this"
+            f"{share:.0%} of the events are spread thinly off the grid, as random pairs and "
+            "scatter are; those that lie over the object are not corrected. If another source lies "
+            "far off, enlarge grid.shape"
         )
+        return
+    densest = np.unravel_index(np.argmax(seen * ~inside), inside.shape)
+    place = ", ".join(
+        f"{axis} = {c[densest]:.0f}" for axis, c in zip("xyz", centres_mm, strict=False)
+    )
+    yield (
+        f"{share:.0%} of the events come from off the grid, most densely near {place} mm, and "
+        "they distort the pixels at its edge; enlarge grid.shape or grid.pixel_mm, or check "
+        "scanner.diameter_mm and the unit of the TOF"
+    )

@@ -37,8 +37,9 @@ class RateProblem(NamedTuple):
     threads: int
 
 
+@dataclass(frozen=True, eq=False)
 class Delays:
-    """The delays of a scan or of a fair sample of it, and what they show."""
+    """The delays of a scan's events, or of a fair sample of them, and what they show."""
 
     scanner: Detectors
     tau_ns: Floats
@@ -53,21 +54,14 @@ class Delays:
         """Of all events together, whatever is assumed about them."""
         return survey(self.tau_ns, self.scanner.tau_sigma_ns("measured"), self.ticks)
 
-
-@dataclass(frozen=True, eq=False)
-class SampledDelays(Delays):
-    scanner: Detectors
-    tau_ns: Floats
-    is_scanner_known: bool = True
-
-    def with_scanner(self, scanner: Detectors) -> "SampledDelays":
+    def with_scanner(self, scanner: Detectors) -> "Delays":
         """It keeps what has been found."""
         other = copy(self)
         vars(other)["scanner"] = scanner
         return other
 
 
-class AnyScan(Delays, ABC):
+class AnyScan(ABC):
     """Row r of the system matrix H holds `counts[r]` events, whose τ follow each other in `tau_ns`.
 
     In a scan of points, one entry of `tau_ns` stands for all events of a voxel in a narrow bin.
@@ -77,17 +71,26 @@ class AnyScan(Delays, ABC):
     `rays` says how finely a ring's detectors are sampled. Images may be given flat.
     """
 
+    scanner: Detectors
     grid: Grid
     counts: Integers
+    tau_ns: Floats
 
     @property
     def events(self) -> int:
         return len(self.tau_ns)
 
-    @property
+    @cached_property
     def delays(self) -> Delays:
-        """With one event per entry."""
-        return self
+        return Delays(self.scanner, self.tau_ns)
+
+    @property
+    def ticks(self) -> Ticks | None:
+        return self.delays.ticks
+
+    @property
+    def survey(self) -> Survey | None:
+        return self.delays.survey
 
     @property
     def prompt_share(self) -> Floats | float:
@@ -108,8 +111,9 @@ class AnyScan(Delays, ABC):
 
     def histogram(self, bins: int, range_ns: tuple[float, float], offset_ns: float) -> np.ndarray:
         """Of τ less the offset, in even bins."""
-        starts = range(0, len(self.tau_ns), _CHUNK)
-        pieces = (self.tau_ns[start : start + _CHUNK] - np.float32(offset_ns) for start in starts)
+        tau_ns = self.delays.tau_ns
+        starts = range(0, len(tau_ns), _CHUNK)
+        pieces = (tau_ns[start : start + _CHUNK] - np.float32(offset_ns) for start in starts)
         return np.sum([np.histogram(piece, bins, range_ns)[0] for piece in pieces], axis=0)
 
     def snapped(self, edges_ns: Floats) -> Floats:
@@ -182,7 +186,7 @@ class TofScan(AnyScan):
 
     @abstractmethod
     def transaxial_mm2(self) -> tuple[float, float]:
-        """Seen along z: the mean square of the TOF's distance along a line, and what it should be.
+        """Seen along z: the usual square of the TOF's distance along a line, and what it should be.
 
         Lines across a direction, and the TOF along it, measure the same positions.
         """

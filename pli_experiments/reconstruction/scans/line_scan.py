@@ -15,7 +15,7 @@ from pli_experiments.model.events import Lines
 from pli_experiments.model.grid import Grid
 from pli_experiments.projection.lines import LineProjector
 from pli_experiments.projection.sensitivity import detection_probabilities
-from pli_experiments.reconstruction.scans.base import RateProblem, TofScan
+from pli_experiments.reconstruction.scans.base import Delays, RateProblem, TofScan
 from pli_experiments.reconstruction.scans.binned_likelihood import BinnedLikelihood
 from pli_experiments.reconstruction.scans.binned_lines import BinnedLines
 
@@ -23,6 +23,7 @@ _SUBSET_EVENTS, _MOST_SUBSETS = 250_000, 8
 _BLIND = 0.02  # of the highest sensitivity, below which a voxel is not imaged
 _CELL_VOXELS = 4  # the side of the cells by which events are sorted
 _CHUNK = 1_000_000
+_FEWEST = 2000  # events that show a spectrum
 _ROUGH = {"points": 12, "directions": 400}
 
 
@@ -67,6 +68,19 @@ class LineScan(TofScan):
     @property
     def counts(self) -> Integers:  # type: ignore[override]
         return np.broadcast_to(np.int8(1), len(self.tau_ns))
+
+    @cached_property
+    def delays(self) -> Delays:
+        """Random pairs and scatter far off the grid have another spectrum, and reach no voxel."""
+        axes, is_near = len(self.grid.shape), np.empty(len(self.lines), bool)
+        reach_mm = np.add(self.grid.half_size_mm, self.projector.lattice.reach_mm, dtype=np.float32)
+        for start in range(0, len(is_near), _CHUNK):
+            off_mm = self.lines[start : start + _CHUNK, :axes] - self.grid.middle_mm[:axes].astype(
+                np.float32
+            )
+            is_near[start : start + _CHUNK] = (np.abs(off_mm) < reach_mm).all(axis=1)
+        is_telling = _FEWEST < is_near.sum() < 0.99 * len(is_near)
+        return Delays(self.scanner, self.tau_ns[is_near] if is_telling else self.tau_ns)
 
     @property
     def prompt_share(self) -> Floats:
@@ -115,12 +129,13 @@ class LineScan(TofScan):
         return self.grid.index_at(self.lines[:, :3].T)
 
     def transaxial_mm2(self) -> tuple[float, float]:
+        """Medians, because random pairs lie far out."""
         x, y, _, u, v, _, _ = self.lines[:: len(self.lines) // _CHUNK + 1].T.astype(float)
-        flat = np.maximum(u * u + v * v, 1e-12)
-        along, across = (float(np.mean(each**2 / flat)) for each in (x * u + y * v, x * v - y * u))
-        return along, across + (
-            self.scanner.tof_sigma_mm**2 + self.scanner.bin_mm**2 / 12
-        ) * flat.mean()
+        flat = np.sqrt(np.maximum(u * u + v * v, 1e-12))
+        sigma_mm = np.sqrt(self.scanner.tof_sigma_mm**2 + self.scanner.bin_mm**2 / 12)
+        blur_mm = sigma_mm * flat * np.random.default_rng(0).standard_normal(len(x))
+        along_mm, across_mm = (x * u + y * v) / flat, (x * v - y * u) / flat + blur_mm
+        return float(np.median(along_mm**2)), float(np.median(across_mm**2))
 
     def resampled(self, copies: np.ndarray) -> "LineScan":
         return replace(

@@ -1,7 +1,6 @@
 """The scan of points: a histogram per voxel. Its system matrix is the identity."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -12,12 +11,10 @@ from pli_experiments.arrays import Floats, Integers, Mask
 from pli_experiments.model.delay_bins import graded_edges_ns
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.point_histograms import PointHistograms
-from pli_experiments.model.ticks import Ticks
 from pli_experiments.reconstruction.likelihood.binned import BINS
 from pli_experiments.reconstruction.scans.base import AnyScan, Delays, RateProblem
 from pli_experiments.reconstruction.scans.binned_likelihood import BinnedLikelihood
 from pli_experiments.reconstruction.settings import FitModel
-from pli_experiments.spectra.survey import Survey
 
 _TINY = 1e-25
 
@@ -61,6 +58,7 @@ class PointScan(AnyScan):
         )
         vars(self).update(
             scanner=self.sample.scanner,
+            delays=self.sample,
             grid=self.histograms.grid,
             counts=self.weights.sum(axis=1).round().astype(np.int64),
             tau_ns=np.tile(means_ns.astype(np.float32), len(self.voxels)),
@@ -69,18 +67,6 @@ class PointScan(AnyScan):
     @property
     def events(self) -> int:
         return int(self.counts.sum())
-
-    @property
-    def delays(self) -> Delays:
-        return self.sample
-
-    @cached_property
-    def ticks(self) -> Ticks | None:
-        return self.sample.ticks
-
-    @cached_property
-    def survey(self) -> Survey | None:
-        return self.sample.survey
 
     def weighted(self, per_entry: np.ndarray) -> np.ndarray:
         return per_entry * self.weights.ravel()

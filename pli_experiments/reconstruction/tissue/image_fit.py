@@ -26,7 +26,8 @@ _TIE, _TIE_SPREAD, _PARA_SPREAD = 0.6, 0.6, 2.0
 # beyond this many pixels its prior narrows. The tolerance, a sum over the pixels, grows likewise.
 _FEW_PIXELS = 1500
 _EPSILON = 0.01
-_INNER_ITERATIONS, _USUAL_ITERATIONS, _MOST_ITERATIONS = 20, 40, 300
+_INNER_ITERATIONS, _USUAL_ITERATIONS, _MOST_ITERATIONS = 40, 40, 300
+_CYCLING = 0.3  # the share of a step that undoes the one before it
 _LONGEST_STEP = 0.7
 _RIDGE = 0.01  # on each pixel's information, for one that has none
 
@@ -64,16 +65,21 @@ class ImageFit:
 
     def converge(self, strengths: Floats, tolerance: float) -> bool:
         """Until a step gains less than `tolerance` in log-likelihood. False if none does."""
-        ahead, t = (self.images, self.shared), 1.0
+        ahead, t, caution = (self.images, self.shared), 1.0, 1.0
+        before = np.zeros_like(self.images)
         for iteration in range(_MOST_ITERATIONS):
             progress.note()
-            # With few events the likelihood may curve more than expected, and full steps cycle.
-            caution = max(iteration / _USUAL_ITERATIONS, 1) ** 2
             images, shared, information = self._step(*ahead, strengths, caution)
             taken, moved = images - ahead[0], images - self.images
             gain = _product(moved, information, moved) / 2
             if _product(taken, information, moved) < 0:
                 t = 1.0  # the momentum has overshot (O'Donoghue and Candès, 2015)
+            # With few events the likelihood may curve more than expected, and full steps cycle.
+            if iteration > _USUAL_ITERATIONS:
+                caution *= 1.04
+            elif _product(before, information, moved) < -2 * _CYCLING * gain:
+                caution *= 1.5
+            before = moved
             later = (1 + math.sqrt(1 + 4 * t * t)) / 2
             momentum, t = (t - 1) / later, later
             ahead = self._bounded(
