@@ -234,6 +234,47 @@ def total(_: Any, x: Any) -> Any:
     return x.element(x), emit
 
 
+@intrinsic
+def totals(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """The totals of four vectors as one, which takes a third of the steps of four."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def of_neighbours(x: Any, y: Any) -> Any:
+            evens = (0, 2, 8, 10, 4, 6, 12, 14)  # each half of a register by itself
+            sides = (_shuffle(builder, x, y, [n + odd for n in evens]) for odd in (0, 1))
+            return builder.fadd(*sides)
+
+        while args[0].type.count > 8:
+            args = [builder.fadd(*_halves(builder, each), flags=_FUSABLE) for each in args]
+        return builder.fadd(
+            *_halves(builder, of_neighbours(of_neighbours(*args[:2]), of_neighbours(*args[2:])))
+        )
+
+    return _Vector(4, a.element)(a, b, c, d), emit
+
+
+@intrinsic
+def lane(_: Any, x: Any, index: Any) -> Any:
+    return x.element(x, index), lambda context, builder, signature, args: builder.extract_element(
+        *args
+    )
+
+
+@intrinsic
+def any_lane(_: Any, mask: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = builder.bitcast(*args, ir.IntType(mask.lanes))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(mask), emit
+
+
+@intrinsic
+def as_double(_: Any, x: Any) -> Any:
+    vector = _Vector(x.lanes, types.float64)
+    return vector(x), lambda context, builder, signature, args: builder.fpext(*args, vector.llvm)
+
+
 def _define(function: Any, build: Callable[..., Any], is_test: bool = False) -> None:
     """For two vectors, or a vector and a number. `build` is told whether they are real."""
 

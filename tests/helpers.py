@@ -1,9 +1,11 @@
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
 from typing import get_args
 
+import numba
 import pandas as pd
 
 from pli_experiments.files.event_formats.request import Request, stating
@@ -81,3 +83,10 @@ def tissue_phantom():
         Shape("disc", (-25, -5), 20, region="poor", activity=3, ops_intensity=0.16),
     ]
     return draw(shapes, Grid((15, 18), 6.0))
+
+
+def uses_vectors(kernel, *arguments):
+    """For these arguments or, without any, those of its first call. Cached code has no text."""
+    signature = tuple(map(numba.typeof, arguments)) or kernel.signatures[0]
+    assembly = numba.njit(signature, error_model="numpy")(kernel.py_func).inspect_asm(signature)
+    return re.search(r"v?(fmadd\d+|mul)ps\s|fmla\s+v\d+\.4s", assembly) is not None

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from helpers import ROOT, metrics, write
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def page(name):

@@ -17,6 +17,9 @@ COMMANDS = [
     "run experiment=scan_size output_dir=scan_size",
     "simulate phantom=tissue acquisition=tissue output=tissue.npz",
     "reconstruct input=tissue.npz output_dir=tissue",
+    "simulate experiment=nema acquisition.singles=true acquisition.events=1e6 output=singles.root "
+    "acquisition.physics.energy_resolution=0.1 acquisition.physics.scatter=true",
+    "pair input=singles.root output=triples.npz pairing.prompt_kev=[900,1400] output_dir=pairing",
 ]
 # The name here, the output folder, and the figure's name in that.
 FIGURES = [
@@ -25,6 +28,7 @@ FIGURES = [
     ("nema", "nema", "nema_volume"),
     ("scan_size", "scan_size", "scan_size_precision"),
     ("tissue", "tissue", "images"),
+    ("pairing", "pairing", "pairing"),
     ("tutorial_image", "outputs/image", "images"),
     ("tutorial_sweep", "outputs/sweep", "count_level_error_by_crt_ps"),
     ("tutorial_method", "outputs/mine", "count_level_images"),

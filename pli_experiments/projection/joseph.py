@@ -207,6 +207,13 @@ def stride_of(batch: Batch, e: int) -> int:
     return item(batch.steps, e + _STRIDE_C * BATCH)
 
 
+@fast_kernel
+def weights_row(square: Number) -> Number:
+    """Where `interleaved` has put the weights of this square."""
+    lane = square % LANES
+    return square - lane + 2 * (lane % 4) + lane // 4
+
+
 @bare_kernel
 def gather(batch: Batch, count: int, image: Floats) -> None:
     """The sums along the first lines of the batch, into its `values`."""

@@ -16,7 +16,9 @@ from pli_experiments.projection.joseph import (
     scatter,
     stride_of,
     trace,
+    weights_row,
 )
+from pli_experiments.simd import item
 
 _TINY = np.float32(1e-25)
 
@@ -128,10 +130,11 @@ def add_merged_terms(
         trace(lattice, batch, lines, events[first:])
         for e in range(min(BATCH, len(events) - first)):
             count, expected, stride = np.uint64(0), 0.0, stride_of(batch, e)
-            for n in range(np.uint64(batch.starts[e]), np.uint64(batch.starts[e + 1])):
+            for n in range(batch.starts[e], batch.starts[e + 1]):
+                square, row = item(batch.squares, n), weights_row(n)
                 for corner in range(4):
-                    voxel = np.uint64(batch.squares[n] + corner % 2 + corner // 2 * stride)
-                    own, part = cell[voxel], batch.weights[n, corner] * weight[voxel]
+                    voxel = np.uint64(square + corner % 2 + corner // 2 * stride)
+                    own, part = cell[voxel], item(batch.weights, 4 * row + corner) * weight[voxel]
                     touched[count] = own  # and kept if it is new, which takes no branch
                     count += np.uint64((sums[own] == 0) & (part > 0))
                     sums[own] += max(part, 0)

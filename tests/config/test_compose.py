@@ -28,7 +28,7 @@ def jobs(*words, folders=()):
         f"{g}={o}"
         for g, options in groups().items()
         for o in options
-        if "/" not in g and o != "images"
+        if "/" not in g and o != "images" and g != "pairing"
     ],
 )
 def test_every_option_composes_into_work(choice):

@@ -138,9 +138,9 @@ def test_the_files_efficiencies_enter_the_sensitivity(tmp_path):
         crystals = crystals_of(
             save(tmp_path / "x.petsird", scanner(detection_efficiencies=efficiencies), [])
         )
-        return detection_probabilities(crystals, Grid((59, 1, 1), 2, 1, (0, 0, -1)), points=59)[
+        return detection_probabilities(crystals, Grid((581, 1, 1), 0.1, 0.1, (0, 0, -1)), points=3)[
             0
-        ].ravel()[::29]
+        ].ravel()[::290]
 
     plain = sensitivity(1, 0)
     # A pair from an end stays in one type, and one from the middle meets both.

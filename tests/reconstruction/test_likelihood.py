@@ -1,12 +1,10 @@
 import os
-import re
 import sys
 from dataclasses import replace
 
-import numba
 import numpy as np
 import pytest
-from helpers import ROOT, run_process
+from helpers import ROOT, run_process, uses_vectors
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
@@ -131,20 +129,15 @@ def test_impossible_events_are_left_out_and_counted():
 def test_the_hot_loop_uses_vector_instructions(problems):
     likelihood, kernel = problems["paper"].likelihood(), row_kernel.row_kernel(16)
     likelihood(np.full(likelihood.support.sum(), 0.5))
-    fresh = numba.njit(kernel.signatures[0], error_model="numpy")(
-        kernel.py_func
-    )  # cached code has no text
-    assert re.search(
-        r"v?(fmadd\d+|mul)ps\s|fmla\s+v\d+\.4s", fresh.inspect_asm(fresh.signatures[0])
-    )
+    assert uses_vectors(kernel)
 
 
 def test_a_generic_processor_gives_the_same():
-    test = f"{__file__}::test_fast_path_equals_the_direct_sum"
-    only = "realistic and (start or scattered)"
+    tests = [__file__, ROOT / "tests/projection/test_lines.py"]
+    only = "(equals_the_direct_sum and realistic and (start or scattered)) or fused_pass"
     environment = os.environ | {
         "NUMBA_CPU_NAME": "generic",
         "NUMBA_CACHE_DIR": str(ROOT / ".pytest_cache"),
     }
-    done = run_process(sys.executable, "-m", "pytest", "-q", test, "-k", only, env=environment)
-    assert "2 passed" in done.stdout
+    done = run_process(sys.executable, "-m", "pytest", "-q", *tests, "-k", only, env=environment)
+    assert "4 passed" in done.stdout

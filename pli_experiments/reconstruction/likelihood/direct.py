@@ -36,7 +36,7 @@ def _direct_sum(
     for n, event in enumerate(events):
         if n == 0 or rows[n] != rows[n - 1]:
             first, size, lowest = mixture.starts[rows[n]], 0, math.inf
-            while first + size < mixture.starts[rows[n] + 1] and mixture.weights[first + size] > 0:
+            while first + size < mixture.starts[rows[n] + 1]:
                 rates[size] = rate_per_ns[mixture.columns[first + size]]
                 lowest = min(lowest, rates[size])
                 size += 1

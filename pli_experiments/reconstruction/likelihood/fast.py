@@ -10,14 +10,14 @@ from pli_experiments.reconstruction.likelihood.basis import (
     TauAxis,
     basis_for,
 )
+from pli_experiments.reconstruction.likelihood.bundles import ROWS, bundled
 from pli_experiments.reconstruction.likelihood.direct import direct_sum
 from pli_experiments.reconstruction.likelihood.mixture import Mixture, Sums
-from pli_experiments.reconstruction.likelihood.row_kernel import row_kernel
+from pli_experiments.reconstruction.likelihood.row_kernel import GROUP, PlacedEvents, row_kernel
 from pli_experiments.simd import aligned_zeros
 from pli_experiments.threads import even_blocks, in_threads
 
 _BLOCKS = 8  # fixed, with the order of their sum, so that threads do not change a result
-_EVENT_COST = 2  # in matrix entries, to balance the blocks
 
 
 class FastSum:
@@ -26,12 +26,14 @@ class FastSum:
     def __init__(self, mixture: Mixture, model: LifetimeModel, threads: int = 1) -> None:
         self._mixture, self._model, self._threads = mixture, model, threads
         self._taus = TauAxis.covering(mixture.tau_ns, model.sigma_ns)
-        self._interval, self._place = self._taus.locate(mixture.tau_ns)
+        interval, place = self._taus.locate(mixture.tau_ns)
         # Σ_k log scale(τ_k) is linear in these two sums per interval.
         self._moments = np.column_stack(
-            [np.bincount(self._interval, w, len(self._taus)) for w in (None, self._place)]
+            [np.bincount(interval, w, len(self._taus)) for w in (None, place)]
         )
-        work = mixture.starts + _EVENT_COST * mixture.event_starts
+        self.bundles, spare = bundled(mixture), (0, GROUP)
+        self._events = PlacedEvents(mixture.event_starts, np.pad(interval, spare), np.pad(place, spare))
+        work = self.bundles.starts + mixture.event_starts[self.bundles.rows]
         self._blocks = even_blocks(work, _BLOCKS)
         self._deferred = np.empty(len(mixture.tau_ns), np.int64)
 
@@ -46,8 +48,8 @@ class FastSum:
         shares = np.einsum("jr,jr->j", residuals, terms)
         if not len(deferred):
             return Sums(value, gradient, shares)
-        middle, change = basis.log_scale[self._interval[deferred]].T
-        value -= float(np.sum(middle + change * self._place[deferred]))
+        middle, change = basis.log_scale[self._events.interval[deferred]].T
+        value -= float(np.sum(middle + change * self._events.place[deferred]))
         rest = direct_sum(self._mixture, self._model, rate_per_ns, deferred)
         return Sums(value + rest.value, gradient + rest.gradient, shares + rest.shares)
 
@@ -55,12 +57,12 @@ class FastSum:
         sum_rows, mixture = row_kernel(basis.rank), self._mixture
         rate_terms, residuals = aligned_zeros(*terms.shape), aligned_zeros(_BLOCKS, *terms.shape)
         rate_terms[:] = terms
-        common = (mixture, self._interval, self._place, basis.tau_terms, rate_terms, basis.floor)
+        common = (self.bundles, self._events, basis.tau_terms, rate_terms, basis.floor)
 
         def work(block: int) -> tuple[float, Integers]:
-            rows = self._blocks[block]
-            room = self._deferred[mixture.event_starts[rows[0]] :]
-            value, count = sum_rows(*common, rows, residuals[block], room)
+            own, scratch = self._blocks[block], aligned_zeros(ROWS, basis.rank)
+            room = self._deferred[mixture.event_starts[self.bundles.rows[own[0]]] :]
+            value, count = sum_rows(*common, own, scratch, residuals[block], room)
             return value, room[:count]
 
         values, deferred = zip(*in_threads(work, _BLOCKS, self._threads), strict=True)

@@ -8,8 +8,6 @@ from scipy.sparse import csr_array
 from pli_experiments.arrays import Floats, Integers
 from pli_experiments.compiled import kernel
 
-UNROLL = 4  # rows are padded with zero weights to a multiple of this
-
 
 class Mixture(NamedTuple):
     """Row c mixes `columns[i]` with `weights[i]` for i in `starts[c]:starts[c + 1]`.
@@ -48,8 +46,7 @@ def build_mixture(
     rows = np.flatnonzero(counts)
     column_of = np.where(activity > 0, np.cumsum(activity > 0) - 1, -1)
     # Room for every entry; the pages that stay unused are never touched, so they cost nothing.
-    room = matrix.nnz + UNROLL * len(rows)
-    columns, weights = np.empty(room, np.uint32), np.empty(room, np.float32)
+    columns, weights = np.empty(matrix.nnz, np.uint32), np.empty(matrix.nnz, np.float32)
     sparse = (matrix.indptr, matrix.indices, matrix.data)
     starts = _fill(sparse, rows, column_of, activity, expected, columns, weights)
     event_starts = np.r_[0, np.cumsum(counts[rows])]
@@ -76,8 +73,5 @@ def _fill(
             if weight > 1e-25:  # smaller ones breed denormal numbers, which are very slow
                 columns[filled], weights[filled] = column_of[pixels[i]], weight
                 filled += 1
-        while filled % UNROLL:
-            columns[filled], weights[filled] = columns[filled - 1], 0.0
-            filled += 1
         starts[n + 1] = filled
     return starts

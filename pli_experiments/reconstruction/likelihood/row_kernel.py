@@ -1,15 +1,45 @@
-"""The hot loop: one pass over a block of rows that gives value and gradient together."""
+"""The hot loop: one pass over a block of bundles that gives value and gradient together."""
 
 import math
 from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from pli_experiments.arrays import Floats, Integers
-from pli_experiments.compiled import kernel
-from pli_experiments.reconstruction.likelihood.mixture import UNROLL, Mixture
-from pli_experiments.simd import item, load, store, total, zeros
+from pli_experiments.compiled import bare_kernel, fast_kernel
+from pli_experiments.reconstruction.likelihood.bundles import ROWS, Bundles
+from pli_experiments.simd import (
+    Vector,
+    any_lane,
+    arange,
+    as_double,
+    item,
+    lane,
+    load,
+    store,
+    totals,
+    where,
+    zeros,
+)
+
+GROUP = 4  # events that share a division
+
+
+class PlacedEvents(NamedTuple):
+    """Row c has the events `starts[c]:starts[c + 1]`. A `GROUP` of spare ones ends each array."""
+
+    starts: Integers
+    interval: Integers
+    place: Floats
+
+
+@fast_kernel
+def _log_of_product(product: Vector) -> float:
+    return math.log(lane(product, 0) * lane(product, 1)) + math.log(
+        lane(product, 2) * lane(product, 3)
+    )
 
 
 @cache
@@ -17,57 +47,82 @@ def row_kernel(rank: int) -> Callable[..., tuple[float, int]]:
     """The kernel whose vectors have `rank` lanes."""
 
     def sum_rows(
-        mixture: Mixture,
-        interval: Integers,
-        place: Floats,
+        bundles: Bundles,
+        events: PlacedEvents,
         tau_terms: Floats,
         rate_terms: Floats,
         floor: float,
-        rows: tuple[int, int],
+        block: tuple[int, int],
+        work: Floats,
         residuals: Floats,
         deferred: Integers,
     ) -> tuple[float, int]:
-        """Add Σ_k weight·a(τ_k)/p_k to `residuals[pixel]`.
+        """Add Σ_k weight·a(τ_k)/p_k to `residuals[pixel]`. `work` has a vector for each of `ROWS`.
 
         Returns Σ_k log p_k and the number of events below `floor`, which are in neither sum
         and are listed in `deferred`.
         """
-        starts, columns, weights, event_starts, _ = mixture
-        one = np.float32(1)
-        value, product, deferred_count = 0.0, 1.0, 0
-        for row in range(rows[0], rows[1]):
-            first, end = item(starts, row), item(starts, row + 1)
+        (rows, starts, columns, weights), (event_starts, interval, place) = bundles, events
 
-            # Project b(λ). Four sums, because each addition waits for the one before it.
-            s0 = s1 = s2 = s3 = zeros(rank)
-            for i in range(first, end, UNROLL):
-                s0 += item(weights, i) * load(rate_terms, item(columns, i), rank)
-                s1 += item(weights, i + 1) * load(rate_terms, item(columns, i + 1), rank)
-                s2 += item(weights, i + 2) * load(rate_terms, item(columns, i + 2), rank)
-                s3 += item(weights, i + 3) * load(rate_terms, item(columns, i + 3), rank)
-            projection = (s0 + s1) + (s2 + s3)
+        def terms_of(k: int) -> Vector:
+            line = 2 * np.int64(item(interval, k))
+            return load(tau_terms, line, rank) + item(place, k) * load(tau_terms, line + 1, rank)
 
-            residual = zeros(rank)
-            for k in range(item(event_starts, row), item(event_starts, row + 1)):
-                line = 2 * np.int64(item(interval, k))
-                middle, change = load(tau_terms, line, rank), load(tau_terms, line + 1, rank)
-                terms = middle + item(place, k) * change
-                density = total(terms * projection)
-                if density > floor:
-                    residual += one / density * terms
-                    product *= density  # in float64; one logarithm serves hundreds of events
-                    if product < 1e-250:
-                        value, product = value + math.log(product), 1.0
-                else:
-                    deferred[deferred_count] = k
-                    deferred_count += 1
+        value, deferred_count, ones = 0.0, 0, as_double(zeros(GROUP) + 1)
+        product = ones  # in float64; one logarithm serves dozens of events
+        for bundle in range(block[0], block[1]):
+            first, end = item(starts, bundle), item(starts, bundle + 1)
+            p0 = p1 = p2 = p3 = zeros(rank)
+            for i in range(first, end):  # project b(λ)
+                terms = load(rate_terms, item(columns, i), rank)
+                p0 += item(weights, ROWS * i) * terms
+                p1 += item(weights, ROWS * i + 1) * terms
+                p2 += item(weights, ROWS * i + 2) * terms
+                p3 += item(weights, ROWS * i + 3) * terms
+            store(work, 0, p0)
+            store(work, 1, p1)
+            store(work, 2, p2)
+            store(work, 3, p3)
 
-            for i in range(first, end, UNROLL):
-                for j in range(UNROLL):
-                    column = item(columns, i + j)
-                    added = load(residuals, column, rank) + item(weights, i + j) * residual
-                    store(residuals, column, added)
-        return value + math.log(product), deferred_count
+            for own in range(item(rows, bundle + 1) - item(rows, bundle)):
+                projection, residual, row = (
+                    load(work, own, rank),
+                    zeros(rank),
+                    item(rows, bundle) + own,
+                )
+                k, last = item(event_starts, row), item(event_starts, row + 1)
+                while k < last:
+                    a, b, c, d = terms_of(k), terms_of(k + 1), terms_of(k + 2), terms_of(k + 3)
+                    density = totals(a * projection, b * projection, c * projection, d * projection)
+                    is_own = arange(GROUP) < last - k
+                    is_fast, is_low = is_own & (density > floor), is_own & (density <= floor)
+                    inverse = where(is_fast, 1 / density, 0)
+                    residual += (lane(inverse, 0) * a + lane(inverse, 1) * b) + (
+                        lane(inverse, 2) * c + lane(inverse, 3) * d
+                    )
+                    product = product * as_double(where(is_fast, density, 1))
+                    if any_lane(is_low):
+                        for n in range(GROUP):
+                            if lane(is_low, n):
+                                deferred[deferred_count] = k + n
+                                deferred_count += 1
+                    if any_lane(product < 1e-140):
+                        value, product = value + _log_of_product(product), ones
+                    k += GROUP
+                store(work, own, residual)
+
+            r0, r1, r2, r3 = (
+                load(work, 0, rank),
+                load(work, 1, rank),
+                load(work, 2, rank),
+                load(work, 3, rank),
+            )
+            for i in range(first, end):
+                added = load(residuals, item(columns, i), rank) + item(weights, ROWS * i) * r0
+                added += item(weights, ROWS * i + 1) * r1
+                added += item(weights, ROWS * i + 2) * r2
+                store(residuals, item(columns, i), added + item(weights, ROWS * i + 3) * r3)
+        return value + _log_of_product(product), deferred_count
 
     sum_rows.__qualname__ += str(rank)  # a cache file each, which processes can write side by side
-    return kernel(sum_rows)
+    return bare_kernel(sum_rows)
