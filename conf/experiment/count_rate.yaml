@@ -1,7 +1,7 @@
 # @package _global_
 # From singles to lifetimes: do they hold while randoms of every kind grow with the activity?
 defaults:
-  - override /phantom: nema
+  - override /phantom: inserts
   - override /scanner: quadra
   - override /acquisition: volume
   - override /model: auto
@@ -12,7 +12,7 @@ defaults:
 replicates: 3
 acquisition:
   singles: true
-  events: 6e6
+  events: 3e6
   randoms_range_ns: [-20, 30]
   physics:
     energy_resolution: 0.1

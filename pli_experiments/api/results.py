@@ -21,12 +21,16 @@ from pli_experiments.report.measured.pairing import pairing_report
 from pli_experiments.report.measured.reconstruction import reconstruction_report
 from pli_experiments.report.measured.spectrum import spectrum_report
 from pli_experiments.report.page import Report
+from pli_experiments.report.paper.published import PUBLISHED_FILE
 from pli_experiments.report.study.overview import study_report
 from pli_experiments.report.style import RC
 from pli_experiments.store.comparison import make_comparison
+from pli_experiments.store.digests import code_digest, digest, file_digest
+from pli_experiments.store.figures import FigureCache
 from pli_experiments.store.fits import FIT_FILE, read_fit
 from pli_experiments.store.images import read_images
 from pli_experiments.store.manifest import read_manifest
+from pli_experiments.store.results import Store
 from pli_experiments.store.runs import INTERNAL, Run, with_images
 
 
@@ -134,6 +138,28 @@ class StudyResults(Results):
         trials = self.manifest.get("search", {}).get("trials", [])
         has_all = self._run.reconstructions["missing"].isna().all()
         return bool(has_all and not any(trial["failure"] for trial in trials))
+
+    def write_report(self, cache: Store | None = None) -> None:
+        """As for any results. Figures that the `cache` holds of these results are not redrawn."""
+        if cache is None or not self.is_complete:
+            return super().write_report()
+        shown = [
+            [
+                (entry["job"], entry["labels"], entry["key"])
+                for entry in self.manifest["reconstructions"]
+            ],
+            [
+                job | {"config": job["config"] | {"output_dir": None}}
+                for job in self.manifest["jobs"]
+            ],
+            self.manifest.get("search"),
+        ]
+        drawing = (
+            code_digest(study_report.__module__),
+            file_digest(PUBLISHED_FILE),
+            str(mpl.rcParams),
+        )
+        return self._report.write(self.folder, FigureCache(cache, digest(shown, drawing)))
 
     @cached_property
     def _run(self) -> Run:

@@ -76,7 +76,7 @@ def run_study(invocation: Invocation, is_paper: bool = False) -> "StudyResults":
                 print(f"Results: {study.folder}", flush=True)
                 with progress_bar() as progress:
                     carry_out(engine, progress)
-                (results := StudyResults(study.folder)).write_report()
+                (results := StudyResults(study.folder)).write_report(study.cache)
     if len(studies) > 1:
         folder = make_comparison([study.folder for study, _ in studies], None, invocation.text)
         (results := StudyResults(folder)).write_report()

@@ -91,7 +91,7 @@ def read_triples(
             step = 50 if parts else 1
             hits_mm += (values.positions_mm(names)[::step].copy() for names in (FIRST, SECOND))
         parts.append(triples_of(values))
-    return type(parts[0]).concatenate(parts), dict(left_out)
+    return type(parts[0]).drain(parts), dict(left_out)
 
 
 def _chunks(request: Request) -> Iterator[Chunk]:

@@ -26,6 +26,18 @@ class Columns:
         return type(self)(**{name: values[keep] for name, values in self.columns().items()})
 
     @classmethod
+    def drain(cls, parts: list[Self]) -> Self:
+        """As `concatenate`, but it empties the list on the way, and so takes half the memory."""
+        end, like = sum(map(len, parts)), parts[0].columns()
+        whole = {name: np.empty((end, *each.shape[1:]), each.dtype) for name, each in like.items()}
+        while parts:
+            start = end - len(parts[-1])
+            for name, values in parts.pop().columns().items():
+                whole[name][start:end] = values
+            end = start
+        return cls(**whole)
+
+    @classmethod
     def concatenate(cls, parts: Sequence[Self]) -> Self:
         return cls(
             **{n: np.concatenate([getattr(p, n) for p in parts]) for n in parts[0].columns()}
@@ -57,7 +69,7 @@ class CrystalEvents(Columns):
 
     def lines(self, crystals: Crystals) -> "Lines":
         parts = (self.selected(slice(n, n + _CHUNK)) for n in range(0, max(len(self), 1), _CHUNK))
-        return Lines.concatenate([
+        return Lines.drain([
             Lines.between(*pair_of(crystals, p.detector1, p.detector2, p.tof_ps / 1e3), p.tau_ns)
             for p in parts
         ])  # fmt: skip

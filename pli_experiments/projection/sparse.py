@@ -27,12 +27,14 @@ def _poisson_terms(
 ) -> tuple[float, Floats]:
     value, gradient = 0.0, np.zeros_like(image)
     for c in rows:
-        expected = 0.0
-        for i in range(starts[c], starts[c + 1]):
-            expected += weights[i] * image[pixels[i]]
+        expected, other, end = 0.0, 0.0, starts[c + 1]
+        for i in range(starts[c], end):
+            # Two sums by turns, because each addition waits for the one before it.
+            expected, other = other, expected + weights[i] * image[pixels[i]]
+        expected += other
         if expected > 1e-200:
             value += counts[c] * np.log(expected)
             ratio = counts[c] / expected
-            for i in range(starts[c], starts[c + 1]):
+            for i in range(starts[c], end):
                 gradient[pixels[i]] += weights[i] * ratio
     return value, gradient

@@ -8,9 +8,9 @@ from pli_experiments.model.scanner import TOF_REACH_SIGMAS
 
 _BASE_BYTES = 350e6  # the interpreter and its libraries
 _EVENT_BYTES = 110
-_ENTRY_BYTES = 32  # in the matrix, and in the likelihoods of all events and of two folds
-LINE_BYTES = 100  # while events are read and sorted; about half of that stays
-_PIXEL_BYTES = 3000
+_ENTRY_BYTES = 44  # in the matrix, and in the likelihoods of all events and of two folds
+LINE_BYTES = 65  # while events are sorted; about 45 stay
+_PIXEL_BYTES = 1200
 
 
 def image_bytes(grid: Grid) -> float:

@@ -1,9 +1,9 @@
 """The contract of a method: it takes a `Problem` and yields rate images."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -35,6 +35,8 @@ class Problem:
     seed: int = 0
     threads: int = 1
     _likelihoods: dict[tuple[bool, bool], RateLikelihood] = field(default_factory=dict, init=False)
+    # For a method to keep what another rule of selection would have it compute again.
+    memory: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def activity(self) -> Floats:

@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import io
 import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -19,6 +20,7 @@ from matplotlib.figure import Figure
 from pli_experiments.files import tables
 from pli_experiments.files.atomic import replacing, write_text
 from pli_experiments.report.style import RC
+from pli_experiments.store.figures import FigureCache
 
 _DPI = 200
 _LONG_ROWS = 12
@@ -95,11 +97,11 @@ class Report:
         blocks = (block for section in self.sections for block in section.blocks)
         return {_file_name(b["name"]): b for b in blocks if b["kind"] == kind and b["name"]}
 
-    def write(self, folder: Path) -> None:
+    def write(self, folder: Path, cache: FigureCache | None = None) -> None:
         for name, frame in self.data.items():
             tables.write_csv(folder / name, frame)
         sections = [
-            replace(section, blocks=[_written(folder, block) for block in section.blocks])
+            replace(section, blocks=[_written(folder, block, cache) for block in section.blocks])
             for section in self.sections
             if section.blocks
         ]
@@ -110,11 +112,11 @@ class Report:
         write_text(folder / "report.html", page)
 
 
-def _written(folder: Path, block: dict[str, Any]) -> dict[str, Any]:
+def _written(folder: Path, block: dict[str, Any], cache: FigureCache | None) -> dict[str, Any]:
     """Writes the block's files, and returns it with what the page shows of it."""
     block = block | {"name": block.get("name") and _file_name(block["name"])}
     if block["kind"] == "figure":
-        block |= _write_figure(folder / "figures", block["name"], block["draw"])
+        block |= _write_figure(folder / "figures", block["name"], block["draw"], cache)
     elif block["kind"] == "table":
         block["rows"] = tables.cells(block["frame"])
         block["is_prose"] = any(len(cell) > 70 for row in block["rows"] for cell in row)
@@ -136,7 +138,22 @@ def _write_table(folder: Path, name: str, frame: pd.DataFrame) -> None:
     write_text(folder / f"{name}.tex", tables.latex(frame))
 
 
-def _write_figure(folder: Path, name: str, draw: Callable[[], Figure]) -> dict[str, Any]:
+def _write_figure(
+    folder: Path, name: str, draw: Callable[[], Figure], cache: FigureCache | None
+) -> dict[str, Any]:
+    if (files := cache.get(name) if cache else None) is None:
+        files = _drawn(draw)
+        if cache:
+            cache.put(name, files)
+    for suffix, content in files.items():
+        with replacing(folder / f"{name}.{suffix}") as partial:
+            partial.write_bytes(content)
+    width_in = int.from_bytes(files["png"][16:20]) / _DPI  # from its header
+    return {"png": base64.b64encode(files["png"]).decode(), "width_px": round(width_in * 135)}
+
+
+def _drawn(draw: Callable[[], Figure]) -> dict[str, bytes]:
+    png, pdf = io.BytesIO(), io.BytesIO()
     with mpl.rc_context(RC), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script the font lacks
         figure = draw()
@@ -146,9 +163,6 @@ def _write_figure(folder: Path, name: str, draw: Callable[[], Figure]) -> dict[s
         if engine := figure.get_layout_engine():
             engine.execute(figure)
         figure.set_layout_engine(None)
-        with replacing(folder / f"{name}.png") as partial:
-            figure.savefig(partial, dpi=_DPI)
-            png = base64.b64encode(partial.read_bytes()).decode()
-        with replacing(folder / f"{name}.pdf") as partial:
-            figure.savefig(partial, dpi=_DPI, metadata={"CreationDate": None})
-    return {"png": png, "width_px": round(figure.get_figwidth() * 135)}
+        figure.savefig(png, format="png", dpi=_DPI)
+        figure.savefig(pdf, format="pdf", dpi=_DPI, metadata={"CreationDate": None})
+    return {"png": png.getvalue(), "pdf": pdf.getvalue()}

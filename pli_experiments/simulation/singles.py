@@ -77,7 +77,7 @@ def paired_lines(source: Source, stream: np.random.SeedSequence, threads: int) -
     for triples in Coincidences(pairing)(photons):
         first_mm, second_mm = (np.array([triples[c] for c in COLUMNS[n : n + 3]]).T for n in (0, 3))
         parts.append(Lines.between(first_mm, second_mm, triples["tof_ps"] / 1e3, triples["tau_ns"]))
-    return Lines.concatenate(parts)
+    return Lines.drain(parts)
 
 
 def _child(stream: np.random.SeedSequence, number: int) -> np.random.SeedSequence:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.signal import find_peaks
 
 from pli_experiments.errors import InputError
 from pli_experiments.model.spectrum import Spectrum
@@ -60,6 +59,8 @@ def fit_doubts(spectrum: Spectrum, fit: SpectrumFit) -> Iterator[str]:
 
 
 def _cause(spectrum: Spectrum, fit: SpectrumFit) -> str:
+    from scipy.signal import find_peaks  # slow to import, and a good fit has no use for it
+
     used, (time_ns, smooth, size) = spectrum.recorded(), spectrum.smooth
     counts, values = spectrum.counts[used], fit.values
     if counts.max() > 250 and np.count_nonzero(counts == counts.max()) > 2:

@@ -28,7 +28,9 @@ class Study:
     def __init__(
         self, config: StudyConfig, invocation: Invocation, name: str, settings: Iterable[str]
     ) -> None:
-        cache = Store(folders.made(folders.cache_folder(config.cache_dir), "cache_dir"))
+        self.cache = cache = Store(
+            folders.made(folders.cache_folder(config.cache_dir), "cache_dir")
+        )
         self.folder = folders.output_folder(config.output_dir, name)
         imports = tuple(invocation.import_folders)
         self._workplace = Workplace(cache, Store(self.folder / RESULTS), imports)

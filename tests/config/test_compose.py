@@ -32,7 +32,14 @@ def jobs(*words, folders=()):
     ],
 )
 def test_every_option_composes_into_work(choice):
-    is_3d = choice.partition("=")[2] in ("nema", "brain", "quadra", "pennpet", "neuroexplorer")
+    is_3d = choice.partition("=")[2] in (
+        "nema",
+        "brain",
+        "inserts",
+        "quadra",
+        "pennpet",
+        "neuroexplorer",
+    )
     assert plan(jobs(*["experiment=nema"] * is_3d, choice, "replicates=1"))
 
 

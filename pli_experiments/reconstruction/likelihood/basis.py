@@ -21,6 +21,7 @@ HIGHEST_RATE_PER_NS = 128.0  # a faster decay is not linear on the intervals of 
 
 _INTERVALS_PER_UNIT = 96
 _NODES = 64
+_CHUNK = 32_768  # events whose temporaries stay in the cache
 _ROUNDING = 2e-7  # of a float32 sum of terms below 1
 _WORST_ERROR = 1e-3  # relative, in the density of any one event that stays on the fast path
 # A line through an interval's two Gauss points errs by zero on average, so errors cancel.
@@ -48,10 +49,14 @@ class TauAxis:
 
     def locate(self, tau_ns: Floats) -> tuple[Integers, Floats]:
         """The interval of each τ, and its place within it, from −½ to ½."""
-        position = np.arcsinh(tau_ns.astype(float) / self.knee_ns) * _INTERVALS_PER_UNIT
-        interval = np.clip(np.floor(position), self.first, self.last)
-        place = (position - interval - 0.5).astype(np.float32)
-        return (interval - self.first).astype(np.uint16), place
+        interval, place = np.empty(len(tau_ns), np.uint16), np.empty(len(tau_ns), np.float32)
+        for part in (slice(start, start + _CHUNK) for start in range(0, len(tau_ns), _CHUNK)):
+            # NumPy has vector instructions for a logarithm in float32, but not for asinh.
+            x = (tau_ns[part] / self.knee_ns).astype(np.float32, copy=False)
+            position = np.copysign(np.log(np.abs(x) + np.sqrt(x * x + 1)), x) * _INTERVALS_PER_UNIT
+            whole = np.floor(position).clip(self.first, self.last)
+            interval[part], place[part] = whole - self.first, position - whole - 0.5
+        return interval, place
 
     def gauss_points_ns(self) -> Floats:
         position = np.arange(self.first, self.last + 1)[:, None] + [0.5 - _GAUSS, 0.5 + _GAUSS]

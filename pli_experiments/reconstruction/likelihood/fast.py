@@ -32,7 +32,9 @@ class FastSum:
             [np.bincount(interval, w, len(self._taus)) for w in (None, place)]
         )
         self.bundles, spare = bundled(mixture), (0, GROUP)
-        self._events = PlacedEvents(mixture.event_starts, np.pad(interval, spare), np.pad(place, spare))
+        self._events = PlacedEvents(
+            mixture.event_starts, np.pad(interval, spare), np.pad(place, spare)
+        )
         work = self.bundles.starts + mixture.event_starts[self.bundles.rows]
         self._blocks = even_blocks(work, _BLOCKS)
         self._deferred = np.empty(len(mixture.tau_ns), np.int64)
@@ -60,7 +62,7 @@ class FastSum:
         common = (self.bundles, self._events, basis.tau_terms, rate_terms, basis.floor)
 
         def work(block: int) -> tuple[float, Integers]:
-            own, scratch = self._blocks[block], aligned_zeros(ROWS, basis.rank)
+            own, scratch = self._blocks[block], aligned_zeros(ROWS + 1, basis.rank)
             room = self._deferred[mixture.event_starts[self.bundles.rows[own[0]]] :]
             value, count = sum_rows(*common, own, scratch, residuals[block], room)
             return value, room[:count]

@@ -25,6 +25,7 @@ from pli_experiments.simd import (
 )
 
 GROUP = 4  # events that share a division
+_FACTORS = 32  # densities above the floor whose product, squared, float64 still holds
 
 
 class PlacedEvents(NamedTuple):
@@ -57,7 +58,7 @@ def row_kernel(rank: int) -> Callable[..., tuple[float, int]]:
         residuals: Floats,
         deferred: Integers,
     ) -> tuple[float, int]:
-        """Add Σ_k weight·a(τ_k)/p_k to `residuals[pixel]`. `work` has a vector for each of `ROWS`.
+        """Add Σ_k weight·a(τ_k)/p_k to `residuals[pixel]`. `work` has `ROWS` + 1 vectors.
 
         Returns Σ_k log p_k and the number of events below `floor`, which are in neither sum
         and are listed in `deferred`.
@@ -68,7 +69,8 @@ def row_kernel(rank: int) -> Callable[..., tuple[float, int]]:
             line = 2 * np.int64(item(interval, k))
             return load(tau_terms, line, rank) + item(place, k) * load(tau_terms, line + 1, rank)
 
-        value, deferred_count, ones = 0.0, 0, as_double(zeros(GROUP) + 1)
+        inverses = work[ROWS]
+        value, deferred_count, factors, ones = 0.0, 0, 0, as_double(zeros(GROUP) + 1)
         product = ones  # in float64; one logarithm serves dozens of events
         for bundle in range(block[0], block[1]):
             first, end = item(starts, bundle), item(starts, bundle + 1)
@@ -95,19 +97,21 @@ def row_kernel(rank: int) -> Callable[..., tuple[float, int]]:
                     a, b, c, d = terms_of(k), terms_of(k + 1), terms_of(k + 2), terms_of(k + 3)
                     density = totals(a * projection, b * projection, c * projection, d * projection)
                     is_own = arange(GROUP) < last - k
-                    is_fast, is_low = is_own & (density > floor), is_own & (density <= floor)
-                    inverse = where(is_fast, 1 / density, 0)
-                    residual += (lane(inverse, 0) * a + lane(inverse, 1) * b) + (
-                        lane(inverse, 2) * c + lane(inverse, 3) * d
-                    )
+                    is_fast = is_own & (density > floor)
+                    store(inverses, 0, where(is_fast, 1 / density, 0))
                     product = product * as_double(where(is_fast, density, 1))
-                    if any_lane(is_low):
-                        for n in range(GROUP):
-                            if lane(is_low, n):
+                    if any_lane(is_own & (density <= floor)):
+                        for n in range(min(GROUP, last - k)):
+                            if item(inverses, n) == 0:
                                 deferred[deferred_count] = k + n
                                 deferred_count += 1
-                    if any_lane(product < 1e-140):
+                    factors += 1
+                    if factors % _FACTORS == 0:
                         value, product = value + _log_of_product(product), ones
+                    residual += item(inverses, 0) * a
+                    residual += item(inverses, 1) * b
+                    residual += item(inverses, 2) * c
+                    residual += item(inverses, 3) * d
                     k += GROUP
                 store(work, own, residual)
 

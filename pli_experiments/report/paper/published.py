@@ -12,6 +12,7 @@ from pli_experiments.model.grid import Grid
 from pli_experiments.report import labels
 from pli_experiments.store.runs import Run
 
+PUBLISHED_FILE = Path(__file__).with_name("published.yaml")
 # Our name of each series, and the paper's, in the order of its columns.
 METHODS = {
     "emg_mle": "EMG-MLE",
@@ -52,7 +53,7 @@ _COLUMNS = [
 
 @cache
 def _tables() -> dict[str, Any]:
-    return dict(yaml.safe_load(Path(__file__).with_name("published.yaml").read_text("utf-8")))
+    return dict(yaml.safe_load(PUBLISHED_FILE.read_text("utf-8")))
 
 
 def phantom1_cells() -> pd.DataFrame:

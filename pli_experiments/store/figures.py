@@ -1,0 +1,27 @@
+"""Drawn figures in the result cache, under a key of their data and of the code that draws them."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from pli_experiments.store.digests import digest
+from pli_experiments.store.results import Result, Store
+
+
+@dataclass(frozen=True)
+class FigureCache:
+    store: Store
+    key: str
+
+    def get(self, name: str) -> dict[str, bytes] | None:
+        """A figure's files, by their suffix."""
+        if (result := self.store.get(key := digest(self.key, name))) is None:
+            return None
+        self.store.mark_used(key)
+        return {suffix: content.tobytes() for suffix, content in result.arrays.items()}
+
+    def put(self, name: str, files: dict[str, bytes]) -> None:
+        arrays = {suffix: np.frombuffer(content, np.uint8) for suffix, content in files.items()}
+        with suppress(OSError):  # the report is whole without it
+            self.store.put(digest(self.key, name), Result(arrays, {}))
