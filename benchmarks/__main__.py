@@ -1,9 +1,15 @@
-"""Prints the table of docs/performance.md."""
+"""Prints the tables of docs/performance.md. Name some parts to run only those."""
 
-from itertools import chain
+import importlib
+import os
+import sys
 
-from benchmarks import commands, likelihood, volumes
+PARTS = ("likelihood", "commands", "volumes", "scaling", "streams", "largest")
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+if unknown := set(sys.argv[1:]) - set(PARTS):
+    sys.exit(f"there is no part {unknown.pop()}; choose from {', '.join(PARTS)}")
 print(f"{'What':<58}{'Measured':>10}  {'Target':<16}{'Peak':>8}")
-for row in chain(likelihood.rows(), commands.rows(), volumes.rows()):
-    print(row, flush=True)
+for part in sys.argv[1:] or PARTS:
+    for row in importlib.import_module(f"benchmarks.{part}").rows():
+        print(row, flush=True)

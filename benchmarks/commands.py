@@ -1,41 +1,15 @@
 """Whole commands, each in a new process, with kernels already compiled."""
 
-import subprocess
-import sys
-import time
 from collections.abc import Iterator
-from contextlib import suppress
+from functools import partial
 from itertools import count
 from statistics import median_low
 from tempfile import TemporaryDirectory
-from typing import NamedTuple
 
-import psutil
-
+from benchmarks import processes
 from benchmarks.common import Row, unit_s
 
-
-class Cost(NamedTuple):
-    """`peak_mb` is that of the largest single process."""
-
-    units: float
-    peak_mb: float
-
-
-def measure(folder: str, line: str, status: int = 0) -> Cost:
-    command = [sys.executable, "-m", "pli_experiments", *line.split()]
-    before_s = unit_s(1)
-    started, peak = time.perf_counter(), 0
-    process = psutil.Popen(
-        command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    )
-    while process.poll() is None:
-        with suppress(psutil.Error):
-            peak = max(peak, *(each.memory_info().rss for each in [process, *process.children()]))
-        time.sleep(0.01 if time.perf_counter() - started < 2 else 0.05)
-    if process.returncode != status:
-        raise RuntimeError(f"pli {line} ended with status {process.returncode}")
-    return Cost((time.perf_counter() - started) / ((before_s + unit_s(1)) / 2), peak / 1e6)
+measure = partial(processes.measure, unit_s=partial(unit_s, 1))
 
 
 def rows() -> Iterator[Row]:
@@ -43,7 +17,9 @@ def rows() -> Iterator[Row]:
         caches = (f"cache_dir=cache{number}" for number in count())
 
         def timed(what: str, line: str, target: float, status: int = 0, rounds: int = 1) -> Row:
-            cost = median_low(measure(folder, line, status) for _ in range(rounds))
+            cost = median_low(
+                measure(folder, line.format(number), status=status) for number in range(rounds)
+            )
             return Row(
                 what, f"{cost.units:.2f} D", f"{target} D", cost.units <= target, cost.peak_mb
             )
@@ -60,9 +36,9 @@ def rows() -> Iterator[Row]:
         yield timed("pli --help", "--help", 1, rounds=5)
         yield timed("A refused config", "run scanner.crt_ps=-1", 1, status=2, rounds=5)
         yield timed("A refused setting of a method", "run method.ps.beta=-1", 1, status=2, rounds=5)
-        paper = f"paper n_jobs=2 {next(caches)}"
-        yield timed("pli paper, empty result cache, two cores", paper, 90)
-        yield timed("pli paper, all cached", paper, 20, rounds=3)
+        paper = "paper n_jobs=2 cache_dir=paper{}"
+        yield timed("pli paper, empty result cache, two cores", paper, 40, rounds=3)
+        yield timed("pli paper, all cached", paper, 6, rounds=3)
         yield timed(
             "pli reconstruct, a million events", "reconstruct input=events.npz n_jobs=2", 25
         )

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
+import numpy as np
+
 from pli_experiments.arrays import Floats
 from pli_experiments.config.compose import composer
 from pli_experiments.reconstruction.problem import Problem
@@ -28,6 +30,12 @@ class Row(NamedTuple):
 
 def fastest_s(function: Callable[[], object], rounds: int) -> float:
     return min(timeit.repeat(function, number=1, repeat=rounds))
+
+
+def bandwidth_per_s() -> float:
+    """The bytes that one thread reads from memory."""
+    stream = np.ones(1 << 26, np.float32)  # far larger than any cache
+    return stream.nbytes / fastest_s(stream.max, rounds=7)
 
 
 @cache
@@ -64,10 +72,9 @@ def unit_s(rounds: int = 2) -> float:
 
 
 def in_units(*functions: Callable[[], object], repeats: int, rounds: int) -> list[float]:
-    """Each one's best time over the best D, in rounds that alternate with D.
+    """Each one's time over D, as the median of rounds that alternate with D.
 
     Within a round each repeats, as under an optimiser, which keeps its data in the caches.
     """
     times_s = [[unit_s(1), *(fastest_s(f, repeats) for f in functions)] for _ in range(rounds)]
-    unit, *best = (min(column) for column in zip(*times_s, strict=True))
-    return [each / unit for each in best]
+    return np.median([np.divide(others, unit) for unit, *others in times_s], axis=0).tolist()

@@ -1,4 +1,4 @@
-"""The fast likelihood against the direct sum. Run alone: python -m benchmarks.likelihood"""
+"""The fast likelihood against the direct sum."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -7,7 +7,8 @@ from functools import partial
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from benchmarks.common import Row, fastest_s, in_units, new_scan, reference, unit_s
+from benchmarks.common import Row, bandwidth_per_s, fastest_s, in_units, new_scan, reference, unit_s
+from pli_experiments.reconstruction.likelihood.bundles import bundled
 from pli_experiments.reconstruction.settings import FitModel
 
 _BYTES_PER_EVENT = 6  # its interval of τ, and its place in that
@@ -27,7 +28,7 @@ def _speed() -> Iterator[Row]:
     one, two = problem.likelihood(), replace(problem, threads=2).likelihood()
     costs = in_units(partial(one, rates), partial(two, rates), repeats=40, rounds=10)
     speed, gain = 1 / costs[0], costs[0] / costs[1]
-    yield Row("One evaluation, one thread", f"D/{speed:.0f}", "D/60", speed >= 60)
+    yield Row("One evaluation, one thread", f"D/{speed:.0f}", "D/110", speed >= 110)
     same = all(np.array_equal(a, b) for a, b in zip(one(rates), two(rates), strict=True))
     yield Row(
         f"Two threads, {'identical' if same else 'DIFFERENT'} results",
@@ -36,11 +37,9 @@ def _speed() -> Iterator[Row]:
         same and gain >= 1.6,
     )
 
-    stream = np.ones(1 << 26, np.float32)  # far larger than any cache
-    bandwidth = stream.nbytes / fastest_s(stream.max, rounds=7)
+    bandwidth = bandwidth_per_s()
     yield Row("Memory bandwidth of one thread, reading", f"{bandwidth / 1e9:.1f} GB/s")
-    mixture = one.mixture
-    streamed = mixture.columns.nbytes + mixture.weights.nbytes + _BYTES_PER_EVENT * one.events
+    streamed = sum(each.nbytes for each in bundled(one.mixture)) + _BYTES_PER_EVENT * one.events
     share = streamed / fastest_s(partial(one, rates), rounds=40) / bandwidth
     yield Row("The kernel's share of it", f"{share:.0%}")
 
@@ -66,8 +65,3 @@ def _accuracy() -> Iterator[Row]:
         worst <= 1e-4,
     )
     yield Row("The slowest of those evaluations", f"D/{unit_s() / max(times_s):.0f}")
-
-
-if __name__ == "__main__":
-    for row in rows():
-        print(row, flush=True)

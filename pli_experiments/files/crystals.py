@@ -9,9 +9,9 @@ import numpy as np
 from pli_experiments import limits
 from pli_experiments.arrays import Floats
 from pli_experiments.errors import InputError
-from pli_experiments.files.number_grid import read_number_grid
 from pli_experiments.files.opening import require_file
-from pli_experiments.files.units import fold
+from pli_experiments.files.text.number_grid import read_number_grid
+from pli_experiments.files.text.units import fold
 from pli_experiments.model.crystals import Crystals, Detectors
 from pli_experiments.model.scanner import Scanner
 

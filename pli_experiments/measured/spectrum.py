@@ -23,7 +23,7 @@ from pli_experiments.files.spectra.reading import read_spectrum, spectrum_of_cou
 from pli_experiments.files.tables import write_csv
 from pli_experiments.measured.event_file import EventFile, request_for
 from pli_experiments.measured.points import PointFile
-from pli_experiments.model.spectrum import Spectrum, is_reversed
+from pli_experiments.model.delays.spectrum import Spectrum, is_reversed
 from pli_experiments.reconstruction.scans.base import Delays
 from pli_experiments.spectra.coincidence_window import absurd
 from pli_experiments.spectra.doubts import fit_doubts, require_a_peak

@@ -8,7 +8,7 @@ from scipy.special import xlogy
 
 from pli_experiments.arrays import Floats
 from pli_experiments.errors import InputError
-from pli_experiments.model.lifetime import LifetimeModel
+from pli_experiments.model.delays.lifetime import LifetimeModel
 from pli_experiments.reconstruction.settings import RATE_RANGE_PER_NS
 
 

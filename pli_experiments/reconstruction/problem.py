@@ -8,9 +8,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from pli_experiments.arrays import Floats, Mask
-from pli_experiments.model.delay_bins import graded_edges_ns
-from pli_experiments.model.lifetime import LifetimeModel
-from pli_experiments.model.ticks import Ticks, even_edges
+from pli_experiments.model.delays.bins import graded_edges_ns
+from pli_experiments.model.delays.lifetime import LifetimeModel
+from pli_experiments.model.delays.ticks import Ticks, even_edges
 from pli_experiments.reconstruction.likelihood.binned import BINS
 from pli_experiments.reconstruction.likelihood.objective import RateLikelihood
 from pli_experiments.reconstruction.pooled_fit import fit_pooled

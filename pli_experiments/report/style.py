@@ -13,7 +13,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 from pli_experiments.arrays import Floats
 from pli_experiments.model.grid import Grid
 
-PAGE_IN, COLUMN_IN = 7.2, 3.5  # the widths of a journal's page and of one of its columns
+PAGE_IN = 7.2  # the width of a journal's page
 # Okabe and Ito's colours, which stay apart under colour blindness, and two of Tol's.
 PALETTE = "#0072b2 #e69f00 #009e73 #d55e00 #cc79a7 #56b4e9 #000000 #999999 #882255 #999933".split()  # noqa: SIM905
 MARKERS = "os^Dv<>PX*"

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pli_experiments.errors import InputError
-from pli_experiments.model.spectrum import Spectrum
+from pli_experiments.model.delays.spectrum import Spectrum
 from pli_experiments.spectra.fit import SpectrumFit, deviance_residuals
 
 _USUAL_FWHM_NS = (0.01, 5.0)

@@ -10,7 +10,7 @@ from scipy.special import chdtrc, kl_div
 
 from pli_experiments.arrays import Floats
 from pli_experiments.errors import InputError
-from pli_experiments.model.spectrum import Spectrum
+from pli_experiments.model.delays.spectrum import Spectrum
 from pli_experiments.spectra.parameters import Coordinates, Parameters
 from pli_experiments.spectra.settings import SpectrumModel
 

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import softmax
 
 from pli_experiments.arrays import Floats, Mask
-from pli_experiments.model.lifetime import LifetimeModel
+from pli_experiments.model.delays.lifetime import LifetimeModel
+from pli_experiments.model.delays.spectrum import Spectrum
 from pli_experiments.model.scanner import FWHM_PER_SIGMA
-from pli_experiments.model.spectrum import Spectrum
 from pli_experiments.spectra.settings import SpectrumModel
 
 _SHARES = ("intensities", "gaussian_weights")

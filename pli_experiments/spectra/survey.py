@@ -13,10 +13,10 @@ from scipy.optimize import least_squares, nnls
 
 from pli_experiments.arrays import Floats
 from pli_experiments.model.acquisition import ONLY_OPS, Population
-from pli_experiments.model.delay_bins import graded_edges_ns
-from pli_experiments.model.lifetime import DIRECT_NS, DIRECT_SPREAD, PARA_NS, LifetimeModel
-from pli_experiments.model.spectrum import peak_of
-from pli_experiments.model.ticks import Ticks
+from pli_experiments.model.delays.bins import graded_edges_ns
+from pli_experiments.model.delays.lifetime import DIRECT_NS, DIRECT_SPREAD, PARA_NS, LifetimeModel
+from pli_experiments.model.delays.spectrum import peak_of
+from pli_experiments.model.delays.ticks import Ticks
 from pli_experiments.spectra.coincidence_window import unblurred_window_ns
 from pli_experiments.spectra.fit import deviance_residuals
 

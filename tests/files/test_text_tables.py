@@ -144,6 +144,7 @@ def test_units_in_the_names_or_in_a_row(tmp_path_factory, tof, tau, delimiter, i
         ),
         ("detector1,detector2,tof_ps,tau_ticks\n1,2,3,4\n", {}, "tick_ps"),
         ("detector1,detector2,tof_ps,taus\n1,2,3,4\n", {}, "no column tau_ns"),
+        ("x_mm,y_mm,z,tau_ns\n1,2,3,4\n", {}, "z states no unit"),
         (f"{HEADER}1,2\n1,2,3,4\n", {}, "row 2.*a value is missing"),
     ],
 )

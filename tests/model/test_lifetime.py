@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from pli_experiments.model.acquisition import Population
-from pli_experiments.model.lifetime import LifetimeModel
+from pli_experiments.model.delays.lifetime import LifetimeModel
 
 rates = st.floats(0.01, 50)
 sigmas = st.floats(0.02, 0.6)

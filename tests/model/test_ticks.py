@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pli_experiments.model.delay_bins import graded_edges_ns
-from pli_experiments.model.spectrum import Spectrum
-from pli_experiments.model.ticks import find_ticks
+from pli_experiments.model.delays.bins import graded_edges_ns
+from pli_experiments.model.delays.spectrum import Spectrum
+from pli_experiments.model.delays.ticks import find_ticks
 
 RNG = np.random.default_rng(0)
 TAU = RNG.exponential(RNG.choice([0.4, 2], 40_000)) + RNG.normal(0, 0.1, 40_000)

@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 
 from pli_experiments.errors import InputError
 from pli_experiments.model.acquisition import Population
-from pli_experiments.model.lifetime import LifetimeModel
+from pli_experiments.model.delays.lifetime import LifetimeModel
 from pli_experiments.reconstruction.likelihood import objective, row_kernel
 from pli_experiments.reconstruction.likelihood.objective import Likelihood
 from pli_experiments.reconstruction.problem import Problem

@@ -90,3 +90,15 @@ def test_a_later_version_is_refused_with_advice(pli, stored):
         json.dumps(manifest(stored / "run") | {"format_version": 99})
     )
     assert "upgrade" in pli("report", stored / "run", status=2).err
+
+
+def test_singles_their_triples_and_a_fit_of_version_2_open(pli, tmp_path):
+    stored = shutil.copytree(ROOT / "tests/stored/v2", tmp_path / "stored")
+    assert "no prompt gamma in the window" in pli("report", stored / "pair").out
+    pli("pair", f"input={stored}/singles.root", "output=again.npz")
+    np.testing.assert_allclose(
+        np.load("again.npz")["tau_ns"], np.load(stored / "paired.npz")["tau_ns"], atol=1e-4
+    )
+    assert "Gaussian 2: weight" in pli("report", stored / "spectrum").out
+    fwhm_ns = open_results(stored / "spectrum").fit["fwhm_ns"]
+    assert calibrated_model(stored / "spectrum")["sigma_ns"] == pytest.approx(fwhm_ns / 2.35482)

@@ -8,7 +8,7 @@ from scipy import stats
 
 import pli_experiments
 from pli_experiments.measured.calibration import with_calibration
-from pli_experiments.model.spectrum import Spectrum
+from pli_experiments.model.delays.spectrum import Spectrum
 from pli_experiments.reconstruction.settings import FitModel
 from pli_experiments.spectra.fit import fit_spectrum
 from pli_experiments.spectra.settings import SpectrumModel

@@ -6,7 +6,7 @@ import numpy as np
 
 from pli_experiments.arrays import Floats
 from pli_experiments.model.acquisition import ops_weight
-from pli_experiments.model.spectrum import is_reversed
+from pli_experiments.model.delays.spectrum import is_reversed
 from pli_experiments.reconstruction.found_model import offset_differs, sigma_differs
 from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.spectra.survey import Survey

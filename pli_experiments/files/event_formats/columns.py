@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 from pli_experiments.errors import InputError
-from pli_experiments.files.units import ENERGIES, LENGTHS, TIMES, fold, unit_of
+from pli_experiments.files.text.units import ENERGIES, LENGTHS, TIMES, fold, unit_of
 
 FIRST, SECOND, PROMPT, POINT = (
     [form.format(axis) for axis in "xyz"] for form in ("{}1", "{}2", "prompt_{}", "{}")
@@ -56,7 +56,7 @@ class Header:
             for spelling in {_fold(name), _fold(f"{name} {unit}" if unit else name)}:
                 known.setdefault(spelling, []).append(place)
         gate = next((each for each in _GATE if _fold(each["x_mm"]) in known), {})
-        mapping = {**gate, **self.mapping} if not any(self.units) else self.mapping
+        mapping = {**gate, **self.mapping}
         taken = {place for name in mapping.values() for place in known.get(_fold(name), ())}
         found = {c: [p for p in known.get(_fold(c), ()) if p not in taken] for c in COLUMNS}
         found |= {column: known.get(_fold(name), []) for column, name in mapping.items()}
@@ -86,6 +86,7 @@ class Header:
             raise InputError("it holds singles; make triples of them with pli pair")
         self._refuse_pairs()
         if not self.has_lines and self._has(POINT[0]):
+            self._refuse_without_unit(POINT[2:])  # or the image would be flat
             delay = "delay" if self._has("delay") and not self._has("tau") else "tau"
             return self._chosen([*POINT[: 2 + self._has(POINT[2])], delay])
         by_position = self._has(FIRST[0]) and not (self._has(*DETECTORS) and knows_detectors)
@@ -113,9 +114,24 @@ class Header:
         if is_of_pairs and not (self.mapping or self._has("tau") or self._has("delay")):
             raise InputError(NO_PROMPT_GAMMA)
 
+    def _refuse_without_unit(self, quantities: Iterable[str]) -> None:
+        lacking = {_fold(each): each for each in quantities if not self._has(each)}
+        for name in (name for name in self.names if _fold(name) in lacking):
+            column = next(
+                c for c, (q, unit) in COLUMNS.items() if q == lacking[_fold(name)] and unit != "bin"
+            )
+            raise InputError(
+                f"no column {column}, and {name} states no unit that is known; rename it, or give "
+                f"its unit as in columns.{column}={name}"
+            )
+
     def _chosen(self, quantities: list[str]) -> dict[str, int]:
         missing = [f"{n} (columns.{c})" for c, n in self.mapping.items() if c not in self.places]
         missing += [_described(each) for each in quantities if not self._has(each)]
+        if missing:
+            self._refuse_without_unit(
+                quantities if self.has_lines or "time" in quantities else _UNITS
+            )
         if missing:
             example = "time_s=t" if "time" in quantities else "tau_ns=lifetime"
             raise InputError(

@@ -22,10 +22,15 @@ from pli_experiments.files.event_formats.request import (
     Request,
     Stated,
 )
-from pli_experiments.files.numbers import decimal_mark, is_comment, parse_number, why_not_a_number
 from pli_experiments.files.opening import open_text
 from pli_experiments.files.spool import Table, pieces
-from pli_experiments.files.units import are_units
+from pli_experiments.files.text.numbers import (
+    decimal_mark,
+    is_comment,
+    parse_number,
+    why_not_a_number,
+)
+from pli_experiments.files.text.units import are_units
 
 _DELIMITERS = ",;\t| "
 _TITLE_ROWS = 200

@@ -10,7 +10,7 @@ from pli_experiments.errors import InputError
 from pli_experiments.files.event_formats.columns import COLUMNS
 from pli_experiments.files.event_formats.conventions import AS_THEY_ARE
 from pli_experiments.files.event_formats.request import Chunk, Request
-from pli_experiments.files.units import ENERGIES, LENGTHS, TIMES
+from pli_experiments.files.text.units import ENERGIES, LENGTHS, TIMES
 from pli_experiments.model.scanner import LIGHT_MM_PER_NS
 
 FARTHEST_MM = 1e5

@@ -9,8 +9,8 @@ from pli_experiments import limits
 from pli_experiments.errors import InputError
 from pli_experiments.files.images.nifti import read_nifti
 from pli_experiments.files.images.values import Image, check_shape
-from pli_experiments.files.number_grid import read_number_grid
 from pli_experiments.files.opening import reading
+from pli_experiments.files.text.number_grid import read_number_grid
 
 
 def read_image(path: Path, array: ArrayLike | None = None) -> Image:

@@ -9,8 +9,8 @@ import numpy as np
 from pli_experiments import limits
 from pli_experiments.arrays import Floats
 from pli_experiments.errors import InputError
-from pli_experiments.files.units import TIMES
-from pli_experiments.model.spectrum import Spectrum
+from pli_experiments.files.text.units import TIMES
+from pli_experiments.model.delays.spectrum import Spectrum
 
 _LONGEST_NS = 2000  # an axis without a unit that is shorter than this cannot be in ps
 _SHORTEST_STEP_NS = 1e-4

@@ -17,7 +17,7 @@ from pli_experiments.errors import InputError
 from pli_experiments.extras import optional
 from pli_experiments.files.opening import open_text
 from pli_experiments.files.spectra.channels import Channels
-from pli_experiments.files.units import TIMES, unit_of
+from pli_experiments.files.text.units import TIMES, unit_of
 
 _OF_SPECUTILS = (".cnf", ".spc", ".n42", ".iec")
 _CHN_HEADER = struct.Struct("<h26xHH")  # −1, the first channel, and the number of channels

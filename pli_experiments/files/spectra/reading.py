@@ -9,7 +9,7 @@ from pli_experiments.files.opening import reading
 from pli_experiments.files.spectra.channels import Channels
 from pli_experiments.files.spectra.instruments import reader_of
 from pli_experiments.files.spectra.text import Choice, read_text
-from pli_experiments.model.spectrum import Spectrum
+from pli_experiments.model.delays.spectrum import Spectrum
 
 
 def read_spectrum(path: Path, channel_ps: float | None, column: Choice) -> Spectrum:

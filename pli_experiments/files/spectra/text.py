@@ -10,9 +10,9 @@ import numpy as np
 from pli_experiments import limits
 from pli_experiments.arrays import Floats
 from pli_experiments.errors import InputError
-from pli_experiments.files.number_grid import NumberGrid, read_number_grid
 from pli_experiments.files.spectra.channels import Channels
-from pli_experiments.files.units import TIMES, unit_of
+from pli_experiments.files.text.number_grid import NumberGrid, read_number_grid
+from pli_experiments.files.text.units import TIMES, unit_of
 
 _NUMBER = r"(?P<value>\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)"
 _UNIT = r"(?P<unit>(?<![^\W\d_])[^\W\d_]+?)(?![^\W\d_])"

@@ -13,7 +13,7 @@ from numpy.polynomial import chebyshev
 
 from pli_experiments.arrays import Floats, Integers
 from pli_experiments.compiled import kernel
-from pli_experiments.model.lifetime import LifetimeModel
+from pli_experiments.model.delays.lifetime import LifetimeModel
 from pli_experiments.simd import aligned_zeros
 
 RANKS = (16, 32)

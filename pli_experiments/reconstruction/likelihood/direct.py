@@ -10,8 +10,8 @@ import numpy as np
 
 from pli_experiments.arrays import Floats, Integers
 from pli_experiments.compiled import kernel
-from pli_experiments.model import emg
-from pli_experiments.model.lifetime import LifetimeModel, Packed, fixed_part
+from pli_experiments.model.delays import emg
+from pli_experiments.model.delays.lifetime import LifetimeModel, Packed, fixed_part
 from pli_experiments.reconstruction.likelihood.mixture import Mixture, Sums
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pli_experiments.arrays import Floats, Integers
-from pli_experiments.model.lifetime import LifetimeModel
+from pli_experiments.model.delays.lifetime import LifetimeModel
 from pli_experiments.reconstruction.likelihood.basis import (
     HIGHEST_RATE_PER_NS,
     Basis,

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from pli_experiments.arrays import Floats, Integers, Mask
 from pli_experiments.errors import InputError
-from pli_experiments.model.lifetime import LifetimeModel
+from pli_experiments.model.delays.lifetime import LifetimeModel
 from pli_experiments.reconstruction.likelihood.direct import direct_sum
 from pli_experiments.reconstruction.likelihood.fast import FastSum
 from pli_experiments.reconstruction.likelihood.mixture import Sums, build_mixture, sum_by_row

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import comb, logit
 
 from pli_experiments.arrays import Floats
-from pli_experiments.model.lifetime import LifetimeModel
+from pli_experiments.model.delays.lifetime import LifetimeModel
 from pli_experiments.reconstruction.cross_validation import held_out_parts
 from pli_experiments.reconstruction.methods.helpers.em_images import FromEmImages
 from pli_experiments.reconstruction.problem import Iterate, Problem

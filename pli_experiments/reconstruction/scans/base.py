@@ -11,9 +11,9 @@ import numpy as np
 
 from pli_experiments.arrays import Floats, Integers, Mask
 from pli_experiments.model.crystals import Detectors
+from pli_experiments.model.delays.lifetime import LifetimeModel
+from pli_experiments.model.delays.ticks import Ticks, find_ticks
 from pli_experiments.model.grid import Grid
-from pli_experiments.model.lifetime import LifetimeModel
-from pli_experiments.model.ticks import Ticks, find_ticks
 from pli_experiments.reconstruction.likelihood.binned import BinnedEvents
 from pli_experiments.reconstruction.likelihood.objective import RateLikelihood
 from pli_experiments.spectra.survey import Survey, survey

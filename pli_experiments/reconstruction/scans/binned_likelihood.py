@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from pli_experiments.arrays import Floats, Mask
-from pli_experiments.model.delay_bins import bins_of
+from pli_experiments.model.delays.bins import bins_of
 from pli_experiments.reconstruction.likelihood.binned import BINS
 from pli_experiments.reconstruction.likelihood.mixture import Sums
 from pli_experiments.reconstruction.likelihood.objective import RateLikelihood

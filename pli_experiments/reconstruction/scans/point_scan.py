@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 from scipy.special import xlogy
 
 from pli_experiments.arrays import Floats, Integers, Mask
-from pli_experiments.model.delay_bins import graded_edges_ns
+from pli_experiments.model.delays.bins import graded_edges_ns
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.point_histograms import PointHistograms
 from pli_experiments.reconstruction.likelihood.binned import BINS

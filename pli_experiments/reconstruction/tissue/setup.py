@@ -9,8 +9,8 @@ from scipy.special import expit, logit
 from pli_experiments.arrays import Floats, Integers, Mask
 from pli_experiments.errors import InputError
 from pli_experiments.model.acquisition import Population, ops_weight
-from pli_experiments.model.delay_bins import bins_of
-from pli_experiments.model.lifetime import DIRECT_NS, DIRECT_SPREAD
+from pli_experiments.model.delays.bins import bins_of
+from pli_experiments.model.delays.lifetime import DIRECT_NS, DIRECT_SPREAD
 from pli_experiments.reconstruction.likelihood.binned import BinnedEvents
 from pli_experiments.reconstruction.likelihood.objective import NO_ACTIVITY, OUTSIDE_WINDOW
 from pli_experiments.reconstruction.problem import Iterate, Problem

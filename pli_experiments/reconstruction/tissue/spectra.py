@@ -16,7 +16,7 @@ import numpy as np
 from pli_experiments.arrays import Floats
 from pli_experiments.compiled import bare_kernel, fast_kernel, kernel
 from pli_experiments.model.acquisition import Population
-from pli_experiments.model.lifetime import LifetimeModel
+from pli_experiments.model.delays.lifetime import LifetimeModel
 from pli_experiments.reconstruction.likelihood.binned import BINS
 from pli_experiments.simd import Vector, load, store, total
 

@@ -10,9 +10,14 @@ import numpy as np
 
 from pli_experiments.arrays import Floats
 from pli_experiments.errors import InputError
-from pli_experiments.files.numbers import decimal_mark, is_comment, parse_number, why_not_a_number
 from pli_experiments.files.opening import open_text, reading
-from pli_experiments.files.units import are_units, fold, unit_of
+from pli_experiments.files.text.numbers import (
+    decimal_mark,
+    is_comment,
+    parse_number,
+    why_not_a_number,
+)
+from pli_experiments.files.text.units import are_units, fold, unit_of
 
 _BYTES_PER_NUMBER = 64
 _NOT_FINITE = re.compile(r"[+-]?(nan|n/?a|inf(inity)?)|#.*", re.IGNORECASE)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pli_experiments.arrays import Floats, Mask
-from pli_experiments.model.ticks import find_ticks
+from pli_experiments.model.delays.ticks import find_ticks
 
 _EVENT_RANGE_NS = (-10.0, 25.0)  # about the peak
 _IMPROBABLE_GAP = 20.0  # counts that the neighbours would have put into a run of empty channels

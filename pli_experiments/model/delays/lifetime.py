@@ -7,8 +7,8 @@ import numpy as np
 
 from pli_experiments.arrays import Floats
 from pli_experiments.compiled import kernel
-from pli_experiments.model import emg
 from pli_experiments.model.acquisition import ONLY_OPS, Population, ops_weight
+from pli_experiments.model.delays import emg
 
 PARA_NS = 0.125  # the lifetime of p-Ps
 DIRECT_NS, DIRECT_SPREAD = 0.39, 0.15  # that of direct annihilation in tissue, and its log's SD

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pli_experiments.arrays import Floats, Integers
-from pli_experiments.model.ticks import Ticks
+from pli_experiments.model.delays.ticks import Ticks
 
 _CHUNK = 1_000_000
 _BEFORE_THE_RISE = 5.0  # in σ
