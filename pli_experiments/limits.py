@@ -1,6 +1,6 @@
 """The largest input that is accepted. Each lies above real use; docs/data/README.md lists them."""
 
-EVENTS = 200_000_000  # that are lines
+EVENTS = 1_000_000_000  # that are lines
 POINTS = 4_000_000_000
 SINGLES = 10_000_000_000
 FILES = 10_000  # of one scan

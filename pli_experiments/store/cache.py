@@ -9,17 +9,23 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pli_experiments.errors import InputError
+from pli_experiments.store.figures import PREFIX
 from pli_experiments.store.manifest import MANIFEST_FILE
 from pli_experiments.store.results import RESULTS
 
 _DAY_S = 86_400
-_RESULT, _LEFTOVER = r"[0-9a-f]{32}\.npz", r"\.partial-[0-9a-f]{12}\.npz"
+_RESULT = rf"({PREFIX})?[0-9a-f]{{32}}\.npz"
+_LEFTOVER = r"\.partial-[0-9a-f]{12}\.npz"
 
 
 class Entry(NamedTuple):
     days_unused: float
     size_bytes: int
     path: Path
+
+    @property
+    def is_figure(self) -> bool:
+        return self.path.name.startswith(PREFIX)
 
 
 def entries(folder: Path) -> list[Entry]:

@@ -8,6 +8,8 @@ import numpy as np
 from pli_experiments.store.digests import digest
 from pli_experiments.store.results import Result, Store
 
+PREFIX = "figure-"  # of their files
+
 
 @dataclass(frozen=True)
 class FigureCache:
@@ -16,7 +18,7 @@ class FigureCache:
 
     def get(self, name: str) -> dict[str, bytes] | None:
         """A figure's files, by their suffix."""
-        if (result := self.store.get(key := digest(self.key, name))) is None:
+        if (result := self.store.get(key := self._key_of(name))) is None:
             return None
         self.store.mark_used(key)
         return {suffix: content.tobytes() for suffix, content in result.arrays.items()}
@@ -24,4 +26,7 @@ class FigureCache:
     def put(self, name: str, files: dict[str, bytes]) -> None:
         arrays = {suffix: np.frombuffer(content, np.uint8) for suffix, content in files.items()}
         with suppress(OSError):  # the report is whole without it
-            self.store.put(digest(self.key, name), Result(arrays, {}))
+            self.store.put(self._key_of(name), Result(arrays, {}))
+
+    def _key_of(self, name: str) -> str:
+        return PREFIX + digest(self.key, name)

@@ -65,7 +65,7 @@ def test_a_tilde_removes_an_option_or_takes_a_key_back_to_its_default(pli):
 
 
 @pytest.mark.parametrize(
-    "command", ["run", "paper", "simulate", "reconstruct", "spectrum", "cache"]
+    "command", ["run", "paper", "simulate", "pair", "reconstruct", "spectrum", "cache"]
 )
 def test_every_command_shows_its_config(pli, command):
     assert config(pli, command, "--resolve")[0]

@@ -5,12 +5,17 @@ import pytest
 from helpers import TISSUE, tissue_phantom
 
 from pli_experiments.evaluation.checks.doubts import doubts_before
+from pli_experiments.evaluation.checks.geometry import geometry_doubts
 from pli_experiments.evaluation.checks.images import image_doubts
 from pli_experiments.model.acquisition import Acquisition, Population
+from pli_experiments.model.crystals import Crystals
+from pli_experiments.model.events import Lines
 from pli_experiments.model.grid import Grid
+from pli_experiments.model.scanner import Scanner
 from pli_experiments.model.shapes import Shape, draw
 from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.reconstruction.scan import Scan
+from pli_experiments.reconstruction.scans.choice import scan_of
 from pli_experiments.reconstruction.settings import FitModel
 from pli_experiments.simulation.detection import simulate
 
@@ -42,6 +47,20 @@ def test_data_that_contradict_what_is_stated(
     scan = Scan.from_events(changed, replace(ring, **scanner), grid or lopsided.grid)
     found = " ".join(doubts_before(Problem(scan, FitModel((-2, 20)))))
     assert message in found if message else not found
+
+
+def test_random_pairs_are_named_and_do_not_pass_for_a_wrong_tof():
+    rng, scanner = np.random.default_rng(0), Scanner(length_mm=400, diameter_mm=600, crt_ps=220)
+    points_mm = np.r_[rng.uniform(-35, 35, (30_000, 3)), rng.uniform(-190, 190, (8000, 3))]
+    unit = rng.standard_normal(points_mm.shape) * [1, 1, 0.3]
+    unit /= np.linalg.norm(unit, axis=1, keepdims=True)
+    tof_ns = rng.normal(0, 0.22 / 2.355, len(unit))
+    lines = Lines.between(
+        points_mm - 300 * unit, points_mm + 300 * unit, tof_ns, rng.exponential(2, len(unit))
+    )
+    scan = scan_of(lines, Crystals.cylinder(scanner), Grid((10, 10, 10), 10))
+    (doubt,) = geometry_doubts(scan)
+    assert "as random pairs and scatter are" in doubt
 
 
 def test_a_reversed_sign_shows_in_the_lifetime_of_a_round_object(ring):

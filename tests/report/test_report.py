@@ -120,3 +120,23 @@ def test_a_study_of_tissue_reports_the_intensity(pli):
     assert rows.loc[("joint", "low_intensity")].tolist() == pytest.approx([0.2, 0.17], abs=0.04)
     assert pd.read_csv("out/intervals.csv")["ops_intensity"].between(0.1, 0.4).all()
     assert Path("out/figures/tissue_tissue_1.png").exists()
+
+
+def test_figures_come_from_the_cache_only_for_the_same_results(pli, monkeypatch):
+    drawn = []
+
+    def draw(_):
+        drawn.append(len(drawn))
+        return {"png": bytes(drawn) * 20, "pdf": b""}
+
+    monkeypatch.setattr("pli_experiments.report.page._drawn", draw)
+    counts = []
+    for folder, seed in {"a": 0, "b": 0, "c": 1}.items():
+        pli("run", *SMALL, "method=gamma", f"seed={seed}", f"output_dir={folder}")
+        counts.append(len(drawn))
+    assert 0 < counts[0] == counts[1] == counts[2] / 2
+    assert all(
+        file.read_bytes() == Path("b", *file.parts[1:]).read_bytes()
+        for file in Path("a/figures").iterdir()
+    )
+    assert f"4 results and {counts[2]} figures" in pli("cache").out

@@ -106,7 +106,7 @@ def test_a_full_disk_fails_loudly_and_resumes(pli, monkeypatch):
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_a_stopped_run_is_reported_and_resumes(pli, stop):
-    words = [*ONE, "replicates=40"]
+    words = [*ONE, "replicates=20"]
     command = [*PLI, "run", *words, "n_jobs=2", "cache_dir=cache", "output_dir=out"]
     process = subprocess.Popen(
         command,
@@ -121,7 +121,7 @@ def test_a_stopped_run_is_reported_and_resumes(pli, stop):
     process.communicate(timeout=30)  # which also waits for the workers to let go of the pipes
     assert process.returncode == (130 if stop == signal.SIGINT else -stop)
     assert "Missing" in pli("report", "out", status=1).out
-    assert 2 <= metrics("out")["replicate"].nunique() < 40
+    assert 2 <= metrics("out")["replicate"].nunique() < 20
     pli("run", *words, "output_dir=out")
     pli("run", *words, "output_dir=whole", "cache_dir=other")
     assert manifest("out")["reused"] >= 2

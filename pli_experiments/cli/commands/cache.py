@@ -30,4 +30,6 @@ def main(invocation: Invocation) -> int:
 
 
 def _amount(found: Sequence[cache.Entry]) -> str:
-    return f"{len(found):,} results, {sum(entry.size_bytes for entry in found) / 1e6:,.1f} MB"
+    figures = sum(entry.is_figure for entry in found)
+    counts = f"{len(found) - figures:,} results" + f" and {figures:,} figures" * bool(figures)
+    return f"{counts}, {sum(entry.size_bytes for entry in found) / 1e6:,.1f} MB"

@@ -13,7 +13,7 @@ from pli_experiments.reconstruction.solvers.em import estimate_activity
 _FEW = 0.02  # of the events: what noise and scatter may explain
 _SAMPLE = 60_000  # events that suffice for these checks
 _COARSE_SIDE, _MARGIN = 24, 8  # in pixels, of the grid on which they are made
-_THIN, _MOSTLY = 0.04, 0.7  # of the usual activity, and of the events
+_THIN, _MOSTLY = 0.1, 0.7  # of the usual activity, and of the events
 _CLEAR_SDS = 6.0
 _EM = OsEm(iterations=20)
 

@@ -36,7 +36,7 @@ class Mle:
         window_ns, activity = problem.model.window_ns, problem.activity[likelihood.support]
         floor_per_ns = _LOWEST / window_ns[1] if self.window_aware and window_ns else 0.0
         events = likelihood.events * activity / activity.sum()
-        known = problem.memory.setdefault(self, {})
+        known = problem.memory.setdefault(likelihood, {})
 
         def cost(rate_per_ns: Floats) -> tuple[float, Floats]:
             value, gradient, _ = sums = known.get(key := rate_per_ns.tobytes()) or likelihood(
