@@ -11,7 +11,7 @@ from pli_experiments.projection import joseph
 from pli_experiments.projection.lines import LineProjector
 from pli_experiments.simd import load, store
 
-_REPEATS, _LANES = 20_000, 80  # ten registers of AVX2, which keep its pipelines full
+_REPEATS, _LANES = 20_000, 64  # eight registers of AVX2 fill its pipelines; LLVM needs a power of 2
 _OPERATIONS_PER_SQUARE = 49  # 33 for its place and weights, and 8 each to gather and to scatter
 
 
