@@ -57,8 +57,11 @@ def test_a_stored_study_reruns_in_its_own_folder_with_the_same_numbers(pli, stor
     before = metrics(stored / name)
     rerun(pli, stored / name)
     assert manifest(stored / name)["computed"] > 0
-    # Another processor rounds differently, which moves where an optimiser stops.
-    pd.testing.assert_frame_equal(metrics(stored / name)[list(before)], before, rtol=0.02)
+    after, stops = metrics(stored / name), before["method"].isin(["penalized", "guided"])
+    pd.testing.assert_frame_equal(after.loc[~stops, list(before)], before[~stops], rtol=1e-3)
+    # These two stop on a flat stretch, at a point that rounding decides. Their NMSE, the square of
+    # a small difference, then moves by percents from one processor to another.
+    np.testing.assert_allclose(after["lifetime_ns"][stops], before["lifetime_ns"][stops], rtol=5e-3)
 
 
 def test_a_stored_fit_and_reconstruction_rerun_in_their_own_folders(pli, stored):
