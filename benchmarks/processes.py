@@ -1,5 +1,6 @@
 """A command of `pli` in a process of its own, with its time and its memory."""
 
+import os
 import subprocess
 import sys
 import time
@@ -22,10 +23,11 @@ def measure(
 ) -> Cost:
     """The unit is measured before and after. By default it is the second."""
     command = [sys.executable, "-m", "pli_experiments", *line.split()]
+    env = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}  # an installed package has its bytecode
     before_s = unit_s()
     started, peak = time.perf_counter(), 0
     process = psutil.Popen(
-        command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        command, cwd=folder, env=env, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
     )
     while process.poll() is None:
         with suppress(psutil.Error):

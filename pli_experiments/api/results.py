@@ -141,8 +141,11 @@ class StudyResults(Results):
 
     def write_report(self, cache: Store | None = None) -> None:
         """As for any results. Figures that the `cache` holds of these results are not redrawn."""
-        if cache is None or not self.is_complete:
-            return super().write_report()
+        self._report.write(self.folder, self._figure_cache(cache) if cache else None)
+
+    def _figure_cache(self, cache: Store) -> FigureCache | None:
+        if not self.is_complete:
+            return None
         shown = [
             [
                 (entry["job"], entry["labels"], entry["key"])
@@ -159,7 +162,7 @@ class StudyResults(Results):
             file_digest(PUBLISHED_FILE),
             str(mpl.rcParams),
         )
-        return self._report.write(self.folder, FigureCache(cache, digest(shown, drawing)))
+        return FigureCache(cache, digest(shown, drawing))
 
     @cached_property
     def _run(self) -> Run:
@@ -168,6 +171,14 @@ class StudyResults(Results):
     @cached_property
     def _report(self) -> Report:
         return study_report(self._run)
+
+
+def draw_ahead(folder: Path, cache: Store) -> None:
+    """What a spare process can do for the one that writes a study's report."""
+    with warnings.catch_warnings(action="ignore"):  # that one shows them
+        results = StudyResults(folder)
+        if figures := results._figure_cache(cache):
+            results._report.draw_from_the_end(figures)
 
 
 class _FileResults(Results):

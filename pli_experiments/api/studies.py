@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import closing
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from pli_experiments.api.arguments import Folder, invocation_of
@@ -59,9 +60,10 @@ def run_study(invocation: Invocation, is_paper: bool = False) -> "StudyResults":
 
         # Imported late, so that a mistake in the config is refused without loading the numerics.
         from pli_experiments.api.progress import progress_bar
-        from pli_experiments.api.results import StudyResults
+        from pli_experiments.api.results import StudyResults, draw_ahead
         from pli_experiments.store.comparison import make_comparison
         from pli_experiments.study.engines.choice import engine_for
+        from pli_experiments.study.engines.local import LocalEngine
         from pli_experiments.study.runner import prepared
 
         jobs = work if isinstance(work, list) else work.corners
@@ -76,6 +78,8 @@ def run_study(invocation: Invocation, is_paper: bool = False) -> "StudyResults":
                 print(f"Results: {study.folder}", flush=True)
                 with progress_bar() as progress:
                     carry_out(engine, progress)
+                if isinstance(engine, LocalEngine):
+                    engine.offer(partial(draw_ahead, study.folder, study.cache))
                 (results := StudyResults(study.folder)).write_report(study.cache)
     if len(studies) > 1:
         folder = make_comparison([study.folder for study, _ in studies], None, invocation.text)

@@ -1,11 +1,13 @@
 """From the values of one job to its plain config, through Hydra."""
 
 import logging
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from copy import deepcopy
 from dataclasses import dataclass
 from datetime import datetime
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -14,6 +16,7 @@ import hydra
 from hydra._internal.callbacks import Callbacks
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 from hydra.types import HydraContext
 from omegaconf import DictConfig, OmegaConf
@@ -28,6 +31,7 @@ from pli_experiments.errors import InputError
 
 # Parts of Hydra's own config that take time to load, and that only a user's settings could need.
 _SLOW_GROUPS = ("job_logging", "hydra_logging", "help", "hydra_help", "sweeper")
+_PLAIN_WORD = re.compile(r"\+\+(?!hydra\.)[\w.]+=")  # sets a value, and chooses no file
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,9 @@ class Composer:
 
     def __init__(self, root: Path, faults: Mapping[str, InputError]) -> None:
         self.root, self.options, self._faults = root, groups(root), faults
+        self._from_files = lru_cache(maxsize=16)(
+            lambda name, words: hydra.compose(name, list(words), return_hydra_config=True)
+        )
 
     def axes(self, words: Sequence[str], multirun: bool = False) -> list[Axis]:
         """One for each key. Of several words on one key, the last counts."""
@@ -68,9 +75,7 @@ class Composer:
     ) -> Composed:
         """Job `number` of the command whose config is `name`. A value not yet given is ???."""
         with self._in_our_words():
-            composed = hydra.compose(
-                name, self._words(values) + self._unused(values), return_hydra_config=True
-            )
+            composed = self._composed(name, self._words(values) + self._unused(values))
             _describe_job(composed, values, number)
             for key in (key for key in values if is_text_key(key)):
                 if isinstance(path := OmegaConf.select(composed, key), str):
@@ -106,6 +111,19 @@ class Composer:
         finally:
             root.handlers[:] = before[0]
             root.setLevel(before[1])
+
+    def _composed(self, name: str, words: list[str]) -> DictConfig:
+        """Jobs that differ only in values share the reading of files, which is most of the time."""
+        has_removal = any(w.startswith("~") and not is_hydra_key(w) for w in words)  # order counts
+        plain = [w for w in words if _PLAIN_WORD.match(w) and not has_removal]
+        composed = deepcopy(self._from_files(name, tuple(w for w in words if w not in plain)))
+        try:
+            for each in OverridesParser.create().parse_overrides(plain):
+                OmegaConf.update(composed, each.key_or_group, each.value(), force_add=True)
+        except OmegaConfBaseException:  # Hydra then says which word it was
+            return self._from_files(name, tuple(words))
+        composed.hydra.overrides.task = [word for word in words if not is_hydra_key(word)]
+        return composed
 
     def _words(self, values: Mapping[str, str]) -> list[str]:
         """The overrides as Hydra gets them."""

@@ -97,6 +97,13 @@ class Report:
         blocks = (block for section in self.sections for block in section.blocks)
         return {_file_name(b["name"]): b for b in blocks if b["kind"] == kind and b["name"]}
 
+    def draw_from_the_end(self, cache: FigureCache) -> None:
+        """Fill the cache, until this meets another process that writes the report."""
+        for name, block in reversed(self.named("figure").items()):
+            if cache.get(name):
+                break
+            cache.put(name, _drawn(block["draw"]))
+
     def write(self, folder: Path, cache: FigureCache | None = None) -> None:
         for name, frame in self.data.items():
             tables.write_csv(folder / name, frame)

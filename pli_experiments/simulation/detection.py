@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pli_experiments.arrays import Floats
+from pli_experiments.compiled import kernel
 from pli_experiments.model.acquisition import Acquisition
 from pli_experiments.model.crystals import Crystals, Detectors, as_crystals
 from pli_experiments.model.events import AnyEvents, Events, Lines, measured_travel_ns
@@ -25,9 +26,26 @@ class Hit(NamedTuple):
     distance_mm: Floats
 
 
+@kernel
+def _cos_and_sin(angle_rad: Floats) -> tuple[Floats, Floats]:
+    """To 1e-15, in a loop that is vectorised. NumPy's take a third of a ring's simulation.
+
+    These are Taylor's series of a quarter of the angle, which is then doubled twice.
+    """
+    cos, sin = np.empty_like(angle_rad), np.empty_like(angle_rad)
+    for k in range(len(angle_rad)):
+        x = (angle_rad[k] - 2 * np.pi * np.rint(angle_rad[k] * (0.5 / np.pi))) / 4
+        c = s = 1.0
+        for n in range(16, 0, -2):
+            c, s = 1 - c * x * x * (1 / (n * (n - 1))), 1 - s * x * x * (1 / (n * (n + 1)))
+        c, s = 1 - 2 * (s * x) ** 2, 2 * c * s * x
+        cos[k], sin[k] = 1 - 2 * s * s, 2 * c * s
+    return cos, sin
+
+
 def trace_to_ring(decays: Decays, direction_rad: Floats, radius_mm: float) -> tuple[Hit, Hit]:
     """The hits of a photon that flies along the direction and of one that flies against it."""
-    cos, sin = np.cos(direction_rad), np.sin(direction_rad)
+    cos, sin = _cos_and_sin(direction_rad)
     along_mm = decays.x_mm * cos + decays.y_mm * sin
     across_mm = decays.y_mm * cos - decays.x_mm * sin
     half_chord_mm = np.sqrt(radius_mm**2 - across_mm**2)

@@ -51,6 +51,7 @@ _ADDED_KEYS = {  # since the first release, with their defaults
     "source_intensities": [],
 }
 _OWN = __name__.partition(".")[0]
+_installed = cache(version)
 
 
 def digest(*parts: Any) -> str:
@@ -116,7 +117,7 @@ def code_digest(name: str) -> str:
 
     An installed library other than the one that holds `name` counts by its version alone.
     """
-    found = {library: version(library) for library in _NUMERICS}
+    found = {library: _installed(library) for library in _NUMERICS}
     followed, waiting = {_OWN, name.partition(".")[0]}, [name]
     seen: set[str] = set()
     while waiting:
@@ -138,7 +139,7 @@ def code_digest(name: str) -> str:
 
 def _library_version(home: Path, top: str) -> str:
     try:
-        return version(top)
+        return _installed(top)
     except ImportError:  # installed under another name; its first file usually states the version
         return file_digest(home)
 

@@ -29,10 +29,11 @@ _OF_INTERVALS = [
     *("ops_intensity", "ops_intensity_low", "ops_intensity_high", "true_ops_intensity"),
 ]
 INTERNAL = ["job", "key"]
+_KEPT_BYTES = 20e6
 
 
 class Run:
-    """Images stay on disk until they are asked for, so memory does not grow with replicates."""
+    """Images are read when they are asked for, and only `_KEPT_BYTES` of them stay in memory."""
 
     def __init__(self, folder: Path) -> None:
         self.folder, self.manifest = folder, read_manifest(folder)
@@ -47,6 +48,7 @@ class Run:
         self._entries = self.manifest["reconstructions"]
         self._stores = {entry["key"]: self._job_stores[entry["job"]] for entry in self._entries}
         self._phantom = cache(Store.phantom)
+        self._kept, self._kept_bytes = dict[str, Result](), 0
         names = dict.fromkeys(name for entry in self._entries for name in entry["labels"])
         self.extra_labels = [name for name in names if name not in _LEADING]
 
@@ -61,7 +63,7 @@ class Run:
         return [Population(**each) for each in self.config(job)["acquisition"]["populations"]]
 
     def result(self, key: str) -> Result:
-        if (result := self._stores[key].get(key)) is None:
+        if (result := self._found(key)) is None:
             raise InputError(f"{self.folder}: the result {key} has gone; run its command again")
         return result
 
@@ -70,7 +72,8 @@ class Run:
         """One row for each that was planned: its facts or, in `missing`, why there are none."""
         rows = []
         for entry in self._entries:
-            facts = self._stores[entry["key"]].facts(entry["key"])
+            result = self._found(key := entry["key"])
+            facts = result.facts if result else self._stores[key].facts(key)
             rows.append({**facts, **entry["labels"], "job": entry["job"], "key": entry["key"]})
         return self._frame(rows, ["missing", "seconds", "warnings", "left_out", "tuned"])
 
@@ -115,10 +118,18 @@ class Run:
             row["cramer_rao_ns"] = log_sd * row["true_lifetime_ns"]
         return self._frame(rows, _OF_INTERVALS).drop(columns=["method", "beta"])
 
+    def _found(self, key: str) -> Result | None:
+        if key in self._kept:
+            return self._kept[key]
+        if (result := self._stores[key].get(key)) and self._kept_bytes < _KEPT_BYTES:
+            self._kept[key] = result
+            self._kept_bytes += sum(array.nbytes for array in result.arrays.values())
+        return result
+
     def _finished(self, with_method: bool) -> Iterator[tuple[dict[str, Any], Result, Phantom]]:
         for entry in self._entries:
             wanted = (entry["labels"]["method"] is not None) == with_method
-            if wanted and (result := self._stores[entry["key"]].get(entry["key"])):
+            if wanted and (result := self._found(entry["key"])):
                 labels = {**entry["labels"], "job": entry["job"], "key": entry["key"]}
                 yield labels, result, self.phantom(entry["job"])
 

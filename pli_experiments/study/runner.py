@@ -56,7 +56,8 @@ class Study:
     ) -> None:
         started, workplace = time.perf_counter(), self._workplace
         keys = {item.key for item in items}
-        missing = {key for key in keys if not workplace.recover(key)}
+        facts = {key: found.facts for key in keys if (found := workplace.recover(key))}
+        missing = keys - facts.keys()
         for key in missing:
             workplace.results.forget_failure(key)
         tasks = tasks_for([item for item in items if item.key in missing])
@@ -72,8 +73,9 @@ class Study:
         except Exception as error:  # of the engine: report what it did finish
             for task in tasks:
                 workplace.give_up(task, error)
-        for entry in (each for each in self.manifest["reconstructions"] if each["key"] in keys):
-            entry |= workplace.results.facts(entry["key"])
+        facts |= {key: workplace.results.facts(key) for key in missing}
+        for entry in self.manifest["reconstructions"]:
+            entry |= facts.get(entry["key"], {})
         timings_s = self.manifest["timings_s"]
         seconds = timings_s.get("reconstructions", 0) + time.perf_counter() - started
         timings_s["reconstructions"] = round(seconds, 2)

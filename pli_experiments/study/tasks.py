@@ -60,14 +60,14 @@ class Workplace:
         """Where a launcher keeps its scripts and logs."""
         return self.results.folder.parent / "launcher"
 
-    def recover(self, key: str) -> bool:
-        """Whether the run has this result, if need be after copying it from the cache."""
-        if self.results.get(key):
-            return True
+    def recover(self, key: str) -> Result | None:
+        """The run's result, if need be after copying it from the cache."""
+        if result := self.results.get(key):
+            return result
         if result := self.cache.get(key):
             self.results.put(key, result)
             self.cache.mark_used(key)
-        return result is not None
+        return result
 
     def note_failure(self, key: str, cause: BaseException | str) -> None:
         reason, details = cause, ""

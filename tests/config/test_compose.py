@@ -175,3 +175,11 @@ def test_a_path_needs_no_quotes(path):
 def test_the_resolved_config_can_be_shown_without_running(pli):
     assert "crt_ps: 250.0" in pli("run", "scanner.crt_ps=250", "--cfg", "job").out
     assert not Path("outputs").exists()
+
+
+def test_jobs_that_share_their_files_do_not_share_their_values():
+    first, second, third = jobs("grid={pixel_mm:3},{shape:[50,50]},{}", "seed=${replicates}")
+    assert (first.config.grid.pixel_mm, first.config.grid.shape) == (3, None)
+    assert (second.config.grid.pixel_mm, second.config.grid.shape) == (None, (50, 50))
+    assert (third.config.grid.pixel_mm, third.config.grid.shape) == (None, None)
+    assert third.config.seed == third.config.replicates

@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 from helpers import SMALL, metrics, write
 
+from pli_experiments.api.results import draw_ahead
 from pli_experiments.files import tables
+from pli_experiments.store.results import Store
 
 NASTY = "=1+<b>&$x^{_}$|\\%/../é"
 
@@ -140,3 +142,15 @@ def test_figures_come_from_the_cache_only_for_the_same_results(pli, monkeypatch)
         for file in Path("a/figures").iterdir()
     )
     assert f"4 results and {counts[2]} figures" in pli("cache").out
+
+
+def test_a_spare_process_draws_the_figures_that_the_report_then_takes(pli, monkeypatch):
+    pli("run", *SMALL, "method=gamma", "output_dir=a")
+    for figure in Path("cache").glob("figure-*"):
+        figure.unlink()
+    draw_ahead(Path("a"), Store(Path("cache")))
+    monkeypatch.delattr("pli_experiments.report.page._drawn")
+    pli("run", *SMALL, "method=gamma", "output_dir=b")
+    drawn, taken = ({f.name: f.read_bytes() for f in Path(n, "figures").iterdir()} for n in "ab")
+    assert drawn
+    assert drawn == taken

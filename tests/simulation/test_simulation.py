@@ -9,7 +9,7 @@ from pli_experiments.model.grid import Grid
 from pli_experiments.model.scanner import Scanner
 from pli_experiments.model.shapes import Shape, draw
 from pli_experiments.simulation.decays import draw_decays
-from pli_experiments.simulation.detection import simulate
+from pli_experiments.simulation.detection import simulate, trace_to_ring
 
 SIGMA_NS = np.sqrt(3) / 2 * 0.4 / 2.354820  # the paper's, at 400 ps
 
@@ -129,3 +129,15 @@ def test_randoms_follow_their_level_and_the_true_events_the_activity():
     )
     shares = np.bincount(2 * (decays.x_mm > 0) + decays.is_random) / 200_000
     assert shares == pytest.approx([0.4, 0.15, 0.4, 0.05], abs=0.004)
+
+
+def test_photons_land_where_their_lines_meet_the_ring(lopsided):
+    rng = np.random.default_rng(0)
+    decays, direction_rad = (
+        draw_decays(lopsided, Acquisition(), 5000, rng),
+        rng.uniform(-7, 7, 5000),
+    )
+    for sign, hit in zip((1, -1), trace_to_ring(decays, direction_rad, 150.0), strict=True):
+        flown_mm = sign * hit.distance_mm * np.exp(1j * direction_rad)
+        landed_mm = decays.x_mm + 1j * decays.y_mm + flown_mm
+        np.testing.assert_allclose(landed_mm, 150 * np.exp(1j * hit.angle_rad), rtol=1e-14)

@@ -1,6 +1,6 @@
 """Running tasks on this machine's cores."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 from pli_experiments import machine
@@ -53,6 +53,11 @@ class LocalEngine:
             except BaseException:
                 self.close()  # or leaving the block would wait for all that is queued
                 raise
+
+    def offer(self, work: Callable[[], None]) -> None:
+        """To a process that has been at work, and now idles on a core of its own."""
+        if self._cores > 1:
+            self._workers[0].offer(work)
 
     def close(self) -> None:
         for worker in self._workers:

@@ -16,6 +16,8 @@ from joblib.externals.loky import ProcessPoolExecutor, process_executor
 from pli_experiments.study.tasks import Advance, Reconstructor, Task, Workplace
 
 _IN_THIS_PROCESS = Reconstructor()
+# glibc would hand each freed array back to the system, and fault in the next one page by page.
+_KEEP_FREED = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**28)}
 
 
 class Worker:
@@ -32,7 +34,7 @@ class Worker:
                     if self._is_closed:
                         return
                     self._process = self._process or ProcessPoolExecutor(
-                        1, initializer=_follow_parent, initargs=(os.getpid(),)
+                        1, initializer=_follow_parent, initargs=(os.getpid(),), env=_KEEP_FREED
                     )
                     finished = self._process.submit(_finish, task, key, workplace, threads)
                 finished.result()
@@ -40,6 +42,12 @@ class Worker:
                 self._process = None
                 workplace.note_failure(key, _cause_of_death(error))
             advance(1)
+
+    def offer(self, work: Callable[[], None]) -> None:
+        """Start work that nobody waits for, if there is a process."""
+        with self._lock, suppress(BrokenExecutor):
+            if self._process:
+                self._process.submit(work)
 
     def close(self) -> None:
         """End the process at once. Another thread may be inside `run`."""
