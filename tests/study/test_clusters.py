@@ -68,6 +68,16 @@ def slurm(tmp_path, monkeypatch):
     return tmp_path / "slurm"
 
 
+def final_states(slurm):
+    """A job hands in its result a moment before its process ends."""
+    for _ in range(300):
+        states = [file.read_text() for file in sorted(slurm.glob("*.state"))]
+        if all(states) and "RUNNING" not in states:
+            break
+        time.sleep(0.1)
+    return states
+
+
 def dask(workers, **options):
     return LocalCluster(
         n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, **options
@@ -124,10 +134,7 @@ def test_slurm_gets_arrays_within_its_limit_and_a_job_lost_with_its_node_again(p
     words = ["scanner.crt_ps=300,400,500,600", "method=faulty", "method.faulty.fault=node"]
     pli(*FAULTY, *words, "hydra/launcher=slurm", "output_dir=out")
     assert metrics("out")["crt_ps"].nunique() == 4
-    assert [file.read_text() for file in sorted(slurm.glob("*.state"))] == [
-        "NODE_FAIL",
-        *["COMPLETED"] * 4,
-    ]
+    assert final_states(slurm) == ["NODE_FAIL", *["COMPLETED"] * 4]
     script = (slurm / "100.sh").read_text()
     assert "--array=0-2" in script
     assert "--mem=1GB" in script
