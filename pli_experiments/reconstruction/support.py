@@ -1,7 +1,7 @@
 """Where there is enough activity to speak of a lifetime."""
 
 import numpy as np
-from scipy.ndimage import gaussian_filter, generate_binary_structure, median_filter
+from scipy.ndimage import gaussian_filter, generate_binary_structure, label, median_filter
 
 from pli_experiments.arrays import Floats, Mask
 from pli_experiments.reconstruction.problem import Problem
@@ -32,6 +32,13 @@ def activity_support(activity: Floats, fraction: float) -> Mask:
     ).sum() < support.sum():
         support = smaller
     return support | (activity > activity[support].mean())  # the filter also removes thin parts
+
+
+def without_specks(support: Mask, decays: Floats) -> Mask:
+    """Less its islands of too few decays for a lifetime, which no penalty ties to the rest."""
+    islands, _ = label(support)
+    totals = np.bincount(islands.ravel(), (decays * support).ravel())
+    return support & (totals >= min(_POOLED_DECAYS, 0.01 * totals.max()))[islands]
 
 
 def on_support(problem: Problem, rays: int, fraction: float) -> Problem:

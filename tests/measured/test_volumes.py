@@ -239,3 +239,11 @@ def test_a_sweep_with_a_bootstrap_is_cached(pli, conf):
 def test_what_cannot_work_is_refused_before_it_starts(pli, words, named):
     assert named in pli("run", *words, "output_dir=out", status=2).err
     assert not Path("out").exists()
+
+
+def test_joint_comes_to_rest_at_a_few_events_a_voxel(pli):
+    strengths = [f"method.joint.{image}strength=0.4" for image in ("", "intensity_", "randoms_")]
+    words = ["method=joint", *strengths, "method.joint.tolerance=1e-9", "uncertainty.regions=false"]
+    pli("run", "experiment=nema", "acquisition.events=3e4", *words, "output_dir=out")
+    assert manifest("out")["reconstructions"][0]["warnings"] == []
+    assert metrics("out")["phantom_lifetime_mse_ns2"].max() < 0.2**2

@@ -24,7 +24,7 @@ from pli_experiments.reconstruction.settings import FitModel
 from pli_experiments.reconstruction.solvers.lbfgs import lbfgs_iterates
 from pli_experiments.reconstruction.solvers.neighbours import Neighbours
 from pli_experiments.reconstruction.solvers.total_variation import TotalVariation
-from pli_experiments.reconstruction.support import activity_support
+from pli_experiments.reconstruction.support import activity_support, without_specks
 from pli_experiments.simulation.detection import simulate
 from pli_experiments.study.jobs import compose_jobs
 
@@ -190,6 +190,13 @@ def test_a_faint_body_stays_in_the_support_beside_a_hot_lesion():
     support = activity_support(1000 * activity, 0.1)
     assert support[6:24, 5:25].all()
     assert support.sum() <= 400
+
+
+def test_an_island_of_few_decays_is_a_speck_unless_the_whole_scan_is_as_faint():
+    decays = np.array([[50_000, 0, 150, 0, 20, 20, 0, 60, 60]])
+    assert without_specks(decays > 0, decays).tolist() == [[1, 0, 1, 0, 0, 0, 0, 1, 1]]
+    faint = np.array([[30, 0, 20]])
+    assert without_specks(faint > 0, faint).tolist() == [[1, 0, 1]]
 
 
 def test_the_support_has_no_holes_at_a_few_events_a_pixel(scan, lopsided):

@@ -29,7 +29,9 @@ _EPSILON = 0.01
 _INNER_ITERATIONS, _USUAL_ITERATIONS, _MOST_ITERATIONS = 40, 40, 300
 _CYCLING = 0.3  # the share of a step that undoes the one before it
 _LONGEST_STEP = 0.7
-_RIDGE = 0.01  # on each pixel's information, for one that has none
+# Each pixel's information gets this share of the mean, and a ridge. That shortens steps but moves
+# no optimum. Without it, nearly empty pixels magnify the denoiser's error and never come to rest.
+_DAMPING, _RIDGE = 0.3, 0.01
 
 
 class ImageFit:
@@ -97,9 +99,9 @@ class ImageFit:
             self._setup, self._events, self._table(images, shared), shared[-1], self._threads
         )
         count = len(self.channels)
-        own = caution * scores.information[..., :count] + np.float32(_RIDGE) * np.eye(
-            count, dtype=np.float32
-        )
+        usual = scores.total_information[:count, :count] / len(images)
+        ridge = (_DAMPING * usual + _RIDGE * np.eye(count)).astype(np.float32)
+        own = caution * (scores.information[..., :count] + ridge)
         step = self._denoiser(images, scores.gradient, own, strengths, _INNER_ITERATIONS) - images
         step = step.clip(-_LONGEST_STEP, _LONGEST_STEP)
 

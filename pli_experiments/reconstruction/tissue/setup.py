@@ -21,7 +21,7 @@ from pli_experiments.reconstruction.settings import (
     OsEm,
 )
 from pli_experiments.reconstruction.solvers.em import estimate_activity
-from pli_experiments.reconstruction.support import support_of
+from pli_experiments.reconstruction.support import support_of, without_specks
 from pli_experiments.reconstruction.tissue.spectra import ABSENT, COUNT, P, Spectra
 
 _LOOSE_OFFSET_NS, _LOOSE_SIGMA = 0.3, 0.5  # SDs of priors that only keep a fit from running away
@@ -75,6 +75,8 @@ class Setup:
         if self.is_activity_known:
             return self.activity > 0
         support = support_of(self.problem, self.activity, self.support_fraction)
+        seen = self.problem.scan.sensitivity(self.problem.model.rays)[0].reshape(support.shape)
+        support = without_specks(support, self.activity * seen)
         return (support if self.also is None else support | self.also) & (self.activity > 0)
 
     @cached_property
