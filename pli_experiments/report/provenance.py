@@ -87,7 +87,9 @@ def assumptions_section(run: Run) -> Section:
             value = job["config"]
             for part in key.split("."):
                 value = value.get(part)
-            used.setdefault(_compact(value), {})[job["labels"]["experiment"]] = None
+            is_found = key.removeprefix("model.") in job["config"]["model"].get("estimate", ())
+            text = "auto" if is_found else _compact(value)
+            used.setdefault(text, {})[job["labels"]["experiment"]] = None
         rows += [(key, ", ".join(users), value, meaning) for value, users in used.items()]
     frame = pd.DataFrame(rows, columns=["Key", "Experiment", "Value", "Meaning"])
     frame.loc[frame["Key"].duplicated(), ["Key", "Meaning"]] = ""

@@ -122,6 +122,8 @@ def test_a_study_of_tissue_reports_the_intensity(pli):
     assert rows.loc[("joint", "low_intensity")].tolist() == pytest.approx([0.2, 0.17], abs=0.04)
     assert pd.read_csv("out/intervals.csv")["ops_intensity"].between(0.1, 0.4).all()
     assert Path("out/figures/tissue_tissue_1.png").exists()
+    assumed = pd.read_csv("out/tables/assumptions.csv", index_col="Key")["Value"]
+    assert assumed[["model.populations", "model.rays"]].tolist() == ["auto", "3"]
 
 
 def test_figures_come_from_the_cache_only_for_the_same_results(pli, monkeypatch):
