@@ -25,7 +25,7 @@ def coverage(intervals: pd.DataFrame) -> pd.DataFrame:
     columns = {
         "Truth (ns)": groups["true_lifetime_ns"].mean().map(four),
         "Mean (ns)": groups["lifetime_ns"].mean().map(four),
-        "SD (ns)": groups["lifetime_ns"].std().map(four),
+        "SD (ns)": groups["lifetime_ns"].std().map(four, na_action="ignore"),
         "Standard error (ns)": groups["standard_error_ns"].mean().map(four),
         "Cramér–Rao (ns)": groups["cramer_rao_ns"].mean().map(four),
         "Coverage": groups["covers"].mean().map("{:.1%}".format),
