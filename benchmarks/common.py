@@ -10,7 +10,7 @@ import numpy as np
 from pli_experiments.arrays import Floats
 from pli_experiments.config.compose import composer
 from pli_experiments.reconstruction.problem import Problem
-from pli_experiments.reconstruction.scan import Scan
+from pli_experiments.reconstruction.scans.ring import RingScan
 from pli_experiments.simulation.detection import simulate
 from pli_experiments.study.jobs import Job, compose_jobs
 
@@ -44,11 +44,11 @@ def phantom1() -> Job:
         return compose_jobs(configs, [])[0]
 
 
-def new_scan() -> Scan:
+def new_scan() -> RingScan:
     """A million events of Phantom 1 at 400 ps, sorted and with their system matrix."""
     config, phantom = phantom1().config, phantom1().phantom
     events = simulate(phantom, config.scanner, config.acquisition, config.seed)
-    scan = Scan.from_events(events, config.scanner, phantom.grid)
+    scan = RingScan.from_events(events, config.scanner, phantom.grid)
     scan.matrix(config.model.rays)
     return scan
 

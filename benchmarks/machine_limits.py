@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.common import Row, bandwidth_per_s, fastest_s
 from pli_experiments.arrays import Floats
 from pli_experiments.projection import joseph
-from pli_experiments.projection.lines import LineProjector
+from pli_experiments.projection.lines import LineMatrix
 from pli_experiments.simd import load, store
 
 _REPEATS, _LANES = 20_000, 64  # eight registers of AVX2 fill its pipelines; LLVM needs a power of 2
@@ -30,7 +30,7 @@ def _only_voxels(batch: joseph.Batch, image: Floats, ratios: Floats) -> None:
         joseph.scatter(batch, joseph.BATCH, ratios)
 
 
-def limit_rows(projector: LineProjector, image: Floats) -> Iterator[Row]:
+def limit_rows(projector: LineMatrix, image: Floats) -> Iterator[Row]:
     events, (lattice, batch, lines) = (
         np.arange(len(projector.lines), dtype=np.int32),
         projector.tracer(),

@@ -19,8 +19,8 @@ from pli_experiments.files.crystals import detectors_of
 from pli_experiments.reconstruction.found_model import with_found_parts
 from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.reconstruction.scans.choice import scan_of
-from pli_experiments.reconstruction.tissue.evaluation import evaluate
-from pli_experiments.reconstruction.tissue.setup import Setup
+from pli_experiments.reconstruction.tissue.problem import TissueProblem
+from pli_experiments.reconstruction.tissue.scores import evaluate
 from pli_experiments.simulation.detection import simulate
 from pli_experiments.study.jobs import compose_jobs
 
@@ -36,7 +36,7 @@ def rows() -> Iterator[Row]:
     config, grid, crystals = job.config, job.phantom.grid, detectors_of(job.config.scanner)
     events = simulate(job.phantom, crystals, config.acquisition, config.seed, threads=2)
     scan = scan_of(events, crystals, grid, job.phantom.attenuation_per_mm, threads=2)
-    setup = Setup(Problem(scan, with_found_parts(config.model, scan)))
+    tissue = TissueProblem(Problem(scan, with_found_parts(config.model, scan)))
     ends_mm = (
         crystals.centres_mm[each].astype(np.float32)
         for each in (events.detector1, events.detector2)
@@ -47,13 +47,15 @@ def rows() -> Iterator[Row]:
 
     def unit_s() -> float:
         with threadpool_limits(1):
-            return fastest_s(lambda: peer.back(peer.forward(setup.activity)), 1)
+            return fastest_s(lambda: peer.back(peer.forward(tissue.activity)), 1)
 
-    yield from _kernels(setup, unit_s)
-    theirs, ours = (each.back(np.ones(len(events))).ravel() for each in (peer, scan.projector))
+    yield from _kernels(tissue, unit_s)
+    theirs, ours = (
+        each.back(np.ones(len(events))).ravel() for each in (peer, scan.projector().system)
+    )
     error = np.linalg.norm(ours - theirs) / np.linalg.norm(theirs)
     yield Row("The difference of the back projections", f"{error:.2%}", "1%", error <= 0.01)
-    yield from limit_rows(replace(scan.projector, threads=1), setup.activity)
+    yield from limit_rows(replace(scan.projector().system, threads=1), tissue.activity)
     with TemporaryDirectory() as folder:
         measure(folder, f"simulate {' '.join(_SCAN)} output=triples.npz")
         cost = median_low(
@@ -69,16 +71,16 @@ def rows() -> Iterator[Row]:
     )
 
 
-def _kernels(setup: Setup, unit_s: Callable[[], float]) -> Iterator[Row]:
-    projector = replace(setup.problem.scan.projector, threads=1)
+def _kernels(tissue: TissueProblem, unit_s: Callable[[], float]) -> Iterator[Row]:
+    projector = replace(tissue.problem.scan.projector().system, threads=1)
     everything, parameters = (
         np.arange(len(projector.lines), dtype=np.int32),
-        np.tile(setup.start, (setup.support.sum(), 1)),
+        np.tile(tissue.start, (tissue.support.sum(), 1)),
     )
     parameters[:, 0] += np.random.default_rng(0).normal(0, 0.2, len(parameters))
-    project = partial(projector.poisson_terms, everything, None, setup.activity)
+    project = partial(projector.data_term, everything, None, tissue.activity)
     one, two = (
-        partial(evaluate, setup, setup.events(threads=n), parameters, 0.6, n) for n in (1, 2)
+        partial(evaluate, tissue, tissue.events(threads=n), parameters, 0.6, n) for n in (1, 2)
     )
     is_same = all(map(np.array_equal, one(), two()))
     project()  # compiles

@@ -4,7 +4,7 @@ defaults:
   - isotope: null      # for the attenuation of its prompt gamma; null is the file's, or else ⁴⁴Sc
   - model: auto
   - activity: estimated
-  - method: penalized  # or joint, where the events call for it and no method is stated
+  - method: auto
   - selection: held_out
 
 input: ???             # triples or points: .npz, .csv, .parquet, .h5, .root, .mat, .petsird or .l

@@ -1,4 +1,4 @@
-"""A workbench for positronium lifetime imaging with time-of-flight PET.
+"""This is a workbench for positronium lifetime imaging with time-of-flight PET.
 
     import pli_experiments as pli
 

@@ -1,4 +1,4 @@
-"""Names for array types."""
+"""Name names for array types."""
 
 from typing import Any
 

@@ -1,7 +1,8 @@
-"""How every numba kernel is compiled and where its machine code is kept."""
+"""Say how every numba kernel is compiled and where its machine code is kept."""
 
 import hashlib
 import os
+import re
 import tempfile
 from collections.abc import Callable
 from functools import cache
@@ -12,16 +13,31 @@ import numba
 import platformdirs
 
 F = TypeVar("F", bound=Callable[..., Any])
+_PACKAGE = Path(__file__).parent
+_IMPORT = re.compile(rf"^from {_PACKAGE.name}([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 @cache
-def _cache_folder() -> str | None:
-    """A writable folder named after the source of all kernels, or None if there is none.
+def _imported_by(source: Path) -> list[Path]:
+    """List the package's files that this one imports when it is loaded."""
+    files = []
+    for module, names in _IMPORT.findall(source.read_text("utf-8")):
+        home = _PACKAGE.joinpath(*module.split("."))
+        files += [home, *(home / name for name in re.findall(r"\w+", names))]
+    return [path for each in files if (path := each.with_suffix(".py")).is_file()]
 
-    numba notices an edit to a kernel's own file, but not to a file whose functions it calls.
+
+@cache
+def _cache_folder(source: Path) -> str | None:
+    """Return a writable folder for the kernels of this file, or None if there is none.
+
+    numba notices an edit to a kernel's own file, but not to a function or a constant that comes
+    from another. So the folder is named after this file and all that it imports, in turn.
     """
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    digest = hashlib.sha256(b"".join(s for s in sources if b"kernel\ndef " in s or b"numba" in s))
+    files = [source]
+    for file in files:
+        files += [each for each in _imported_by(file) if each not in files]
+    digest = hashlib.sha256(b"".join(file.read_bytes() for file in files))
     root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_path("pli-experiments")
     folder = Path(root) / "kernels" / digest.hexdigest()[:16]
     try:
@@ -34,7 +50,7 @@ def _cache_folder() -> str | None:
 
 def kernel(function: F, **options: Any) -> F:
     """Compile serially and without the GIL, so that callers may choose threads or processes."""
-    folder = _cache_folder()
+    folder = _cache_folder(Path(function.__code__.co_filename))
     config: Any = numba.config
     previous, config.CACHE_DIR = config.CACHE_DIR, folder or ""
     try:
@@ -46,15 +62,15 @@ def kernel(function: F, **options: Any) -> F:
 
 
 def fast_kernel(function: F) -> F:
-    """A small part of a hot loop: inlined, and free to fuse a product with a sum."""
+    """Compile a small part of a hot loop, which is inlined and may fuse a product with a sum."""
     return kernel(function, inline="always", fastmath={"contract"})
 
 
 def inlined_kernel(function: F) -> F:
-    """A part of a bare kernel whose arguments are large, and would be copied for each call."""
+    """Compile a part of a bare kernel whose large arguments a call would have to copy."""
     return kernel(function, _nrt=False, fastmath={"contract"}, forceinline=True)
 
 
 def bare_kernel(function: F) -> F:
-    """A hot loop that allocates nothing. Counting references to arrays would halve its speed."""
+    """Compile a hot loop that allocates nothing. Counting references would halve its speed."""
     return kernel(function, _nrt=False, fastmath={"contract"})

@@ -1,4 +1,4 @@
-"""Libraries that are installed only with one of the package's extras."""
+"""Say how to get the libraries that come only with one of the package's extras."""
 
 import importlib
 from types import ModuleType
@@ -15,6 +15,7 @@ def optional(module: str, extra: str) -> ModuleType:
 
 
 def how_to_install(extra: str) -> str:
+    """Return the end of a message that says how to install an extra."""
     return (
         f"it comes with the extra '{extra}': run pip install '.[{extra}]' in the project's folder"
     )

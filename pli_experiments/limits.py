@@ -1,4 +1,7 @@
-"""The largest input that is accepted. Each lies above real use; docs/data/README.md lists them."""
+"""Name the largest input that is accepted.
+
+Each lies above real use; docs/data/README.md lists them.
+"""
 
 EVENTS = 1_000_000_000  # that are lines
 POINTS = 4_000_000_000

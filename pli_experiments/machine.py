@@ -1,4 +1,4 @@
-"""How many cores and how much memory there are."""
+"""Find out how many cores and how much memory there are."""
 
 import os
 from collections.abc import Iterator
@@ -10,14 +10,14 @@ _CGROUPS, _OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
 def cores(n_jobs: int) -> int:
-    """`n_jobs`, with -1 for all that this process may use."""
+    """Return the number of cores that `n_jobs` asks for, where -1 is all that may be used."""
     from joblib import cpu_count  # slow to import, and a refused config never gets here
 
     return int(cpu_count()) if n_jobs == -1 else n_jobs
 
 
 def memory_bytes() -> float:
-    """Of the machine, or of the container or batch job if that has less."""
+    """Return the memory of the machine, or of the container or batch job if that has less."""
     import psutil
 
     stated = (path.read_text().strip() for path in _limit_files() if path.is_file())
@@ -36,7 +36,7 @@ def _limit_files() -> Iterator[Path]:
 def require_memory(
     needed: float, keys: str, available: float | None = None, owner: str = "this machine has"
 ) -> None:
-    """`keys` are those that decide how much is needed. By default, this machine must have it."""
+    """Refuse to need more bytes than are `available`, and name the `keys` that decide it."""
     available = available or memory_bytes()
     if needed > available:
         raise InputError(

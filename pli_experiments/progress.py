@@ -1,4 +1,4 @@
-"""Where a long fit says how far it is. A short one says nothing."""
+"""Let a long fit say how far it is. A short one says nothing."""
 
 import sys
 import time
@@ -10,7 +10,7 @@ _LISTENER: ContextVar[Callable[[str], None]] = ContextVar("listener", default=la
 
 
 def note(step: str = "") -> None:
-    """Without a step, the last one is still going on."""
+    """Record which step is under way. Without one, the last is still going on."""
     _LISTENER.get()(step)
 
 

@@ -1,4 +1,4 @@
-"""Vectors for numba kernels. All low-level code of the project is in this file.
+"""Provide vectors for numba kernels. All low-level code of the project is in this file.
 
 LLVM does not vectorise the short inner loops of the likelihoods and the projector by itself, so
 these functions state the vectors outright, as LLVM's portable `<lanes x type>`. LLVM maps one onto
@@ -39,7 +39,7 @@ _FUSABLE = ("contract",)  # a product and a sum may become one instruction
 
 
 def aligned_zeros(*shape: int) -> Floats:
-    """float32 zeros that start on a cache line, so that no load straddles two."""
+    """Return float32 zeros that start on a cache line, so that no load straddles two."""
     size = math.prod(shape)
     raw = np.zeros(size + _CACHE_LINE_BYTES // 4, np.float32)
     skip = -raw.ctypes.data % _CACHE_LINE_BYTES // 4
@@ -60,7 +60,7 @@ class _VectorModel(models.PrimitiveModel):
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any, element: Any) -> Any:
-    """Of element `args[1]` of the array `args[0]`."""
+    """Return the address of element `args[1]` of the array `args[0]`."""
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
     index = context.cast(builder, args[1], signature.args[1], types.intp)
     return builder.gep(builder.bitcast(data, element.as_pointer()), [index])
@@ -89,7 +89,7 @@ def _broadcast(context: Any, builder: Any, value: Any, kind: Any, vector: _Vecto
 
 @intrinsic
 def item(_: Any, array: Any, index: Any) -> Any:
-    """array[index], without the test for a negative index."""
+    """Return array[index], without the test for a negative index."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         element = context.get_data_type(array.dtype)
@@ -100,18 +100,21 @@ def item(_: Any, array: Any, index: Any) -> Any:
 
 @intrinsic(prefer_literal=True)
 def zeros(_: Any, lanes: Any) -> Any:
+    """Return a vector of float32 zeros."""
     vector = _Vector(lanes.literal_value)
     return vector(lanes), lambda *_: vector.llvm(None)
 
 
 @intrinsic(prefer_literal=True)
 def arange(_: Any, lanes: Any) -> Any:
+    """Return the vector of the int32 numbers from 0."""
     vector = _Vector(lanes.literal_value, types.int32)
     return vector(lanes), lambda *_: vector.llvm(list(range(vector.lanes)))
 
 
 @intrinsic(prefer_literal=True)
 def load(_: Any, array: Any, row: Any, lanes: Any) -> Any:
+    """Return vector number `row` of an array that is taken as flat."""
     vector = _Vector(lanes.literal_value, array.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -122,6 +125,8 @@ def load(_: Any, array: Any, row: Any, lanes: Any) -> Any:
 
 @intrinsic
 def store(_: Any, array: Any, row: Any, vector: Any) -> Any:
+    """Write vector number `row` of an array that is taken as flat."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[2], _address(context, builder, signature, args, vector.llvm), align=4)
 
@@ -138,7 +143,7 @@ def _pairs(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
 
 @intrinsic
 def load_square(_: Any, image: Any, index: Any, stride: Any) -> Any:
-    """The four float32 at index + (0, 1, stride, stride + 1)."""
+    """Return the four float32 at index + (0, 1, stride, stride + 1)."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         pairs = _pairs(context, builder, signature, args)
@@ -149,6 +154,8 @@ def load_square(_: Any, image: Any, index: Any, stride: Any) -> Any:
 
 @intrinsic
 def store_square(_: Any, image: Any, index: Any, stride: Any, vector: Any) -> Any:
+    """Write four float32 to where `load_square` reads them."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         pairs = _pairs(context, builder, signature, args)
         for half, pair in zip(_halves(builder, args[3]), pairs, strict=True):
@@ -159,7 +166,7 @@ def store_square(_: Any, image: Any, index: Any, stride: Any, vector: Any) -> An
 
 @intrinsic
 def interleaved(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
-    """Of vectors of eight: a[n], b[n], c[n], d[n], for n = 0, 4, 1, 5, 2, 6, 3, 7.
+    """Return a[n], b[n], c[n], d[n] of vectors of eight, for n = 0, 4, 1, 5, 2, 6, 3, 7.
 
     In that order no number crosses from one half of a register to the other, which is slow.
     """
@@ -186,7 +193,7 @@ def interleaved(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
 
 @intrinsic
 def where(_: Any, mask: Any, a: Any, b: Any) -> Any:
-    """Of two numbers, the result has the type of the first."""
+    """Take each lane from a or b by the mask. Of two numbers, the first gives the type."""
     vector = next((x for x in (a, b) if isinstance(x, _Vector)), None) or _Vector(mask.lanes, a)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -200,20 +207,22 @@ def where(_: Any, mask: Any, a: Any, b: Any) -> Any:
 
 @intrinsic
 def truncated(_: Any, x: Any) -> Any:
-    """As int32."""
+    """Round each lane toward zero, to an int32."""
     vector = _Vector(x.lanes, types.int32)
     return vector(x), lambda context, builder, signature, args: builder.fptosi(*args, vector.llvm)
 
 
 @intrinsic
 def as_float(_: Any, x: Any) -> Any:
-    """As float32."""
+    """Convert each lane to float32."""
     vector = _Vector(x.lanes)
     return vector(x), lambda context, builder, signature, args: builder.sitofp(*args, vector.llvm)
 
 
 @intrinsic
 def absolute(_: Any, x: Any) -> Any:
+    """Return the size of each lane."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind, name = ir.FunctionType(x.llvm, [x.llvm]), f"llvm.fabs.v{x.lanes}f{x.element.bitwidth}"
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
@@ -223,7 +232,7 @@ def absolute(_: Any, x: Any) -> Any:
 
 @intrinsic
 def total(_: Any, x: Any) -> Any:
-    """By adding halves, so that the order of the sum is the same on every processor."""
+    """Add up the lanes by halves, so that the order of the sum is the same on every processor."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         (terms,) = args
@@ -236,7 +245,7 @@ def total(_: Any, x: Any) -> Any:
 
 @intrinsic
 def totals(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
-    """The totals of four vectors as one, which takes a third of the steps of four."""
+    """Return the totals of four vectors as one, which takes a third of the steps of four."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         def of_neighbours(x: Any, y: Any) -> Any:
@@ -255,6 +264,7 @@ def totals(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
 
 @intrinsic
 def lane(_: Any, x: Any, index: Any) -> Any:
+    """Return one lane of a vector."""
     return x.element(x, index), lambda context, builder, signature, args: builder.extract_element(
         *args
     )
@@ -262,6 +272,8 @@ def lane(_: Any, x: Any, index: Any) -> Any:
 
 @intrinsic
 def any_lane(_: Any, mask: Any) -> Any:
+    """Say whether any lane of a mask is set."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         bits = builder.bitcast(*args, ir.IntType(mask.lanes))
         return builder.icmp_unsigned("!=", bits, bits.type(0))
@@ -271,12 +283,13 @@ def any_lane(_: Any, mask: Any) -> Any:
 
 @intrinsic
 def as_double(_: Any, x: Any) -> Any:
+    """Convert each lane to float64."""
     vector = _Vector(x.lanes, types.float64)
     return vector(x), lambda context, builder, signature, args: builder.fpext(*args, vector.llvm)
 
 
 def _define(function: Any, build: Callable[..., Any], is_test: bool = False) -> None:
-    """For two vectors, or a vector and a number. `build` is told whether they are real."""
+    """Define it for two vectors, or a vector and a number. `build` is told if they are real."""
 
     @type_callable(function)
     def typing(_: Any) -> Any:

@@ -1,4 +1,6 @@
-"""Work in fixed blocks, so that the number of threads changes the speed and never a result."""
+"""Provide work in fixed blocks, so that the number of threads changes the speed and never a
+result.
+"""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -21,13 +23,13 @@ def _pool() -> ThreadPoolExecutor:
 
 
 def even_blocks(cumulative_work: Integers, count: int) -> list[tuple[int, int]]:
-    """Ranges of rows of about equal work. `cumulative_work[i]` is that before row i."""
+    """Cut rows into ranges of about equal work. `cumulative_work[i]` is that before row i."""
     cuts = np.searchsorted(cumulative_work, np.linspace(0, cumulative_work[-1], count + 1))
     return list(pairwise(cuts.tolist()))
 
 
 def in_threads(work: Callable[[int], T], blocks: int, threads: int) -> Sequence[T]:
-    """`work` of every block's number, in their order. It should release the GIL."""
+    """Return `work` of every block's number, in their order. It should release the GIL."""
     results: list[Any] = [None] * blocks
     waiting = iter(range(blocks))
 
@@ -44,6 +46,7 @@ def in_threads(work: Callable[[int], T], blocks: int, threads: int) -> Sequence[
 
 
 def even_slices(count: int, blocks: int) -> list[slice]:
+    """Cut `count` items into this many slices of about equal length."""
     return [slice(count * n // blocks, count * (n + 1) // blocks) for n in range(blocks)]
 
 

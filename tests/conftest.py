@@ -11,7 +11,7 @@ from pli_experiments.model.acquisition import Acquisition
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.scanner import Scanner
 from pli_experiments.model.shapes import Shape, draw
-from pli_experiments.reconstruction.scan import Scan
+from pli_experiments.reconstruction.scans.ring import RingScan
 from pli_experiments.simulation.detection import simulate
 
 os.environ["MPLBACKEND"] = "agg"
@@ -42,7 +42,7 @@ def events(lopsided, ring):
 
 @pytest.fixture(scope="session")
 def scan(events, ring, lopsided):
-    return Scan.from_events(events, ring, lopsided.grid)
+    return RingScan.from_events(events, ring, lopsided.grid)
 
 
 @pytest.fixture(scope="session")
@@ -52,7 +52,7 @@ def tissue_events(ring):
 
 @pytest.fixture(scope="session")
 def tissue_scan(tissue_events, ring):
-    return Scan.from_events(tissue_events, ring, tissue_phantom().grid)
+    return RingScan.from_events(tissue_events, ring, tissue_phantom().grid)
 
 
 @dataclass

@@ -1,1 +1,3 @@
-"""What each command does, as functions that the command line and notebooks both call."""
+"""This package holds what each command does, as functions that the command line and notebooks both
+call.
+"""

@@ -1,4 +1,4 @@
-"""Python arguments as the command line that says the same."""
+"""Express python arguments as the command line that says the same."""
 
 import os
 import re
@@ -24,7 +24,10 @@ def invocation_of(
     sweep: Mapping[str, Iterable[Any]] | None = None,
     in_memory: Mapping[str, Any] | None = None,
 ) -> Invocation:
-    """A nested dict in `settings` gives dotted keys. Giving a `sweep` is giving `-m`."""
+    """Turn the arguments of a Python function into what a command line would ask.
+
+    A nested dict in `settings` gives dotted keys. Giving a `sweep` is giving `-m`.
+    """
     if wrong := [word for word in overrides if not isinstance(word, str)]:
         raise InputError(f"an override is text such as 'seed=1', not a {type(wrong[0]).__name__}")
     words = [*_words(settings), *overrides]
@@ -54,7 +57,7 @@ def _value(key: str, value: Any) -> str:
 
 
 def _text(value: Any) -> str:
-    """In the syntax of Hydra's command line."""
+    """Write a value in the syntax of Hydra's command line."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if value is None or isinstance(value, int | float):

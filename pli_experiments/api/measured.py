@@ -1,4 +1,4 @@
-"""Users' own data: `pli pair`, `pli reconstruct` and `pli spectrum`."""
+"""Provide users' own data: `pli pair`, `pli reconstruct` and `pli spectrum`."""
 
 import os
 from collections.abc import Sequence
@@ -90,7 +90,7 @@ def pair(
 
 
 def measured_jobs(command: str, invocation: Invocation) -> list[FileJob[Any]]:
-    """The checked jobs of `pair`, `reconstruct` or `spectrum`, for `run_job`."""
+    """Return the checked jobs of `pair`, `reconstruct` or `spectrum`, for `run_job`."""
     jobs: list[FileJob[Any]] = file_jobs(command, COMMANDS[command][0], invocation)
     if command == "pair" and len({job.config.output for job in jobs}) < len(jobs):
         raise InputError(
@@ -100,6 +100,7 @@ def measured_jobs(command: str, invocation: Invocation) -> list[FileJob[Any]]:
 
 
 def run_job(kind: str, job: FileJob[Any], invocation: Invocation) -> "Results":
+    """Run one job of `pair`, `reconstruct` or `spectrum`, and open the folder that it fills."""
     # Imported late, so that a mistake in the config is refused without loading the numerics.
     from pli_experiments.api.results import open_results
 

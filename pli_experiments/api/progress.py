@@ -1,4 +1,4 @@
-"""A progress bar for terminals and notebooks."""
+"""Provide a progress bar for terminals and notebooks."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,7 +9,7 @@ from rich.console import Console
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[int, int], None]]:
-    """Yields a function that takes how many more are done, and of how many."""
+    """Show a bar, and yield a function that takes how many more are done, and of how many."""
     columns = (progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeElapsedColumn())
     with progress.Progress(
         "Reconstructions",

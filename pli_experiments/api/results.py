@@ -1,4 +1,4 @@
-"""A folder of results as an object, with its images, tables and figures."""
+"""Present a folder of results as an object, with its images, tables and figures."""
 
 import shlex
 import warnings
@@ -37,7 +37,7 @@ from pli_experiments.store.runs import INTERNAL, with_images
 
 
 def in_pyplot(draw: Callable[[], Figure]) -> Figure:
-    """The figure, known to pyplot, so that notebooks and `pyplot.show()` display it."""
+    """Return the figure, known to pyplot, so that notebooks and `pyplot.show()` display it."""
     from matplotlib import pyplot  # it picks a back end, which writing a report does not need
 
     with mpl.rc_context(RC):
@@ -48,7 +48,7 @@ def in_pyplot(draw: Callable[[], Figure]) -> Figure:
 
 
 class Results(ABC):
-    """What every command stored in `folder`. Files are read when they are first asked for."""
+    """This is what a command stored in `folder`. Files are read when they are first asked for."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -58,27 +58,27 @@ class Results(ABC):
 
     @cached_property
     def manifest(self) -> dict[str, Any]:
-        """The command, the resolved settings, the versions and the timings."""
+        """Return the command, the resolved settings, the versions and the timings."""
         return read_manifest(self.folder)
 
     @property
     def warnings(self) -> list[str]:
-        """Reasons to doubt the result."""
+        """Return the reasons to doubt the result, each as a sentence."""
         return list(self.manifest["warnings"])
 
     @property
     def findings(self) -> list[str]:
-        """The sentences with which the report opens."""
+        """Return the sentences with which the report opens."""
         return list(self._report.findings)
 
     @property
     def is_complete(self) -> bool:
-        """Whether everything that was planned has a result."""
+        """Say whether everything that was planned has a result."""
         return True
 
     @property
     def summary(self) -> dict[str, pd.DataFrame]:
-        """The tables that the command prints, by title."""
+        """Return the tables that the command prints, by title."""
         return dict(self._report.summary)
 
     def printed(self) -> dict[str, pd.DataFrame]:
@@ -87,12 +87,12 @@ class Results(ABC):
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """The report's tables by name, formatted for reading."""
+        """Return the report's tables by name, formatted for reading."""
         return {name: block["frame"] for name, block in self._report.named("table").items()}
 
     @property
     def figures(self) -> list[str]:
-        """The names that `plot` takes."""
+        """Return the names that `plot` takes."""
         return list(self._report.named("figure"))
 
     def plot(self, name: str | None = None) -> Figure:
@@ -117,7 +117,10 @@ class Results(ABC):
 
 
 class StudyResults(Results):
-    """What `run`, `paper` and `compare` return. `restyle` holds keys that change the report."""
+    """This is what `run`, `paper` and `compare` return.
+
+    `restyle` holds keys that change the report.
+    """
 
     def __init__(self, folder: Path, restyle: Invocation | None = None) -> None:
         super().__init__(folder)
@@ -125,22 +128,22 @@ class StudyResults(Results):
 
     @property
     def metrics(self) -> pd.DataFrame:
-        """metrics.csv: one row per reconstruction and region."""
+        """Return metrics.csv, which has one row for each reconstruction and region."""
         return self._run.metrics.drop(columns=INTERNAL)
 
     @property
     def intervals(self) -> pd.DataFrame:
-        """intervals.csv: one row per regional fit and region, if `uncertainty.regions` was set."""
+        """Return intervals.csv, which has a row for each regional fit and region, or is empty."""
         return self._run.intervals.drop(columns=INTERNAL)
 
     @property
     def rates(self) -> pd.DataFrame:
-        """rates.csv: the sensitivities and the scatter fraction, if `rates` was set."""
+        """Return rates.csv, with the sensitivities and the scatter fraction if `rates` was set."""
         return self._run.rates.drop(columns=[*INTERNAL, "activity", "region"])
 
     @cached_property
     def images(self) -> pd.DataFrame:
-        """The rows of `metrics`, each with its images, as `load_run` gives them."""
+        """Return the rows of `metrics`, each with its images, as `load_run` gives them."""
         return with_images(self._run)
 
     @property
@@ -156,7 +159,9 @@ class StudyResults(Results):
         return bool(has_all and not any(trial["failure"] for trial in trials))
 
     def write_report(self, cache: Store | None = None) -> None:
-        """As for any results. Figures that the `cache` holds of these results are not redrawn."""
+        """Write the report, without redrawing the figures that the `cache` holds of these
+        results.
+        """
         self._report.write(self.folder, self._figure_cache(cache) if cache else None)
 
     def _figure_cache(self, cache: Store) -> FigureCache | None:
@@ -190,7 +195,7 @@ class StudyResults(Results):
 
 
 def draw_ahead(folder: Path, cache: Store) -> None:
-    """What a spare process can do for the one that writes a study's report."""
+    """Draw a study's figures into the cache, for the process that writes its report."""
     with warnings.catch_warnings(action="ignore"):  # that one shows them
         results = StudyResults(folder)
         if figures := results._figure_cache(cache):
@@ -205,11 +210,11 @@ class _FileResults(Results):
 
 
 class ImageResults(_FileResults):
-    """Of `reconstruct`."""
+    """This is what `reconstruct` returns: images, and the intervals of any regions."""
 
     @cached_property
     def images(self) -> dict[str, Floats]:
-        """`lifetime_ns`, `rate_per_ns`, `activity`, perhaps `ops_intensity` and more.
+        """Return `lifetime_ns`, `rate_per_ns`, `activity` and any other image, by name.
 
         They are NaN outside the object.
         """
@@ -217,16 +222,17 @@ class ImageResults(_FileResults):
 
     @property
     def grid(self) -> Grid:
+        """Return the grid on which the images lie."""
         return Grid(**self.manifest["resolved"]["grid"])
 
     @cached_property
     def intervals(self) -> pd.DataFrame | None:
-        """One row per region, with its lifetime and 95% interval. None without regions."""
+        """Return one row per region, with its lifetime and 95% interval. None without regions."""
         return self._table("intervals.csv")
 
     @cached_property
     def differences(self) -> pd.DataFrame | None:
-        """One row per pair of regions, with the 95% interval of their difference."""
+        """Return one row per pair of regions, with the 95% interval of their difference."""
         return self._table("differences.csv")
 
     def _table(self, name: str) -> pd.DataFrame | None:
@@ -238,11 +244,11 @@ class ImageResults(_FileResults):
 
 
 class SpectrumResults(_FileResults):
-    """Of `fit_spectrum`."""
+    """This is what `fit_spectrum` returns."""
 
     @cached_property
     def fit(self) -> dict[str, Any]:
-        """fit.json: `lifetimes_ns`, `intensities`, `fwhm_ns`, their `standard_errors` and more."""
+        """Return fit.json, with `lifetimes_ns`, `intensities`, `fwhm_ns`, their errors and more."""
         return read_fit(self.folder / FIT_FILE)
 
     @cached_property
@@ -251,16 +257,18 @@ class SpectrumResults(_FileResults):
 
 
 class PairResults(_FileResults):
-    """Of `pair`."""
+    """This is what `pair` returns."""
 
     @property
     def output(self) -> Path:
-        """The file of triples."""
+        """Return the file of triples."""
         return Path(self.manifest["output"])
 
     @property
     def counts(self) -> dict[str, int]:
-        """Of `singles`, `pairs` and `triples`, and of those dropped for each reason."""
+        """Return the numbers of `singles`, `pairs` and `triples`, and of those dropped, by
+        reason.
+        """
         return dict(self.manifest["counts"])
 
     @cached_property

@@ -1,4 +1,4 @@
-"""One simulated scan: `pli simulate`."""
+"""Provide one simulated scan: `pli simulate`."""
 
 import warnings
 from collections import Counter
@@ -57,18 +57,18 @@ class SimulatedScan:
 
     @property
     def kind(self) -> str:
-        """Of its rows: "events", which are triples, or "singles"."""
+        """Say what its rows are: "events", which are triples, or "singles"."""
         return "singles" if self.config.acquisition.singles else "events"
 
     @cached_property
     def events(self) -> pd.DataFrame:
-        """One row per event. The scanner and the grid travel in its `attrs`."""
+        """Return one row per event. The scanner and the grid travel in its `attrs`."""
         columns = {name: column[:] for name, column in self._table.items()}
         return to_frame(columns, self._stated)
 
     @property
     def images(self) -> dict[str, Floats]:
-        """The truth, under the names that a reconstruction uses; NaN outside the object."""
+        """Return the truth, under the names that a reconstruction uses; NaN outside the object."""
         return self.phantom.truth(self.config.acquisition.populations)
 
     @property
@@ -114,7 +114,7 @@ def simulate(*overrides: str, config_dir: Folder | None = None, **settings: Any)
 
 
 def simulation_configs(invocation: Invocation) -> list[SimulateConfig]:
-    """One for each scan. All are checked, their phantoms and the names of their files too."""
+    """Return the config of each scan, after checking it, its phantom and the name of its file."""
     jobs = file_jobs("simulate", SimulateConfig, invocation)
     configs = [job.config for job in jobs]
     if len({config.output for config in configs}) < len(configs):
@@ -126,7 +126,7 @@ def simulation_configs(invocation: Invocation) -> list[SimulateConfig]:
         if config.output:
             _check_output(config.output, config, config.overwrite)
         held, notes = (0, []) if config.acquisition.singles else expected_events(config, phantom)
-        needed = needed_bytes(held, detectors_of(config.scanner), phantom.grid, 1, channels=1)
+        needed = needed_bytes(held, detectors_of(config.scanner), phantom.grid, 1, rows=1)
         machine.require_memory(
             needed, DOSE_KEYS if config.acquisition.duration_s else "acquisition.events"
         )
@@ -136,6 +136,7 @@ def simulation_configs(invocation: Invocation) -> list[SimulateConfig]:
 
 
 def simulate_scan(config: SimulateConfig) -> SimulatedScan:
+    """Simulate the scan of one config, and write it if the config names a file."""
     phantom, scanner = build_phantom(config, config.replicate), detectors_of(config.scanner)
     draw = (config.acquisition, config.seed, config.replicate, machine.cores(config.n_jobs))
     tally = Counter[str]()

@@ -1,4 +1,4 @@
-"""Simulated studies: `pli run` and `pli paper`."""
+"""Provide simulated studies: `pli run` and `pli paper`."""
 
 from collections.abc import Iterable, Mapping
 from contextlib import closing
@@ -51,13 +51,16 @@ def paper(*overrides: str, config_dir: Folder | None = None, **settings: Any) ->
 
 
 def checked_jobs(configs: Composer, invocation: Invocation, is_paper: bool) -> list[Job]:
-    """Every job of the sweep. Of a search, these are the jobs at the ends of its ranges."""
+    """Return every job of the sweep, or for a search those at the ends of its ranges."""
     work = _checked_work(configs, invocation, _paper_name(invocation) if is_paper else None)
     return work if isinstance(work, list) else work.corners
 
 
 def run_study(invocation: Invocation, is_paper: bool = False) -> "StudyResults":
-    """If the jobs name several output folders, each is a study, and these are then compared."""
+    """Run a study, write its report, and return its results.
+
+    If the jobs name several output folders, each is a study, and these are then compared.
+    """
     with composer(invocation.config_folders) as configs:
         paper_name = _paper_name(invocation) if is_paper else None
         work = _checked_work(configs, invocation, paper_name)

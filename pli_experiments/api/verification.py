@@ -1,4 +1,4 @@
-"""`pli verify`: recomputing stored results from their folder alone."""
+"""Implement `pli verify`: recomputing stored results from their folder alone."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ class Verification:
 
     @property
     def is_same(self) -> bool:
-        """Whether all that was checked is identical, or agrees within rounding."""
+        """Say whether all that was checked is identical, or agrees within rounding."""
         return not self.table["status"].isin([DIFFERS, MISSING]).any()
 
 

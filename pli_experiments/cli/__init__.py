@@ -1,1 +1,1 @@
-"""The `pli` command: its flags, its help and what it prints."""
+"""This package holds the `pli` command: its flags, its help and what it prints."""

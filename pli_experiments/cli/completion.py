@@ -1,4 +1,4 @@
-"""`pli -sc`: completion of commands, flags, groups, options and keys in the shell."""
+"""Implement `pli -sc`: completion of commands, flags, groups, options and keys in the shell."""
 
 import os
 import re
@@ -38,6 +38,7 @@ _SCRIPTS = {
 
 
 def main(words: Sequence[str]) -> int:
+    """Print a shell's script for completion, or the words that may come next."""
     action, _, shell = "".join(words[:1]).partition("=")
     if action not in (*_SCRIPTS, "query") or shell not in _SCRIPTS["install"]:
         raise InputError('give install=bash, zsh or fish, as in eval "$(pli -sc install=bash)"')

@@ -1,4 +1,6 @@
-"""`--dry-run`: the jobs of a study, how many are cached, and the memory that they need."""
+"""Implement `--dry-run`: the jobs of a study, how many are cached, and the memory that they
+need.
+"""
 
 from pli_experiments.api.studies import checked_jobs
 from pli_experiments.cli.terminal import print_table
@@ -8,6 +10,7 @@ from pli_experiments.study.dry_run import dry_run
 
 
 def main(command: str, invocation: Invocation) -> int:
+    """Print what a study would compute, without computing it."""
     with composer(invocation.config_folders) as configs:
         jobs = checked_jobs(configs, invocation, is_paper=command == "paper")
         table, sentence = dry_run(jobs)

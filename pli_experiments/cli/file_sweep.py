@@ -1,4 +1,4 @@
-"""Running a command on users' files once, or with -m once for each setting."""
+"""Run a command on users' files once, or with -m once for each setting."""
 
 import sys
 from collections import Counter
@@ -13,7 +13,10 @@ from pli_experiments.store import folders
 
 
 def run_each(command: str, invocation: Invocation) -> int:
-    """A job that fails costs only its own result. The exit status is then 1."""
+    """Run every job of a command on files.
+
+    A job that fails costs only its own result. The exit status is then 1.
+    """
     jobs = measured_jobs(command, invocation)
     if len(jobs) == 1:
         return show(run_job(command, jobs[0], invocation))

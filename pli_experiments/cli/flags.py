@@ -1,4 +1,4 @@
-"""The flags of the commands, which are Hydra's."""
+"""Parse the flags of the commands, which are Hydra's."""
 
 import argparse
 from collections.abc import Sequence
@@ -34,6 +34,7 @@ def parser_for(command: str) -> argparse.ArgumentParser:
 
 
 def parse(command: str, arguments: Sequence[str]) -> argparse.Namespace:
+    """Separate a command's flags from its `key=value` words."""
     # `--info seed=1` would take the override for the flag's own value.
     words = [
         "--info=all" if word in ("-i", "--info") and "=" in following else word
@@ -43,7 +44,7 @@ def parse(command: str, arguments: Sequence[str]) -> argparse.Namespace:
 
 
 def described(command: str) -> dict[tuple[str, ...], str]:
-    """The spellings of each flag, and what it does."""
+    """Return the spellings of each flag, and what it does."""
     return {
         tuple(action.option_strings): f"{action.help}"
         + (f" ({', '.join(action.choices)})" if action.choices else "")

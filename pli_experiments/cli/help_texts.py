@@ -1,4 +1,4 @@
-"""What `--help` prints. Keys and options come from the config files, so they stay true."""
+"""Say what `--help` prints. Keys and options come from the config files, so they stay true."""
 
 import re
 import textwrap
@@ -11,6 +11,8 @@ from pli_experiments.config.packaged import CONF, groups
 
 
 class Command(NamedTuple):
+    """A command's help has a summary, examples, the name of its config, and its arguments."""
+
     summary: str
     examples: tuple[str, ...]
     config: str | None
@@ -114,6 +116,7 @@ COMMANDS = {
 
 
 def overview() -> str:
+    """Return the text of `pli --help`."""
     return "\n\n".join([
         "usage: pli COMMAND [key=value ...]",
         "Positronium lifetime imaging with time-of-flight PET.",
@@ -126,6 +129,7 @@ def overview() -> str:
 
 
 def for_command(name: str, user_folders: Sequence[Path]) -> str:
+    """Return the text of `pli NAME --help`, with the options in the user's folders."""
     command = COMMANDS[name]
     described = flags.described(name).items()
     parts = [
@@ -142,7 +146,7 @@ def for_command(name: str, user_folders: Sequence[Path]) -> str:
 
 
 def groups_of(name: str, user_folders: Sequence[Path]) -> dict[str, list[str]]:
-    """The groups that a command takes, each with its options."""
+    """Return the groups that a command takes, each with its options."""
     if (config := COMMANDS[name].config) is None:
         return {}
     defaults = (CONF / f"{config}.yaml").read_text("utf-8").partition("\n\n")[0]

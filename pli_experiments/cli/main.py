@@ -1,4 +1,4 @@
-"""Reads the command line, runs a sub-command, and turns whatever goes wrong into a message."""
+"""Read the command line, run a sub-command, and turn whatever goes wrong into one message."""
 
 import atexit
 import gc
@@ -24,6 +24,7 @@ FAILED, MISTAKE, INTERRUPTED = 1, 2, 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command that these words ask for, and return the exit status."""
     argv = list(sys.argv[1:] if argv is None else argv)
     say_once = cache(partial(print, file=sys.stderr))  # each job of a sweep may repeat a warning
     _spare_overheads()

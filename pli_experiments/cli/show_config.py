@@ -1,4 +1,6 @@
-"""`--cfg` and `--info`: the settings that a command would run with, and where they come from."""
+"""Implement `--cfg` and `--info`: the settings that a command would run with, and where they come
+from.
+"""
 
 from argparse import Namespace
 from dataclasses import replace
@@ -19,7 +21,7 @@ from pli_experiments.validation.conversion import plain
 
 
 def main(command: str, invocation: Invocation, options: Namespace) -> int:
-    """One YAML document per job. A job's own references are always filled in."""
+    """Print one YAML document for each job, with the job's own references filled in."""
     if (name := COMMANDS[command].config) is None:
         if options.info or options.cfg == "hydra":
             raise InputError("pli report composes nothing; --cfg job prints a run's stored config")

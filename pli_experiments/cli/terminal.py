@@ -1,4 +1,4 @@
-"""Results in the terminal."""
+"""Print results in the terminal."""
 
 import os
 import sys
@@ -32,11 +32,13 @@ def is_folder(word: str) -> bool:
 
 
 def print_sentences(sentences: Iterable[str]) -> None:
+    """Print each sentence as an item of a list."""
     for sentence in sentences:
         print(textwrap.fill(sentence, 100, initial_indent="- ", subsequent_indent="  "))
 
 
 def print_table(title: str, frame: "pd.DataFrame") -> None:
+    """Print a table under its title."""
     # Imported late, so that a mistake in the config is refused without waiting for these.
     from rich import box
     from rich.console import Console

@@ -1,1 +1,1 @@
-"""From the command line and YAML files to checked settings."""
+"""Turn the command line and YAML files into checked settings."""

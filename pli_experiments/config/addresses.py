@@ -1,4 +1,4 @@
-"""Dotted keys that Hydra cannot follow by itself.
+"""Resolve dotted keys that Hydra cannot follow by itself.
 
 A shape lies in a list, and is addressed by its region: `phantom.shapes.lesion.radius_mm`. A label
 or a filter of the report has a key that holds dots itself: `report.labels.scanner.length_mm`.
@@ -110,7 +110,7 @@ def _is_list(node: Any) -> bool:
 
 
 def flattened(config: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """The values of a config by their dotted keys."""
+    """Return the values of a config by their dotted keys."""
     flat: dict[str, Any] = {}
     for key, value in config.items():
         name = f"{prefix}{key}"

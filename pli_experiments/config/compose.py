@@ -1,4 +1,4 @@
-"""From the values of one job to its plain config, through Hydra."""
+"""Turn the values of one job into its plain config, through Hydra."""
 
 import logging
 import re
@@ -36,9 +36,10 @@ _PLAIN_WORD = re.compile(r"\+\+(?!hydra\.)[\w.]+=")  # sets a value, and chooses
 
 @dataclass(frozen=True)
 class Composed:
-    """`choices` has the option taken in each group, and `swept` the value of each swept key.
+    """This is the plain config of one job.
 
-    `stated` has the keys that a word or a sweep set, and `in_files` those of the user's own files.
+    `choices` has the option taken in each group, and `swept` the value of each swept key. `stated`
+    has the keys that a word or a sweep set, and `in_files` those of the user's own files.
     """
 
     config: dict[str, Any]
@@ -50,7 +51,7 @@ class Composed:
 
 
 class Composer:
-    """Composes the configs under `root`; valid inside `composer`'s block.
+    """A composer makes jobs of the configs under `root`. It is valid inside `composer`'s block.
 
     `staged` describes the user's files, and `used` collects those that were read, by "group/name".
     """
@@ -72,7 +73,10 @@ class Composer:
         return [f for option, f in self._staged.faults.items() if option.startswith(f"{group}/")]
 
     def axes(self, words: Sequence[str], multirun: bool = False) -> list[Axis]:
-        """One for each key. Of several words on one key, the last counts."""
+        """Return an axis of the sweep for each key.
+
+        Of several words on one key, the last counts.
+        """
         parsed = (overrides.parse(word, self.options, multirun) for word in words)
         axes = list({axis.key.lstrip("~+"): axis for axis in parsed}.values())
         for axis in axes:
@@ -88,7 +92,7 @@ class Composer:
     def one(
         self, name: str, values: Mapping[str, str], swept: Sequence[str] = (), number: int = 0
     ) -> Composed:
-        """Job `number` of the command whose config is `name`. A value not yet given is ???."""
+        """Compose job `number` of the command whose config is `name`. A missing value is ???."""
         with self._in_our_words():
             composed = self._composed(name, self._words(values) + self._unused(values))
             for key in (key for key in values if addresses.is_special(key.lstrip("~"))):
@@ -121,7 +125,7 @@ class Composer:
         return dict(chosen[name])
 
     def hydras_own(self, name: str, values: Mapping[str, str], resolve: bool) -> Any:
-        """Hydra's part of the config, as plain values."""
+        """Return Hydra's part of the config, as plain values."""
         with self._in_our_words():
             composed = hydra.compose(name, self._words(values), return_hydra_config=True)
             _describe_job(composed, values, 0)
@@ -215,7 +219,7 @@ def apply_override(config: Any, key: str, value: str) -> None:
 
 @contextmanager
 def composer(folders: Sequence[Path]) -> Iterator[Composer]:
-    """For the packaged configs, with those in the user's folders laid over them."""
+    """Yield a composer for the packaged configs, with the user's folders laid over them."""
     with TemporaryDirectory(prefix="pli-conf-") as scratch, _own_hydra():
         root = Path(scratch) if folders else CONF
         staged = user_folders.stage(folders, root) if folders else user_folders.Staged({}, {}, {})
@@ -226,7 +230,7 @@ def composer(folders: Sequence[Path]) -> Iterator[Composer]:
 
 
 def hydra_context() -> HydraContext:
-    """What Hydra gives its plug-ins; valid inside `composer`'s block."""
+    """Return what Hydra gives its plug-ins; valid inside `composer`'s block."""
     return HydraContext(GlobalHydra.instance().config_loader(), Callbacks())
 
 
@@ -258,6 +262,6 @@ def _resolved(composed: DictConfig, key: str) -> Any:
 
 @cache
 def defaults_of(name: str) -> dict[str, Any]:
-    """What a key of the command's own file goes back to when ~key removes it."""
+    """Return what a key of the command's own file goes back to when ~key removes it."""
     content: Any = OmegaConf.to_container(OmegaConf.load(CONF / f"{name}.yaml"))
     return {key: value for key, value in content.items() if key != "defaults"}

@@ -1,4 +1,4 @@
-"""The jobs of a command that works on one scan: simulate, pair, reconstruct or spectrum."""
+"""Compose the jobs of a command that works on one scan: simulate, pair, reconstruct or spectrum."""
 
 import warnings
 from collections.abc import Iterator, Mapping
@@ -20,7 +20,10 @@ Config = TypeVar("Config")
 
 @dataclass(frozen=True)
 class FileJob(Generic[Config]):
-    """`swept` has its value of each swept key, and `subdir` names its folder within a sweep's."""
+    """This is one checked job of a command on files.
+
+    `swept` has its value of each swept key, and `subdir` names its folder within a sweep's.
+    """
 
     config: Config
     swept: dict[str, Any]
@@ -30,7 +33,7 @@ class FileJob(Generic[Config]):
 
 
 def file_jobs(command: str, kind: type[Config], invocation: Invocation) -> list[FileJob[Config]]:
-    """One job, or with -m one for each point of the sweep. All are checked."""
+    """Return one checked job, or with -m one for each point of the sweep."""
     allow_imports(invocation.import_folders)
     if command == "reconstruct":
         invocation = replace(invocation, words=[*_implied(invocation), *invocation.words])
@@ -61,6 +64,7 @@ def file_jobs(command: str, kind: type[Config], invocation: Invocation) -> list[
 
 
 def composed_jobs(configs: Composer, command: str, invocation: Invocation) -> Iterator[Composed]:
+    """Yield the plain config of each job. `pli simulate` may take an experiment's scan."""
     if command != "simulate" or not invocation.states("experiment"):
         yield from expand(configs, command, axes_of(configs, command, invocation))
         return
@@ -86,9 +90,10 @@ def _refuse_two_isotopes(composed: Composed, configs: Composer) -> None:
 
 def _implied(invocation: Invocation) -> list[str]:
     """The choices that go without saying, where `pli reconstruct` would else make its own."""
-    words = []
-    if any(key.startswith("method.joint.") for key in invocation.keys):
-        words.append("method=joint")
+    words = ["method=penalized"] if invocation.has_own("method/penalized") else []
+    for name in ("penalized", "joint"):
+        if any(key.startswith(f"method.{name}.") for key in invocation.keys):
+            words = [f"method={name}"]
     if invocation.has_own("model/measured"):
         words.append("model=measured")
     return words

@@ -1,4 +1,4 @@
-"""Why a config could not be composed, in our words rather than Hydra's and OmegaConf's."""
+"""Say why a config could not be composed, in our words rather than Hydra's and OmegaConf's."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -42,7 +42,7 @@ _EXTRAS = {  # that bring each of these options
 
 
 def explain(error: Exception, options: Mapping[str, Sequence[str]]) -> str:
-    """`options` lists those of each config group."""
+    """Say in our words what Hydra's error means. `options` lists those of each config group."""
     key = getattr(error, "full_key", None) or "config"
     if isinstance(error, MissingMandatoryValue):
         return f"{key}: it is needed; give {key}=..."

@@ -1,4 +1,6 @@
-"""The part of Hydra's own config that applies here: folders, the launcher and the sweeper."""
+"""Define the part of Hydra's own config that applies here: folders, the launcher and the
+sweeper.
+"""
 
 import warnings
 from dataclasses import dataclass, field
@@ -16,41 +18,46 @@ _WITHOUT_EFFECT = {
 
 @dataclass(frozen=True)
 class HydraSettings:
-    """`config` is all that was composed, with Hydra's part under `hydra`."""
+    """These are Hydra's own settings, which lie under `hydra` in the composed `config`."""
 
     config: DictConfig = field(default_factory=lambda: OmegaConf.create({"hydra": {}}))
 
     @property
     def is_multirun(self) -> bool:
-        """Whether the config itself asks for what `-m` does."""
+        """Say whether the config itself asks for what `-m` does."""
         return str(self._get("mode")).endswith("MULTIRUN") or self.has_sweeper_plugin
 
     @property
     def has_sweeper_plugin(self) -> bool:
+        """Say whether a plug-in proposes the sweep's values."""
         return not str(self._get("sweeper._target_") or "BasicSweeper").endswith("BasicSweeper")
 
     @property
     def sweeper_params(self) -> dict[str, Any]:
-        """The sweep that `hydra.sweeper.params` states."""
+        """Return the sweep that `hydra.sweeper.params` states."""
         params = self._get("sweeper.params") or {}
         return {str(key): str(values) for key, values in params.items()}
 
     @property
     def launcher(self) -> DictConfig | None:
-        """None for Hydra's basic launcher, which is our own pool of processes."""
+        """Return the launcher's settings, or None for our own pool of processes."""
         target = self._get("launcher._target_") or "BasicLauncher"
         return None if target.endswith("BasicLauncher") else self.config.hydra.launcher
 
     @property
     def subdir(self) -> str | None:
+        """Return the name of the job's folder within a sweep's, if one is stated."""
         return None if (name := self._get("sweep.subdir")) is None else str(name)
 
     def folder_key(self, multirun: bool) -> str | None:
-        """Of hydra.run.dir and hydra.sweep.dir, the one for this mode, or else the other."""
+        """Return the key that names the output folder, which is hydra.run.dir or
+        hydra.sweep.dir.
+        """
         keys = ["hydra.sweep.dir", "hydra.run.dir"][:: 1 if multirun else -1]
         return next((key for key in keys if OmegaConf.select(self.config, key)), None)
 
     def warn_of_ignored_keys(self, has_folder_per_job: bool) -> None:
+        """Warn of each of Hydra's keys that was set and has no effect here."""
         reasons = dict(_WITHOUT_EFFECT)
         if not has_folder_per_job:
             reasons["sweep.subdir"] = "all jobs share one folder, one table and one report"

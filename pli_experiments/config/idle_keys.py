@@ -1,4 +1,4 @@
-"""Keys that a user has set, and that have no effect under the other settings."""
+"""Find keys that a user has set, and that have no effect under the other settings."""
 
 from collections.abc import Iterable, Iterator
 from functools import cache
@@ -7,12 +7,7 @@ from typing import Any
 from pli_experiments.config.addresses import value_at
 from pli_experiments.config.compose import Composed, defaults_of
 from pli_experiments.config.scan_settings import MATERIAL_KEYS
-from pli_experiments.config.schema import (
-    ReconstructConfig,
-    SimulateConfig,
-    Simulation,
-    StudyConfig,
-)
+from pli_experiments.config.schema import ReconstructConfig, SimulateConfig, Simulation, StudyConfig
 from pli_experiments.config.targets import selected
 from pli_experiments.errors import InputError
 from pli_experiments.model.acquisition import Acquisition
@@ -70,6 +65,7 @@ def scan_notes(composed: Composed, config: Simulation, phantom: Phantom) -> list
 
 
 def of_a_reconstruction(config: ReconstructConfig) -> Idle:
+    """Yield the keys that this reconstruction does not use, each with the reason."""
     yield "uncertainty.regions uncertainty.margin_mm", "the regions are those of regions_file"
     if not config.regions_file:
         yield "region_names", "there is no regions_file"

@@ -1,4 +1,4 @@
-"""Phantoms from a user's images, or from a segmentation and a table of tissues."""
+"""Build phantoms from a user's images, or from a segmentation and a table of tissues."""
 
 import math
 import warnings
@@ -29,6 +29,7 @@ Reader = Callable[[Path], Image]
 
 
 def fine_grid(grid: Grid, oversampling: int) -> Grid:
+    """Return the grid of the truth, with `oversampling` pixels along each side of one here."""
     if oversampling == 1:
         return grid
     shape = [side * oversampling for side in grid.shape]
@@ -42,6 +43,7 @@ def fine_grid(grid: Grid, oversampling: int) -> Grid:
 
 
 def from_images(config: Simulation) -> Phantom:
+    """Make the phantom whose images a config names."""
     spec, choice, placement = config.phantom, config.grid, config.placement
     first = read_image(spec.activity_file or spec.regions_file or Path(), None, placement)
     if spec.centred and isinstance(first, PlacedImage):

@@ -1,4 +1,4 @@
-"""What a command is asked to do, whether from the command line or from Python."""
+"""Say what a command is asked to do, whether from the command line or from Python."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,8 +8,9 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Invocation:
-    """`words` are the `key=value` overrides, and `text` is the command line, for the record.
+    """An invocation is what a command is asked to do.
 
+    `words` are the `key=value` overrides, and `text` is the command line, for the record.
     `in_memory` holds the tables and arrays that stand in for files, by the key of the file.
     """
 
@@ -21,23 +22,23 @@ class Invocation:
 
     @property
     def import_folders(self) -> list[str]:
-        """Where a user's method may lie without being installed."""
+        """List the folders where a user's method may lie without being installed."""
         return [str(folder.absolute()) for folder in (*self.config_folders, Path())]
 
     @property
     def may_set_hydra(self) -> bool:
-        """Whether Hydra's own settings may differ from their defaults."""
+        """Say whether Hydra's own settings may differ from their defaults."""
         return bool(self.config_folders) or any(key.startswith("hydra") for key in self.keys)
 
     def states(self, group: str) -> bool:
-        """Whether the user chose an option of the group, or set a key in it."""
+        """Say whether the user chose an option of the group, or set a key in it."""
         return any(key.partition(".")[0] == group for key in self.keys)
 
     def has_own(self, option: str) -> bool:
-        """Whether one of the user's folders has a file for this group/option."""
+        """Say whether one of the user's folders has a file for this group/option."""
         return any(any(folder.glob(f"{option}.y*ml")) for folder in self.config_folders)
 
     @property
     def keys(self) -> list[str]:
-        """The keys and groups that the user stated."""
+        """Return the keys and groups that the user stated."""
         return [word.lstrip("+~").partition("=")[0] for word in self.words]

@@ -1,4 +1,4 @@
-"""The `key=value` words of a command line, and the sweeps in them."""
+"""Parse the `key=value` words of a command line, and the sweeps in them."""
 
 import glob
 import os
@@ -27,7 +27,7 @@ _ITEM = r"""'[^']*'|"[^"]*"|[^,]+"""
 
 @dataclass(frozen=True)
 class Axis:
-    """A key and its values in Hydra's syntax; more than one makes a sweep.
+    """This is a key and its values in Hydra's syntax; more than one makes a sweep.
 
     A key that is to be removed starts with `~`. An interval has its two ends as `values`, and
     only a sweeper plug-in can take it. `source` is the value as the user wrote it.
@@ -40,21 +40,23 @@ class Axis:
 
 
 def is_text_key(key: str) -> bool:
+    """Say whether this key's value is text, such as a file's name, that Hydra must not parse."""
     return bool(_TEXT_KEY.fullmatch(key)) and not key.startswith("report.")
 
 
 def is_hydra_key(key: str) -> bool:
+    """Say whether this word sets one of Hydra's own keys."""
     return bool(re.match(r"[+~]*hydra[./]", key))
 
 
 def quoted(text: str) -> str:
-    """Text that Hydra takes as it is."""
+    """Quote a text so that Hydra takes it as it is."""
     escaped = re.sub(r"(\\*)\$\{", r"\1\1\\${", text)
     return str(QuotedString(escaped, Quote.single).with_quotes())
 
 
 def parse(word: str, options: Mapping[str, Sequence[str]], multirun: bool) -> Axis:
-    """`options` lists each group's, for Hydra's glob()."""
+    """Turn one word into an axis of the sweep. `options` lists each group's, for glob()."""
     key, equals, value = word.partition("=")
     if not (equals or key.startswith("~")) or not re.fullmatch(r"(~|\+*)[\w./@-]+", key, re.ASCII):
         raise InputError(f"{word}: expected key=value, as in replicates=3, or ~key to remove one")
@@ -108,7 +110,7 @@ def _as_words(value: str) -> str:
 
 
 def listed_files(key: str, value: str) -> list[str]:
-    """The files of one scan: `a,b`, `[a,b]`, `glob(*.root)` or just `*.root`."""
+    """Return the files of one scan: `a,b`, `[a,b]`, `glob(*.root)` or just `*.root`."""
     if os.path.exists(os.path.expanduser(value)):  # noqa: PTH110, PTH111
         return [value]
     if listed := re.fullmatch(r"\[(.*)\]", value):

@@ -1,4 +1,4 @@
-"""The config files that come with the package."""
+"""Name the config files that come with the package."""
 
 from pathlib import Path
 
@@ -11,7 +11,7 @@ SEVERAL_AT_ONCE = ("method", "activity", "metric")  # groups with a key for each
 
 
 def groups(root: Path = CONF) -> dict[str, list[str]]:
-    """The options of each config group."""
+    """Return the options of each config group."""
     folders = sorted({file.parent for file in root.glob("*/**/*.y*ml")})
     return {
         folder.relative_to(root).as_posix(): sorted(file.stem for file in folder.glob("*.y*ml"))

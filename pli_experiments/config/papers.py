@@ -1,4 +1,4 @@
-"""Finding the paper of an experiment, and how a run departs from that paper's scans."""
+"""Find the paper of an experiment, and how a run departs from that paper's scans."""
 
 import warnings
 from collections.abc import Mapping, Sequence

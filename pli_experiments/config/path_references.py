@@ -1,4 +1,4 @@
-"""References such as ${seed} and ${now:%H%M} in the paths of a command line."""
+"""Resolve references such as ${seed} and ${now:%H%M} in the paths of a command line."""
 
 import re
 import warnings
@@ -15,7 +15,10 @@ _REFERENCE = re.compile(r"\$\{([\w./]+)(:[^{}]*)?\}")
 
 
 def expanded(key: str, path: str, config: DictConfig) -> str:
-    """A group stands for the name of its option. What refers to nothing stays part of the name."""
+    """Return a group stands for the name of its option.
+
+    What refers to nothing stays part of the name.
+    """
 
     def value_of(reference: re.Match[str]) -> str:
         option = config.hydra.runtime.choices.get(reference[1])

@@ -1,4 +1,4 @@
-"""Building the phantom that a config describes."""
+"""Build the phantom that a config describes."""
 
 import warnings
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""What a paper says of one experiment: its values, tables, claims, figures and assumptions."""
+"""Say what a paper says of one experiment: its values, tables, claims, figures and assumptions."""
 
 from collections.abc import Iterator
 from dataclasses import field, fields
@@ -16,7 +16,7 @@ Drawing = Literal["huang_phantom1", "huang_crt", "huang_two_population"]
 
 @settings
 class Statement:
-    """Which of our numbers a value or a claim is about.
+    """A statement says which of our numbers a value or a claim is about.
 
     `metric` is a column of the CSV file `data`, which by default is the first that has it. `where`
     keeps the rows with the listed values, and `mean_over` averages over columns, replicate by
@@ -32,7 +32,7 @@ class Statement:
 
     @property
     def filters(self) -> list[dict[str, tuple[Any, ...]]]:
-        """Every choice of rows that it makes."""
+        """Return every choice of rows that it makes."""
         return [self.where]
 
 
@@ -52,7 +52,7 @@ class _Judged(Statement):
 
 @settings
 class Value(_Judged):
-    """One published number, with its SD, its interval or a tolerance."""
+    """A value is one published number, with its SD, its interval or a tolerance."""
 
     mean: Real = field(kw_only=True)
     sd: Positive | None = None
@@ -70,7 +70,7 @@ class Value(_Judged):
 
 @settings
 class Table(_Judged):
-    """Published numbers, laid out as the paper prints them.
+    """A table holds published numbers, laid out as the paper prints them.
 
     Each line of `cells` opens with its values of the settings `rows`. Then comes an entry for each
     of the `columns`: a mean, [mean, SD], or null for none. The table is reproduced if `at_least`
@@ -108,10 +108,11 @@ class Table(_Judged):
 
 @settings
 class Relation(Statement):
-    """The rows `of` are less than, greater than or near other rows or a number, or follow a key.
+    """A relation is what a claim asserts.
 
-    It has to hold at every setting that is left open, or in a `share` of them. `factor` says by
-    how much a number must be less or greater, or within what factor it must be near.
+    The rows `of` are less than, greater than or near other rows or a number, or follow a key. It
+    has to hold at every setting that is left open, or in a `share` of them. `factor` says by how
+    much a number must be less or greater, or within what factor it must be near.
     """
 
     of: Filter = field(default_factory=dict)
@@ -139,13 +140,14 @@ class Relation(Statement):
 
     @property
     def other(self) -> float | dict[str, tuple[Any, ...]] | None:
-        """What the rows `of` are compared with, or None for a trend."""
+        """Return what the rows `of` are compared with, or None for a trend."""
         return next(
             (x for x in (self.less_than, self.greater_than, self.near) if x is not None), None
         )
 
     @property
     def trend(self) -> str | None:
+        """Return the column along which the metric should grow or fall, if there is one."""
         return self.grows_with or self.falls_with
 
     @property
@@ -156,7 +158,7 @@ class Relation(Statement):
 
 @settings
 class Claim(Relation):
-    """A sentence of the paper, as a relation and any that must hold `also`.
+    """This is a sentence of the paper, as a relation and any that must hold `also`.
 
     With `by_estimates`, it is judged without regard to noise, as it must be for a single scan.
     """
@@ -183,7 +185,10 @@ Assumptions = tuple[Annotated[Assumption, BeforeValidator(_assumption)], ...]
 
 @settings
 class Published:
-    """`drawing` names figures of a shipped paper that no declaration could describe."""
+    """This is all that a paper says of one experiment.
+
+    `drawing` names figures of a shipped paper that no declaration could describe.
+    """
 
     source: Text = ""
     values: tuple[Value, ...] = ()
@@ -202,6 +207,7 @@ class Published:
             yield from ((f"claims.{number}", each) for each in (claim, *claim.also))
 
     def named_columns(self) -> Iterator[str]:
+        """Yield every column that the paper's statements and figures name."""
         yield from (statement.metric for _, statement in self.statements())
         for figure in self.figures.values():
             yield from filter(None, (figure.x, figure.y, figure.hue))
@@ -209,7 +215,10 @@ class Published:
 
 @settings
 class Paper:
-    """A file under paper/. Its `source` and `assumptions` hold for each of its `experiments`."""
+    """This is a file under paper/.
+
+    Its `source` and `assumptions` hold for each of its `experiments`.
+    """
 
     title: Text
     experiments: Annotated[dict[str, Published | None], Field(min_length=1)]

@@ -1,4 +1,6 @@
-"""Values of shapes that are drawn anew for each replicate, written `{between: [low, high]}`."""
+"""Define values of shapes that are drawn anew for each replicate, written `{between: [low,
+high]}`.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

@@ -1,4 +1,4 @@
-"""What a study's config says of its report: the leading metric, labels, figures and tables."""
+"""Say what a study's config says of its report: the leading metric, labels, figures and tables."""
 
 from collections.abc import Iterator
 from dataclasses import field, fields
@@ -58,7 +58,7 @@ _KEYS_OF_KIND = {
 
 @settings
 class Display:
-    """What a figure and a table have in common: which rows they show, and their caption.
+    """A display is a figure or a table. It says which rows it shows, and has a caption.
 
     `data` names one of the run's CSV files. `where` keeps the rows with the listed values, and
     `mean_over` averages over columns, replicate by replicate. `spread` is shown with each mean
@@ -74,7 +74,8 @@ class Display:
 
 @settings
 class FigureConfig(Display):
-    """A figure in seaborn's terms: `x`, `y` and `hue` are columns, and `row` and `col` make panels.
+    """This is a figure in seaborn's terms: `x`, `y` and `hue` are columns, and `row` and `col` make
+    panels.
 
     A heat map colours the metric `hue` over the settings `x` and `y`. Image panels show the
     `image` of one replicate. `width_mm` is that of the figure, and `height_mm` that of one panel.
@@ -108,7 +109,7 @@ class FigureConfig(Display):
 
     @property
     def roles(self) -> dict[str, tuple[str, ...]]:
-        """The columns that it shows, by the key that names them."""
+        """Return the columns that it shows, by the key that names them."""
         single = {"x": self.x, "y": self.y, "hue": self.hue}
         named = {role: (column,) if column else () for role, column in single.items()}
         return named | {"row": self.row, "col": self.col}
@@ -116,7 +117,8 @@ class FigureConfig(Display):
 
 @settings
 class TableConfig(Display):
-    """A table of the metrics `values`, with settings down its `rows` and across its `columns`.
+    """This is a table of the metrics `values`, with settings down its `rows` and across its
+    `columns`.
 
     `digits` counts the decimals. By default a number has three significant digits.
     """
@@ -128,7 +130,7 @@ class TableConfig(Display):
 
     @property
     def roles(self) -> dict[str, tuple[str, ...]]:
-        """The columns that it shows, by the key that names them."""
+        """Return the columns that it shows, by the key that names them."""
         return {"values": self.values, "rows": self.rows, "columns": self.columns}
 
 
@@ -152,7 +154,7 @@ class ReportConfig:
 
     @property
     def displays(self) -> dict[str, FigureConfig | TableConfig]:
-        """Its figures and tables, by their keys in the config."""
+        """Return its figures and tables, by their keys in the config."""
         figures = {f"report.figures.{name}": each for name, each in self.figures.items()}
         return {**figures, **{f"report.tables.{name}": each for name, each in self.tables.items()}}
 

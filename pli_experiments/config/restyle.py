@@ -1,4 +1,4 @@
-"""The keys that `pli report` takes, laid over the `report` that a run stored."""
+"""Define the keys that `pli report` takes, laid over the `report` that a run stored."""
 
 import re
 from copy import deepcopy

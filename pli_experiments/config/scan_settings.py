@@ -1,4 +1,4 @@
-"""Filling in what a scan's settings leave to its isotope and to its way of counting."""
+"""Fill in what a scan's settings leave to its isotope and to its way of counting."""
 
 from typing import Any
 

@@ -1,4 +1,7 @@
-"""The typed configs of the commands. The groups' own classes live with the code that uses them."""
+"""Define the typed configs of the commands.
+
+The groups' own classes live with the code that uses them.
+"""
 
 from dataclasses import field
 from pathlib import Path
@@ -22,7 +25,7 @@ from pli_experiments.model.scanner import Scanner
 from pli_experiments.model.shapes import Shape
 from pli_experiments.pairing.settings import Pairing
 from pli_experiments.reconstruction.settings import USUAL_WINDOW_NS, Estimable, FitModel
-from pli_experiments.spectra.settings import SpectrumModel
+from pli_experiments.spectra.settings import SpectrumSettings
 from pli_experiments.validation.conversion import checked, settings
 from pli_experiments.validation.fields import (
     ANY_CASE,
@@ -72,7 +75,7 @@ Node = dict[str, Any]  # a class named by `_target_`, with its arguments
 
 @settings
 class GridChoice:
-    """What is None comes from the phantom or the file, and failing that is the paper's."""
+    """This is a grid of which any part may be None, and then comes from the phantom or the file."""
 
     shape: GridShape | None = None
     pixel_mm: Positive | None = None
@@ -81,18 +84,22 @@ class GridChoice:
 
     @staticmethod
     def of(image: Image) -> "GridChoice":
-        """What the image says of its own grid."""
+        """Return what the image says of its own grid."""
         if not isinstance(image, PlacedImage):
             return GridChoice(image.values.shape)
         return GridChoice(**vars(grid)) if (grid := image.own_grid()) else GridChoice()
 
     def merged(self, *fallbacks: "GridChoice") -> "GridChoice":
+        """Return this choice, with what it leaves open taken from the first fallback that
+        has it.
+        """
         given = (vars(choice).items() for choice in reversed((self, *fallbacks)))
         return GridChoice(
             **{key: value for items in given for key, value in items if value is not None}
         )
 
     def over(self, *fallbacks: "GridChoice") -> Grid:
+        """Return the grid of the merged choices. What all of them leave open is the paper's."""
         stated = {key: value for key, value in vars(self.merged(*fallbacks)).items() if value}
         return checked(Grid, stated, "grid")
 
@@ -106,12 +113,16 @@ class ImageKeys:
 
     @property
     def placement(self) -> Placement:
+        """Return the frame and the shift together."""
         return Placement(self.image_frame, self.image_shift_mm)
 
 
 @settings
 class Tissue:
-    """What one `label` of a segmentation holds. Its `tissue` gives a lifetime, and its name."""
+    """This is what one `label` of a segmentation holds.
+
+    Its `tissue` gives a lifetime, and its name.
+    """
 
     label: Count
     activity: NonNegative
@@ -187,7 +198,7 @@ class Uncertainty:
 
 @settings
 class Objective:
-    """What a sweeper plug-in optimises: a column of metrics.csv, in one region or over all."""
+    """A sweeper plug-in optimises this column of metrics.csv, in one region or over all."""
 
     metric: str = "nmse"
     region: str | None = None
@@ -195,6 +206,8 @@ class Objective:
 
 @settings
 class Simulation(ImageKeys):
+    """These keys decide a simulated scan."""
+
     phantom: Annotated[PhantomConfig, BeforeValidator(with_ranges_apart)]
     grid: GridChoice
     scanner: Scanner
@@ -207,6 +220,8 @@ class Simulation(ImageKeys):
 
 @settings
 class SimulateConfig(Simulation):
+    """These are the keys of `pli simulate`, which conf/simulate.yaml explains."""
+
     output: UserPath | None
     replicate: Whole
     overwrite: bool
@@ -216,6 +231,8 @@ class SimulateConfig(Simulation):
 
 @settings
 class StudyConfig(Simulation):
+    """These are the keys of `pli run`, which conf/config.yaml explains."""
+
     model: Model
     selection: Node
     uncertainty: Uncertainty
@@ -239,7 +256,10 @@ class StudyConfig(Simulation):
 
 @settings
 class FileInput:
-    """`scanner` holds only what the user stated, to be laid over what the file states."""
+    """These keys say how a user's file is read.
+
+    `scanner` holds only what the user stated, to be laid over what the file states.
+    """
 
     columns: dict[str, str]
     table: str | None
@@ -253,6 +273,8 @@ class FileInput:
 
 @settings
 class EventInput(FileInput):
+    """These keys say how a file of triples or points is read."""
+
     input: UserPath
     reverse_tof: bool
     reverse_delay: bool
@@ -260,11 +282,14 @@ class EventInput(FileInput):
 
     @property
     def inputs(self) -> tuple[Path, ...]:
+        """Return the files that are read."""
         return (self.input,)
 
 
 @settings
 class PairConfig(FileInput):
+    """These are the keys of `pli pair`, which conf/pair.yaml explains."""
+
     input: Annotated[
         tuple[UserPath, ...], BeforeValidator(_files), Field(min_length=1, max_length=limits.FILES)
     ]
@@ -279,11 +304,14 @@ class PairConfig(FileInput):
 
     @property
     def inputs(self) -> tuple[Path, ...]:
+        """Return the files that are read."""
         return self.input
 
 
 @settings
 class ReconstructConfig(EventInput, ImageKeys):
+    """These are the keys of `pli reconstruct`, which conf/reconstruct.yaml explains."""
+
     grid: GridChoice
     model: Model
     calibration: UserPath | None
@@ -307,7 +335,9 @@ class ReconstructConfig(EventInput, ImageKeys):
 
 
 @settings
-class SpectrumConfig(SpectrumModel, EventInput):
+class SpectrumConfig(SpectrumSettings, EventInput):
+    """These are the keys of `pli spectrum`, which conf/spectrum.yaml explains."""
+
     channel_ps: Positive | None = None
     column: int | str | None = None
     range_ns: Interval | None = None
@@ -316,6 +346,8 @@ class SpectrumConfig(SpectrumModel, EventInput):
 
 @settings
 class VerifyConfig:
+    """These are the keys of `pli verify`."""
+
     sample: Count | None = None
     trust_code: bool = False
     n_jobs: Cores = -1
@@ -323,6 +355,8 @@ class VerifyConfig:
 
 @settings
 class CacheConfig:
+    """These are the keys of `pli cache`."""
+
     cache_dir: UserPath | None
     older_than_days: NonNegative | None
     max_gb: NonNegative | None

@@ -1,4 +1,4 @@
-"""Expanding a command line, and the sweep of an experiment's file, into jobs."""
+"""Expand a command line, and the sweep of an experiment's file, into jobs."""
 
 import math
 import re
@@ -14,7 +14,7 @@ from pli_experiments.errors import InputError
 
 
 def axes_of(configs: Composer, name: str, invocation: Invocation) -> list[Axis]:
-    """The command line's. Several values need -m, or a config that sets Hydra's mode to it."""
+    """Return the command line's axes. Several values need -m, or a config that asks for it."""
     multirun = invocation.multirun
     if not multirun and invocation.may_set_hydra:
         first = first_values(configs.axes(invocation.words, multirun=True))
@@ -23,13 +23,14 @@ def axes_of(configs: Composer, name: str, invocation: Invocation) -> list[Axis]:
 
 
 def first_values(axes: Sequence[Axis]) -> dict[str, str]:
+    """Return the first value of each axis, by its key."""
     return {axis.key: axis.values[0] for axis in axes}
 
 
 def expand(
     configs: Composer, name: str, axes: Sequence[Axis], labelled: Sequence[str] = ()
 ) -> Iterator[Composed]:
-    """The command line's sweep, and within each of its points the experiment's own.
+    """Yield the command line's sweep, and within each of its points the experiment's own.
 
     The keys in `labelled` count as swept, although they have one value here.
     """

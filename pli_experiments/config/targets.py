@@ -1,4 +1,6 @@
-"""Classes that a config names by `_target_`: methods, selection rules and activity sources."""
+"""Build classes that a config names by `_target_`: methods, selection rules and activity
+sources.
+"""
 
 import inspect
 import logging
@@ -22,7 +24,10 @@ TARGET = "_target_"
 
 @dataclass(frozen=True)
 class Variant:
-    """One setting of a method. `varied` has the arguments that the config gave as lists."""
+    """A variant is one setting of a method.
+
+    `varied` has the arguments that the config gave as lists.
+    """
 
     name: str
     node: Node
@@ -35,7 +40,7 @@ def allow_imports(folders: Sequence[str]) -> None:
 
 
 def build(node: Node, key: str = "", needs: str | None = None) -> Any:
-    """The object, which must have the method `needs`."""
+    """Make the object that a node names, which must have the method `needs`."""
     kind = _target(node, key)
     if isinstance(kind, type) and is_pydantic_dataclass(kind):
         built = checked(kind, {name: v for name, v in node.items() if name != TARGET}, key)
@@ -51,7 +56,9 @@ def build(node: Node, key: str = "", needs: str | None = None) -> Any:
 
 
 def completed(node: Node, key: str, needs: str | None = None) -> Node:
-    """The node, checked and with its defaults, so that equal settings give equal cache keys."""
+    """Return the node, checked and with its defaults, so that equal settings give equal
+    cache keys.
+    """
     built = build(node, key, needs)
     return {TARGET: node[TARGET], **plain(built)} if is_pydantic_dataclass(type(built)) else node
 
@@ -66,12 +73,12 @@ def targets_in(node: Any) -> Iterator[str]:
 
 
 def selected(nodes: dict[str, Node]) -> dict[str, Node]:
-    """A node without a target holds settings for an option that this job does not take."""
+    """Return the nodes that have a target. The rest are for options that this job does not take."""
     return {name: node for name, node in nodes.items() if TARGET in node}
 
 
 def refuse_unused(group: str, jobs: Sequence[dict[str, Node]], known: Sequence[str]) -> None:
-    """Settings for a name that no job takes. Those in `known` are an experiment's, and harmless."""
+    """Refuse settings for a name that no job takes, unless it is one of the `known`."""
     taken = [name for nodes in jobs for name in selected(nodes)]
     for name in (name for nodes in jobs for name in nodes if name not in {*taken, *known}):
         raise InputError(
@@ -81,7 +88,7 @@ def refuse_unused(group: str, jobs: Sequence[dict[str, Node]], known: Sequence[s
 
 
 def variants(name: str, node: Node) -> Iterator[Variant]:
-    """One for each combination of the lists that stand where the method takes a single value."""
+    """Yield a variant for each combination of the lists that stand in for single values."""
     key = f"method.{name}"
     parameters = inspect.signature(_target(node, key)).parameters
     lists = {

@@ -1,4 +1,4 @@
-"""A user's config folder, laid over the packaged one in a clean copy that Hydra then reads.
+"""Read a user's config folder, laid over the packaged one in a clean copy that Hydra then reads.
 
 Left to itself, Hydra ignores a `# @package` line after a BOM, fails on UTF-16 without naming the
 file, and silently prefers a packaged file to the user's of the same name.
@@ -26,7 +26,7 @@ _NAMED_BY_USERS = ("figures", "tables", "experiments", "columns")
 
 
 class Staged(NamedTuple):
-    """For each of the user's options, as "group/name": why it cannot be read, or its dotted keys.
+    """This holds, for each of the user's options as "group/name", its fault or its dotted keys.
 
     A fault matters only if its option is chosen. `files` has the file that each came from.
     """

@@ -1,1 +1,1 @@
-"""Metrics, the choice of iteration, and error bars."""
+"""This package holds metrics, the choice of iteration, and error bars."""

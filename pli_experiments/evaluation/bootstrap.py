@@ -1,4 +1,4 @@
-"""The spread of an image, from the one scan that there is."""
+"""Estimate the spread of an image, from the one scan that there is."""
 
 from dataclasses import is_dataclass, replace
 from typing import Any
@@ -11,7 +11,8 @@ from pli_experiments.reconstruction.problem import Method, Problem
 
 
 def bootstrap_sd(method: Method, problem: Problem, choice: Choice, samples: int) -> Floats:
-    """Each pixel's SD of the rate over scans that hold every event a Poisson(1) number of times.
+    """Return each pixel's SD of the rate over scans that hold every event a Poisson(1) number of
+    times.
 
     The activity is estimated anew. The iteration and the tuned settings are not: copies of an
     event on both sides of a held-out split would spoil that choice.

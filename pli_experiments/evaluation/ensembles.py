@@ -1,4 +1,6 @@
-"""Metrics that take all replicates to compute, with the jackknife that gives their errors."""
+"""Compute metrics that take all replicates to compute, with the jackknife that gives their
+errors.
+"""
 
 from typing import NamedTuple
 

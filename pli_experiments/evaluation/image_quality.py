@@ -1,4 +1,6 @@
-"""The metrics of the config group `metric`, and the contract that a user's own follows too."""
+"""Define the metrics of the config group `metric`, and the contract that a user's own
+follows too.
+"""
 
 from collections.abc import Mapping
 from typing import ClassVar, Protocol
@@ -40,7 +42,7 @@ def images_of(arrays: Images) -> dict[str, Floats]:
 
 @settings
 class Nmse:
-    """The normalised mean squared error of the rate, which every study has."""
+    """Score the normalised mean squared error of the rate, which every study has."""
 
     def score(self, images: Images, phantom: Phantom, region: Mask) -> float:
         return nmse(images["rate_per_ns"], phantom, region)
@@ -140,7 +142,8 @@ class Ssim:
 
 @settings
 class Detectability:
-    """The area under the ROC curve (AUC) for telling scans with a lesion from scans without it.
+    """Score the area under the ROC curve (AUC) for telling scans with a lesion from scans without
+    it.
 
     The observer knows where the lesion would be, and whether its lifetime is longer or shorter. It
     takes the region's mean lifetime less the background's, which is a matched filter without

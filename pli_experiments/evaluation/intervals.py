@@ -1,4 +1,6 @@
-"""Confidence intervals of the regions' lifetimes and intensities, and of their differences."""
+"""Compute confidence intervals of the regions' lifetimes and intensities, and of their
+differences.
+"""
 
 from itertools import combinations
 
@@ -12,26 +14,28 @@ from pli_experiments.model.oversampling import block_means
 from pli_experiments.model.phantom import Phantom
 from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.reconstruction.scans.base import AnyScan
+from pli_experiments.reconstruction.tissue.parameters import Parameter
 from pli_experiments.reconstruction.tissue.regional_fit import RegionalFit, lifetime_information
-from pli_experiments.reconstruction.tissue.spectra import P
 
 Z_95 = 1.959964
 
 
 def estimates(fit: RegionalFit, regions: int) -> dict[str, Floats]:
-    """What is stored of a fit: each region's values, with the errors of their log or logit."""
+    """Return what is stored of a fit: each region's values, with the errors of their log or
+    logit.
+    """
     parameters = fit.parameters[:regions]
     errors = np.sqrt(np.einsum("gpgp->gp", fit.covariance)[:regions])
     return {
-        "rate_per_ns": np.exp(-parameters[:, P.LIFETIME]),
-        "log_error": errors[:, P.LIFETIME],
-        "ops_intensity": expit(parameters[:, P.INTENSITY]),
-        "logit_error": errors[:, P.INTENSITY],
+        "rate_per_ns": np.exp(-parameters[:, Parameter.LIFETIME]),
+        "log_error": errors[:, Parameter.LIFETIME],
+        "ops_intensity": expit(parameters[:, Parameter.INTENSITY]),
+        "logit_error": errors[:, Parameter.INTENSITY],
     }
 
 
 def intervals(stored: dict[str, Floats]) -> dict[str, Floats]:
-    """Wald intervals on log lifetime and logit intensity, where estimates are nearest to normal."""
+    """Return Wald's 95% intervals on log lifetime and logit intensity, which are nearly normal."""
     rate_per_ns, log_error = stored["rate_per_ns"], stored["log_error"]
     intensity = stored.get("ops_intensity", np.full(len(rate_per_ns), np.nan))
     reach = Z_95 * stored.get("logit_error", intensity)
@@ -50,14 +54,17 @@ def intervals(stored: dict[str, Floats]) -> dict[str, Floats]:
 
 
 def differences(fit: RegionalFit, names: list[str]) -> list[dict[str, str | float]]:
-    """For each pair of regions, the first less the second. Their correlation is allowed for."""
+    """Return a row for each pair of regions, the first less the second, with its 95% interval.
+
+    Their correlation is allowed for.
+    """
     lifetime_ns, intensity = (
-        np.exp(fit.parameters[:, P.LIFETIME]),
-        expit(fit.parameters[:, P.INTENSITY]),
+        np.exp(fit.parameters[:, Parameter.LIFETIME]),
+        expit(fit.parameters[:, Parameter.INTENSITY]),
     )
     quantities = {  # each with its slope by the parameter, and the names of its columns
-        P.LIFETIME: (lifetime_ns, lifetime_ns, ("lifetime_ns", "low_ns", "high_ns")),
-        P.INTENSITY: (
+        Parameter.LIFETIME: (lifetime_ns, lifetime_ns, ("lifetime_ns", "low_ns", "high_ns")),
+        Parameter.INTENSITY: (
             intensity,
             intensity * (1 - intensity),
             ("ops_intensity", "ops_intensity_low", "ops_intensity_high"),
@@ -80,13 +87,13 @@ def known_activity(phantom: Phantom, scan: AnyScan) -> Floats:
 
     It counts the decays whose prompt gamma is detected, in the pixels of the object's rim too.
     """
-    return block_means(phantom.fine.activity, phantom.grid) * scan.prompt_share
+    return block_means(phantom.fine.activity, phantom.grid) * scan.projector().prompt_share
 
 
 def information_at_truth(
     problem: Problem, phantom: Phantom, populations: tuple[Population, ...], regions: list[Mask]
 ) -> Floats:
-    """Its mean over replicates is the Fisher information of the regions' log lifetimes."""
+    """Return a `[region, region]` matrix whose mean is the Fisher information of log lifetimes."""
     with np.errstate(divide="ignore"):
         intensity = logit(phantom.intensity_under(populations).clip(1e-3, 1 - 1e-3))
         images = np.array([-np.log(phantom.rate_per_ns), intensity])
@@ -98,7 +105,7 @@ def information_at_truth(
 
 
 def bound_variances(information: Floats) -> Floats:
-    """diag(I⁻¹); infinite for a parameter that the data do not determine."""
+    """Return diag(I⁻¹), which is infinite for a parameter that the data do not determine."""
     known = np.diag(information) > 1e-3
     variances = np.full(len(information), np.inf)
     variances[known] = np.diag(np.linalg.pinv(information[np.ix_(known, known)]))

@@ -1,4 +1,4 @@
-"""What a report must know of each column of numbers: its name, and which way is better."""
+"""Say what a report must know of each column of numbers: its name, and which way is better."""
 
 from typing import Any, Literal
 
@@ -11,7 +11,9 @@ from pli_experiments.validation.fields import Real
 
 @settings
 class Measure:
-    """The description of one metric. It is stored, so a report needs none of the metric's code.
+    """This is the description of one metric.
+
+    It is stored, so a report needs none of the metric's code.
 
     Attributes:
         title: For an axis, with any unit in brackets at its end.

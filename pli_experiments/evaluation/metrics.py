@@ -1,4 +1,4 @@
-"""The paper's figures of merit. A pixel that a method left without a rate counts as 0."""
+"""Compute the paper's figures of merit. A pixel that a method left without a rate counts as 0."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -11,7 +11,7 @@ from pli_experiments.model.phantom import Phantom, background_of
 
 
 def nmse(rate_per_ns: Floats, phantom: Phantom, region: Mask) -> float:
-    """The normalised mean squared error ‖λ̂ − λ‖² / ‖λ‖² inside the region.
+    """Return the normalised mean squared error ‖λ̂ − λ‖² / ‖λ‖² inside the region.
 
     `rate_per_ns` is the estimate λ̂, and `region` a boolean image; both have the phantom's shape.
     """
@@ -20,20 +20,20 @@ def nmse(rate_per_ns: Floats, phantom: Phantom, region: Mask) -> float:
 
 
 def cross_correlation(rate_per_ns: Floats, phantom: Phantom, region: Mask) -> float:
-    """(λ̂ − λ)·f / (‖λ‖·‖f‖) inside the region, with the true activity f."""
+    """Return (λ̂ − λ)·f / (‖λ‖·‖f‖) inside the region, with the true activity f."""
     truth, activity = phantom.rate_per_ns[region], phantom.activity[region]
     error = np.nan_to_num(rate_per_ns[region]) - truth
     return float(error @ activity / (np.linalg.norm(truth) * np.linalg.norm(activity)))
 
 
 def mean_lifetime_ns(rate_per_ns: Floats, region: Mask) -> float:
-    """The mean of 1/λ over the region's pixels that have a rate."""
+    """Return the mean of 1/λ over the region's pixels that have a rate."""
     rates = rate_per_ns[region & (rate_per_ns > 0)]
     return float(np.mean(1 / rates)) if len(rates) else np.nan
 
 
 def salr(rate_per_ns: Floats, regions: Mapping[str, Mask]) -> float:
-    """|log(region's mean / background's mean)| / (background's SD / its mean), averaged.
+    """Return |log(region's mean / background's mean)| / (background's SD / its mean), averaged.
 
     If no region is named "background", the largest is taken for it.
     """
@@ -49,7 +49,7 @@ def salr(rate_per_ns: Floats, regions: Mapping[str, Mask]) -> float:
 
 
 def lifetime_mse_ns2(rate_per_ns: Floats, phantom: Phantom, region: Mask) -> float:
-    """The mean squared error of the lifetime 1/λ inside the region."""
+    """Return the mean squared error of the lifetime 1/λ inside the region."""
     rates = rate_per_ns[region]
     lifetime_ns = np.divide(1, rates, out=np.zeros(len(rates)), where=rates > 0)
     return float(np.mean((lifetime_ns - 1 / phantom.rate_per_ns[region]) ** 2))
@@ -58,7 +58,7 @@ def lifetime_mse_ns2(rate_per_ns: Floats, phantom: Phantom, region: Mask) -> flo
 def scores(
     images: Mapping[str, Floats], phantom: Phantom, populations: Sequence[Population]
 ) -> Iterator[dict[str, Any]]:
-    """For each region, the columns of metrics.csv that follow from a result's images.
+    """Yield for each region the columns of metrics.csv that follow from a result's images.
 
     `populations` are the simulated ones. An intensity that a method does not estimate is NaN.
     """

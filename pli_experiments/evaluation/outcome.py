@@ -1,4 +1,4 @@
-"""Running one method on one problem, up to the arrays and facts that are stored."""
+"""Run one method on one problem, up to the arrays and facts that are stored."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -17,13 +17,13 @@ Outcome = tuple[dict[str, np.ndarray], dict[str, Any]]  # the arrays and the fac
 def run_method(
     problem: Problem, method: Method, rule: Rule, regions: Mapping[str, Mask], bootstrap: int
 ) -> Outcome:
-    """The regions are for the rule; the method never sees them."""
+    """Run a method until the rule stops it. The regions are for the rule, and not the method."""
     choice = select(rule, method, problem, regions)
     iterate = choice.iterate
     activity = problem.activity if iterate.activity is None else iterate.activity
     arrays = {
         "rate_per_ns": iterate.rate_per_ns,
-        "activity": activity / problem.scan.prompt_share,
+        "activity": activity / problem.projector.prompt_share,
         "trace": choice.trace,
     }
     more = {"ops_intensity": iterate.ops_intensity, "randoms_share": iterate.randoms_share}

@@ -1,4 +1,4 @@
-"""Rules that choose one of a method's iterates."""
+"""Define rules that choose one of a method's iterates."""
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -19,7 +19,10 @@ from pli_experiments.validation.fields import Count
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """`iteration` counts from 1. `trace` holds the rule's score of every iterate that it saw."""
+    """A choice is the iterate that a rule picked.
+
+    `iteration` counts from 1. `trace` holds the rule's score of every iterate that it saw.
+    """
 
     iterate: Iterate
     iteration: int
@@ -27,7 +30,10 @@ class Choice:
 
 
 class Rule(Protocol):
-    def select(self, method: Method, problem: Problem, regions: Mapping[str, Mask]) -> Choice: ...
+    """A rule decides at which iteration a method stops."""
+
+    def select(self, method: Method, problem: Problem, regions: Mapping[str, Mask]) -> Choice:
+        """Run the method on the problem, and return the iterate that this rule picks."""
 
 
 def select(rule: Rule, method: Method, problem: Problem, regions: Mapping[str, Mask]) -> Choice:
@@ -36,17 +42,18 @@ def select(rule: Rule, method: Method, problem: Problem, regions: Mapping[str, M
 
 
 def is_at_guard(trace: Sequence[float] | Floats, iteration: int, first_iteration: int) -> bool:
-    """Whether the first allowed iteration was chosen while the score was already falling."""
+    """Say whether the first allowed iteration was chosen while the score was already falling."""
     return iteration == first_iteration > 1 and not trace[iteration - 1] > trace[iteration - 2]
 
 
 def is_iterative(method: Method) -> bool:
+    """Say whether a rule has to pick among this method's iterates."""
     return bool(getattr(method, "iterative", True))
 
 
 @settings
 class Fixed:
-    """The given iteration, or the last if the method ends before it. The trace is the SALR."""
+    """Pick the given iteration, or the last if the method ends before it. The trace is the SALR."""
 
     iteration: Count = 4
 
@@ -98,7 +105,7 @@ class _Search:
 
 @settings
 class BestSalr(_Search):
-    """The paper's rule, which needs the true regions.
+    """Follow the paper's rule, which needs the true regions.
 
     The first iterates have an almost flat background, and so a huge SALR but no use.
     """
@@ -111,7 +118,7 @@ class BestSalr(_Search):
 
 @settings
 class HeldOut(_Search):
-    """The iteration at which a fit to four fifths of the events best predicts the rest.
+    """Pick the iteration at which a fit to four fifths of the events best predicts the rest.
 
     The method then runs that far on all events. It needs no truth.
     """
@@ -123,7 +130,7 @@ class HeldOut(_Search):
 
 
 def _iterates(method: Method, problem: Problem) -> Iterator[Iterate]:
-    """At least one, each checked and copied: a method may go on to change its array in place."""
+    """Yield at least one iterate, checked and copied, since a method may change its array later."""
     name, shape, count = type(method).__name__, problem.scan.grid.shape, 0
     for count, item in enumerate(method.iterates(problem), start=1):
         progress.note(f"{name}: iteration {count}")

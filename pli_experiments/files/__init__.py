@@ -1,1 +1,1 @@
-"""Events, images and spectra in the formats that users have."""
+"""This package holds events, images and spectra in the formats that users have."""

@@ -1,4 +1,4 @@
-"""Versioned `.npz` archives: named arrays and one JSON header, never a pickle."""
+"""Read and write versioned `.npz` archives: named arrays and one JSON header, never a pickle."""
 
 import json
 from collections.abc import Mapping
@@ -20,6 +20,7 @@ def write_archive(
     arrays: Mapping[str, Any],
     is_compressed: bool = False,
 ) -> None:
+    """Write arrays and a versioned header as one .npz file, which appears whole or not at all."""
     text = np.array(json.dumps(stamped(kind, header)))
     with replacing(path) as partial, partial.open("wb") as file:
         save = np.savez_compressed if is_compressed else np.savez
@@ -27,7 +28,7 @@ def write_archive(
 
 
 def read_archive(path: Path, kind: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    """Reads every array to its end, which checks the archive's checksums."""
+    """Return an archive's header and arrays. Reading each to its end checks the checksums."""
     with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
         header = upgraded(kind, json.loads(archive[HEADER].item()), path)
         return header, {name: archive[name] for name in archive if name != HEADER}

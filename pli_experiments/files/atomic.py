@@ -1,4 +1,4 @@
-"""Writing so that a crash or a full disk leaves the old file or the new one, never half of one."""
+"""Write so that a crash or a full disk leaves the old file or the new one, never half of one."""
 
 import os
 import shutil
@@ -25,6 +25,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write a UTF-8 file that appears whole or not at all."""
     with replacing(path) as partial:
         partial.write_text(text, encoding="utf-8", errors="replace")
 

@@ -1,4 +1,4 @@
-"""A scanner as a table of its crystals."""
+"""Read a scanner as a table of its crystals."""
 
 import warnings
 from functools import lru_cache
@@ -21,7 +21,7 @@ _FEWEST, _RADIUS_MM = 16, (15, 2000)
 
 
 def detectors_of(scanner: Scanner) -> Detectors:
-    """The ring itself, or the crystals that the scanner declares."""
+    """Return the ring itself, or the crystals that the scanner declares."""
     if scanner.is_ring:
         return scanner
     if path := scanner.crystals_file:
@@ -56,7 +56,7 @@ def _crystals(scanner: Scanner, _: object) -> Crystals:
 
 
 def _columns(path: Path) -> tuple[dict[str, Floats], list[int]]:
-    """By their standard names, with each crystal's row in the file."""
+    """Return the table's columns by their standard names, and each crystal's row in the file."""
     grid = read_number_grid(path, limits.CRYSTALS, 8 * limits.CRYSTALS)
     table, known = grid.table(), {fold(name): name for name in (*_CENTRE, "efficiency", *_OFFSETS)}
     names = [known.get(fold(name), name) for name in grid.names]

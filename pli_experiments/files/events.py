@@ -1,4 +1,4 @@
-"""Reading and writing event files of any format, with the checks that all formats share."""
+"""Read and write event files of any format, with the checks that all formats share."""
 
 import importlib
 from collections import Counter
@@ -44,7 +44,9 @@ def format_of(path: Path) -> tuple[EventFormat, str]:
 
 
 def check_output(path: Path, overwrite: bool, what: str, unfit: Iterable[str] = ()) -> None:
-    """`unfit` are the suffixes of the formats that cannot hold `what` is to be written."""
+    """Refuse a name that is taken, or whose format is among the `unfit` for `what` it is to
+    hold.
+    """
     if path.is_dir() or (path.exists() and not overwrite):
         raise InputError(f"output: {path} exists; choose another name, or give overwrite=true")
     format_of(path)
@@ -53,12 +55,14 @@ def check_output(path: Path, overwrite: bool, what: str, unfit: Iterable[str] = 
 
 
 def write_events(path: Path, table: Table, stated: Stated) -> None:
+    """Write a table in the format that the name says. The file appears whole or not at all."""
     event_format, _ = format_of(path)
     with replacing(path) as partial:
         event_format.write(partial, table, stated)
 
 
 def read_header(request: Request) -> Stated:
+    """Return what a file or a DataFrame states of its scanner, grid and isotope."""
     if request.frame is not None:
         return frames.header(request)
     event_format, kind = format_of(request.path)
@@ -67,7 +71,7 @@ def read_header(request: Request) -> Stated:
 
 
 def read_values(request: Request) -> Iterator[Values]:
-    """The file, chunk by chunk."""
+    """Yield the file's checked values, chunk by chunk."""
     total = 0
     for chunk in _chunks(request):
         request.check_count(total := total + len(chunk.rows), chunk.columns)
@@ -80,7 +84,7 @@ def read_values(request: Request) -> Iterator[Values]:
 def read_triples(
     chunks: Iterable[Values], hits_mm: list[Floats] | None = None
 ) -> tuple[Any, dict[str, int]]:
-    """A ring's `Events` or else `Lines`, and the number that the format left out for each reason.
+    """Return the triples, and the number that the format left out for each reason.
 
     If the file gives positions, a sample of them is added to `hits_mm`.
     """

@@ -1,4 +1,4 @@
-"""Opening users' files: the one place that checks a path, decodes text and words a failure."""
+"""Open users' files: the one place that checks a path, decodes text and words a failure."""
 
 import codecs
 from collections.abc import Iterator
@@ -18,7 +18,7 @@ _MARKS = (  # UTF-32 first: its little-endian mark starts with that of UTF-16
 
 
 def require_file(path: Path) -> None:
-    """A folder of Parquet files counts as one file."""
+    """Refuse a path at which there is no file. A folder of Parquet files counts as one."""
     if path.is_dir() and parts_of(path):
         return
     if not path.is_file():
@@ -28,7 +28,7 @@ def require_file(path: Path) -> None:
 
 
 def parts_of(path: Path) -> list[Path]:
-    """The file itself, or the Parquet files in a folder, without those that writers hide."""
+    """Return the file itself, or the Parquet files in a folder, without those that writers hide."""
     if not path.is_dir():
         return [path]
     return sorted(

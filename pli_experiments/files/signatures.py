@@ -1,4 +1,4 @@
-"""Why a library could not read a file, as far as its bytes show."""
+"""Say why a library could not read a file, as far as its bytes show."""
 
 import re
 from pathlib import Path
@@ -24,7 +24,7 @@ _CHECKSUM = re.compile(r"CRC|checksum|while decompressing", re.IGNORECASE)
 
 
 def diagnosis(path: Path, kind: str, error: Exception) -> str:
-    """The rest of a sentence that begins with the file's name."""
+    """Say why a file cannot be read, as the rest of a sentence that begins with its name."""
     cause = (str(error).strip() or type(error).__name__).splitlines()[0]
     if path.is_file():
         with path.open("rb") as file:

@@ -1,4 +1,4 @@
-"""Columns that are kept on disk, so that a table of any length takes little memory."""
+"""Hold columns that are kept on disk, so that a table of any length takes little memory."""
 
 import tempfile
 import weakref
@@ -13,10 +13,11 @@ _PIECE_ROWS = 1_000_000
 
 
 class Column(Protocol):
-    """An array, or anything else of which a slice is one."""
+    """This is an array, or anything else of which a slice is one."""
 
     @property
-    def dtype(self) -> np.dtype[Any]: ...
+    def dtype(self) -> np.dtype[Any]:
+        """Return the type of the column's values."""
 
     def __len__(self) -> int: ...
 
@@ -27,11 +28,12 @@ Table = Mapping[str, Column]
 
 
 def length(table: Table) -> int:
+    """Return the number of a table's rows."""
     return max(map(len, table.values()), default=0)
 
 
 def pieces(table: Table) -> Iterator[dict[str, np.ndarray]]:
-    """At least one, so that an empty table keeps its columns."""
+    """Yield a table piece by piece, and at least one, so that an empty table keeps its columns."""
     for start in range(0, max(length(table), 1), _PIECE_ROWS):
         yield {name: column[start : start + _PIECE_ROWS] for name, column in table.items()}
 
@@ -60,7 +62,7 @@ class _DiskColumn:
 
 
 class Spool(AbstractContextManager["Spool"]):
-    """Its files have no names, so not even a crash leaves one behind."""
+    """A spool is a table on disk. Its files have no names, so not even a crash leaves one."""
 
     def __init__(self, folder: Path | None) -> None:
         self._folder = folder
@@ -74,6 +76,7 @@ class Spool(AbstractContextManager["Spool"]):
             column.close()
 
     def append(self, piece: Mapping[str, np.ndarray]) -> None:
+        """Add rows to the end of the table."""
         for name, values in piece.items():
             if name not in self.columns:
                 self.columns[name] = _DiskColumn(self._folder, values)

@@ -1,4 +1,4 @@
-"""Writing tables as CSV, Markdown and LaTeX, so that users' text stays text in each."""
+"""Write tables as CSV, Markdown and LaTeX, so that users' text stays text in each."""
 
 import re
 from pathlib import Path
@@ -32,7 +32,7 @@ _LATEX = str.maketrans(
 
 
 def write_csv(path: Path, frame: pd.DataFrame) -> None:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """Write a table. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
 
     def as_text(cell: object) -> object:
         risky = isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBERS_ONLY.fullmatch(cell)
@@ -45,6 +45,8 @@ def write_csv(path: Path, frame: pd.DataFrame) -> None:
 
 
 def markdown(frame: pd.DataFrame) -> str:
+    """Return a table as Markdown, in which every cell stays plain text."""
+
     def row(texts: list[str]) -> str:
         escaped = (
             re.sub(r"([\\|<>*`\[\]&$~]|\b_|_\b)", r"\\\1", " ".join(c.split())) for c in texts
@@ -76,12 +78,12 @@ def latex(frame: pd.DataFrame) -> str:
 
 
 def cells(frame: pd.DataFrame) -> list[list[str]]:
-    """The header and the rows as text."""
+    """Return the header and the rows as text."""
     rows = [list(frame.columns), *frame.to_numpy(object).tolist()]
     return [["" if pd.isna(cell) else str(cell) for cell in row] for row in rows]
 
 
 def read_csv(path: Path) -> pd.DataFrame:
-    """A CSV file that `write_csv` wrote."""
+    """Read a CSV file that `write_csv` wrote."""
     with reading(path, "CSV"):
         return pd.read_csv(path, converters={"region": str, "less": str})

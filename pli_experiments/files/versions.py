@@ -1,4 +1,4 @@
-"""The version of every stored format.
+"""List the version of every stored format.
 
 To change a format: raise its number here, convert older content in `upgraded`, and add a file
 of the new version beside the older ones in tests/stored/.
@@ -23,11 +23,12 @@ VERSIONS = {
 
 
 def stamped(kind: str, content: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the content with the name and today's version of its format."""
     return {"format": kind, "format_version": VERSIONS[kind], **content}
 
 
 def upgraded(kind: str, content: Any, source: Path | str) -> dict[str, Any]:
-    """The content in today's version, without its stamp.
+    """Return the content in today's version, without its stamp.
 
     Each version only adds keys, whose defaults say what the earlier meant, so nothing is converted.
     """

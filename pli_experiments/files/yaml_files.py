@@ -1,4 +1,4 @@
-"""Users' YAML files, checked before anything is built from them."""
+"""Read users' YAML files, checked before anything is built from them."""
 
 from pathlib import Path
 
@@ -13,7 +13,7 @@ _SPACES = str.maketrans("\u00a0\u202f", "  ")
 
 
 def read_yaml(path: Path) -> str:
-    """The decoded text of a valid mapping that is within the limits."""
+    """Return the decoded text of a valid mapping that is within the limits."""
     if path.stat().st_size > limits.YAML_BYTES:
         raise InputError(f"{path}: larger than the limit of {limits.YAML_BYTES:,} bytes for YAML")
     with open_text(path) as file:

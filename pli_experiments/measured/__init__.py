@@ -1,1 +1,1 @@
-"""Users' own data: reading, calibrating, checking and reconstructing it."""
+"""This package reads, calibrates, checks and reconstructs users' own data."""

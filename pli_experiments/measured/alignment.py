@@ -1,4 +1,6 @@
-"""Whether a user's volume lies where the events do, and the frame and shift with which it would."""
+"""Check whether a user's volume lies where the events do, and the frame and shift with which it
+would.
+"""
 
 import warnings
 from collections.abc import Iterator
@@ -24,7 +26,7 @@ _LUNG_PER_MM = 0.0015
 def misfit(image: Image, placement: Placement, scan: AnyScan, kind: str) -> str:
     """Say how the image misses the events and what would fit, or return "" if it does not.
 
-    `kind` is "labels", which may cover a part of the object, or else "activity" or "attenuation".
+    `kind` is "regions", which may cover a part of the object, or else "activity" or "attenuation".
     """
     if not (isinstance(image, PlacedImage) and image.values.ndim == 3 and scan.grid.is_volume):
         return ""
@@ -34,7 +36,7 @@ def misfit(image: Image, placement: Placement, scan: AnyScan, kind: str) -> str:
         return ""
     density = gaussian_filter(counts.astype(float), _SMOOTHING_MM / np.array(grid.spacing_mm))
     inside = (classes := _classes(image, grid, kind)) > 0
-    if kind == "labels":
+    if kind == "regions":
         in_object = density > _IN_THE_OBJECT * np.average(density, weights=density)
         misses = not inside.any() or in_object[inside].mean() < _MOSTLY
     else:
@@ -60,9 +62,9 @@ def misfit(image: Image, placement: Placement, scan: AnyScan, kind: str) -> str:
     )
 
 
-def misfits(images: dict[str, Image | None], placement: Placement, scan: AnyScan) -> Iterator[str]:
+def misfits(images: dict[str, Image], placement: Placement, scan: AnyScan) -> Iterator[str]:
     """Yield what `misfit` says of each of these images, which are given by their kinds."""
-    found = (misfit(image, placement, scan, kind) for kind, image in images.items() if image)
+    found = (misfit(image, placement, scan, kind) for kind, image in images.items())
     return filter(None, found)
 
 
@@ -70,7 +72,7 @@ def _classes(image: PlacedImage, grid: Grid, kind: str) -> Floats:
     """Return the image on the grid as labels, or else as 1 where it holds anything."""
     with warnings.catch_warnings(action="ignore"):  # of what lies off the grid
         values = image.on(grid)
-    return values if kind == "labels" else 1.0 * (values > _LUNG_PER_MM * (kind == "attenuation"))
+    return values if kind == "regions" else 1.0 * (values > _LUNG_PER_MM * (kind == "attenuation"))
 
 
 def _explained(classes: Floats, density: Floats) -> float:

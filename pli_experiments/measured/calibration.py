@@ -1,4 +1,4 @@
-"""A stored spectrum fit as the calibration of a reconstruction."""
+"""Use a stored spectrum fit as the calibration of a reconstruction."""
 
 import warnings
 from collections.abc import Iterator
@@ -39,7 +39,7 @@ class _Fit:
 
 
 def with_calibration(model: FitModel, path: Path, stated: set[str], events_digest: str) -> FitModel:
-    """`stated` names the keys of `model` that the user gave, which a calibration leaves alone.
+    """Return the model with the values of a stored fit, but for the keys that the user `stated`.
 
     A fit to the very events that are to be imaged is biased if their lifetime varies. What it left
     free is therefore found again, together with the image.
@@ -113,7 +113,7 @@ def _losses(stored: dict[str, Any]) -> Iterator[str]:
 
 
 def _errors(stored: dict[str, Any]) -> list[float]:
-    """As `FitModel.calibration_errors` takes them. An error that is missing counts as none."""
+    """Return a fit's `FitModel.calibration_errors`. An error that is missing counts as none."""
     errors = stored.get("standard_errors")
     if not isinstance(errors, dict):
         return [0.0] * len(_UNCERTAIN)

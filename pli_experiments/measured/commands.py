@@ -1,4 +1,4 @@
-"""The commands that work on a user's files, by name."""
+"""List the commands that work on a user's files, by name."""
 
 import pkgutil
 from collections.abc import Callable, Mapping

@@ -1,4 +1,4 @@
-"""Triples that occur more than once. They fool cross-validation and narrow every interval."""
+"""Find triples that occur more than once. They fool cross-validation and narrow every interval."""
 
 import warnings
 from typing import TypeVar
@@ -6,9 +6,9 @@ from typing import TypeVar
 import numpy as np
 
 from pli_experiments.errors import InputError
-from pli_experiments.model.events import Events, Lines
+from pli_experiments.model.events import Lines, RingEvents
 
-Triples = TypeVar("Triples", bound=Events | Lines)
+Triples = TypeVar("Triples", bound=RingEvents | Lines)
 
 DUPLICATE = "a duplicate of another event"
 _SAMPLE = 1_000_000  # about so many events are compared, chosen by their lines
@@ -24,7 +24,9 @@ def checked_for_duplicates(events: Triples, drops: bool) -> Triples:
     giving each line the delay of another event.
     """
     ends = (
-        [events.detector1, events.detector2, events.tof_bin] if isinstance(events, Events) else []
+        [events.detector1, events.detector2, events.tof_bin]
+        if isinstance(events, RingEvents)
+        else []
     )
     lines = _hashed(list(events.rows.T) if isinstance(events, Lines) else ends)
     every = len(events) // _SAMPLE + 1

@@ -1,4 +1,4 @@
-"""A user's event file, with the scanner that it is read for."""
+"""Open a user's event file, with the scanner that it is read for."""
 
 import warnings
 from collections.abc import Iterator
@@ -21,7 +21,7 @@ from pli_experiments.files.event_kinds.values import Values
 from pli_experiments.files.events import read_header, read_triples, read_values
 from pli_experiments.measured.duplicates import DUPLICATE, checked_for_duplicates
 from pli_experiments.model.crystals import Crystals, Detectors
-from pli_experiments.model.events import Events, Lines
+from pli_experiments.model.events import Lines, RingEvents
 from pli_experiments.model.isotope import Isotope
 from pli_experiments.model.scanner import Scanner
 from pli_experiments.reconstruction.memory import LINE_BYTES
@@ -32,7 +32,10 @@ _ESSENTIAL = ("detectors", "diameter_mm", "crt_ps")
 
 @dataclass(frozen=True)
 class EventFile:
-    """What the user states is laid over what the file states. Neither states the `assumed`."""
+    """This is an event file with its scanner.
+
+    What the user states is laid over what the file states. Neither states the `assumed`.
+    """
 
     request: Request
     grid: GridChoice
@@ -42,7 +45,7 @@ class EventFile:
 
     @staticmethod
     def opened(config: FileInput, path: Path, frame: Any = None) -> "EventFile":
-        """A DataFrame given as `frame` takes the place of the file."""
+        """Read the file's header, or that of a DataFrame given as `frame`."""
         request = replace(request_for(config, path), frame=frame)
         header = read_header(request)
         own = header.get("scanner", {})
@@ -78,7 +81,7 @@ class EventFile:
         return EventFile(request, grid, assumed, isotope, config.drop_duplicates)
 
     def chunks_of_triples(self) -> Iterator[Values] | None:
-        """None if it holds points."""
+        """Return the file's chunks, or None if it holds points."""
         chunks = read_values(self.request)
         first = next(chunks)
         if first.has(POINT[0]) and self.drops_duplicates:
@@ -87,8 +90,8 @@ class EventFile:
 
     def triples(
         self, chunks: Iterator[Values], needs_crt: bool = True
-    ) -> tuple[Events | Lines, Detectors, dict[str, int]]:
-        """The events, their scanner, and the number left out for each reason."""
+    ) -> tuple[RingEvents | Lines, Detectors, dict[str, int]]:
+        """Return the events, their scanner, and the number left out for each reason."""
         hits_mm: list[Floats] = []
         scanner, crystals = self.request.scanner, self.request.crystals
         events, left_out = read_triples(chunks, hits_mm)
@@ -112,6 +115,7 @@ class EventFile:
 
 
 def request_for(config: FileInput, path: Path) -> Request:
+    """Return the request to read a file with the config's columns and conventions."""
     for name in (name for name in config.columns if name not in COLUMNS):
         raise InputError(
             f"columns.{name}: there is no such column. {suggestion(name, list(COLUMNS))}"

@@ -1,4 +1,4 @@
-"""What was found from the events, in words."""
+"""Express what was found from the events, in words."""
 
 from collections.abc import Iterator
 
@@ -14,7 +14,7 @@ OF_POINTS = (
 
 
 def found_in_words(problem: Problem, asked: FitModel, refined: FitModel) -> Iterator[str]:
-    """`asked` is the model as the user gave it, and `refined` as the method left it."""
+    """Yield sentences on the model that was `asked` for, as the method has `refined` it."""
     if ticks := problem.ticks:
         yield f"The delays come in clock ticks of {ticks.step_ns * 1e3:.4g} ps."
     if problem.scan.grid.is_volume:
@@ -22,52 +22,63 @@ def found_in_words(problem: Problem, asked: FitModel, refined: FitModel) -> Iter
             "Scatter is not corrected. In a simulated body of 17 cm it made lifetimes 1 to 2% too "
             "long, and the intervals do not include that."
         )
-    if problem.scan.survey is None:
+    if problem.scan.delays.survey is None:
         return
-    if "populations" in asked.estimate:
-        short = " and ".join(
-            f"{1 / each.rate_per_ns:.3f} ns ({each.weight:.0%})"
-            for each in refined.populations
-            if each.rate_per_ns
-        )
-        ops = f"o-Ps makes {ops_weight(refined.populations):.0%} of the true events"
-        yield (
-            f"Short-lived populations were found, at {short}; {ops}."
-            if short
-            else "No short-lived population was found."
-        )
-    if "randoms_per_ns" in asked.estimate:
-        level = f"Randoms were found, {refined.randoms_per_ns:.2g} per true event and ns."
-        yield level if refined.has_randoms else "No randoms were found."
-    if "offset_ns" in asked.estimate:
-        is_found = "offset_ns" in problem.model.estimate
-        yield (
-            f"The offset is {refined.offset_ns:.3f} ns."
-            if is_found
-            else "The events agree with an offset of 0."
-        )
-    if "sigma_ns" in asked.estimate:
-        found = f"The resolution of τ is σ = {refined.sigma_ns or 0:.3f} ns."
-        if refined.tail_share:
-            found += (
-                f" It has tails: {refined.tail_share:.0%} of the delays are blurred "
-                f"{refined.tail_factor:.2g} times as much as the rest."
-            )
-        yield (
-            found
-            if "sigma_ns" in problem.model.estimate
-            else "The events agree with the scanner's resolution."
-        )
-    if "window_ns" in asked.estimate and refined.window_ns:
-        is_cut = problem.scan.survey.window_ns != (None, None)
-        reason = (
-            "inside the coincidence window that was found" if is_cut else "and no cut was found"
-        )
-        low_ns, high_ns = refined.window_ns
-        yield f"The fit takes τ from {low_ns:.1f} to {high_ns:.1f} ns after the offset, {reason}."
+    for key, in_words in _PARTS.items():
+        if key in asked.estimate and (words := in_words(problem, refined)):
+            yield words
+
+
+def _of_populations(_: Problem, refined: FitModel) -> str:
+    short = [p for p in refined.populations if p.rate_per_ns]
+    if not short:
+        return "No short-lived population was found."
+    listed = " and ".join(f"{1 / (p.rate_per_ns or 1):.3f} ns ({p.weight:.0%})" for p in short)
+    ops = f"o-Ps makes {ops_weight(refined.populations):.0%} of the true events"
+    return f"Short-lived populations were found, at {listed}; {ops}."
+
+
+def _of_randoms(_: Problem, refined: FitModel) -> str:
+    level = f"Randoms were found, {refined.randoms_per_ns:.2g} per true event and ns."
+    return level if refined.has_randoms else "No randoms were found."
+
+
+def _of_offset(problem: Problem, refined: FitModel) -> str:
+    if "offset_ns" not in problem.model.estimate:
+        return "The events agree with an offset of 0."
+    return f"The offset is {refined.offset_ns:.3f} ns."
+
+
+def _of_sigma(problem: Problem, refined: FitModel) -> str:
+    if "sigma_ns" not in problem.model.estimate:
+        return "The events agree with the scanner's resolution."
+    return f"The resolution of τ is σ = {refined.sigma_ns or 0:.3f} ns." + bool(
+        refined.tail_share
+    ) * (
+        f" It has tails: {refined.tail_share:.0%} of the delays are blurred "
+        f"{refined.tail_factor:.2g} times as much as the rest."
+    )
+
+
+def _of_window(problem: Problem, refined: FitModel) -> str:
+    if not (refined.window_ns and (found := problem.scan.delays.survey)):
+        return ""
+    is_cut, (low_ns, high_ns) = found.window_ns != (None, None), refined.window_ns
+    reason = "inside the coincidence window that was found" if is_cut else "and no cut was found"
+    return f"The fit takes τ from {low_ns:.1f} to {high_ns:.1f} ns after the offset, {reason}."
+
+
+_PARTS = {
+    "populations": _of_populations,
+    "randoms_per_ns": _of_randoms,
+    "offset_ns": _of_offset,
+    "sigma_ns": _of_sigma,
+    "window_ns": _of_window,
+}
 
 
 def grid_in_words(grid: Grid) -> str:
+    """Say which grid was laid around the events, in keys that the user can give."""
     shape, middle = (",".join(f"{n:g}" for n in each) for each in (grid.shape, grid.middle_mm))
     return (
         f"No grid was given, so one was laid around the events: grid.shape=[{shape}] "

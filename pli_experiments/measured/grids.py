@@ -1,4 +1,6 @@
-"""The grid of a reconstruction: what is stated or implied, and else one that holds the events."""
+"""Choose the grid of a reconstruction: what is stated or implied, and else one that holds the
+events.
+"""
 
 import math
 from collections.abc import Sequence
@@ -10,9 +12,9 @@ from pli_experiments.arrays import Floats
 from pli_experiments.config.schema import GridChoice
 from pli_experiments.files.images.nifti import PlacedImage
 from pli_experiments.files.images.values import Image
-from pli_experiments.model.events import Events
+from pli_experiments.model.events import RingEvents
 from pli_experiments.model.grid import Grid
-from pli_experiments.model.scanner import Scanner
+from pli_experiments.model.scanner import Ring
 
 _USUAL_MM, _MOST_VOXELS = 4.0, 300_000  # of a proposed grid
 _SAMPLE = 200_000
@@ -20,7 +22,10 @@ _CELL_MM, _THIN = 30.0, 0.01
 
 
 def stated_grid(given: GridChoice, images: Sequence[Image], of_the_file: GridChoice) -> GridChoice:
-    """An array, or a centred NIfTI slice, implies its grid. Other NIfTI images are resampled."""
+    """Return what the user, the images and the file say of the grid, in that order.
+
+    An array, or a centred NIfTI slice, implies its grid. Other NIfTI images are resampled.
+    """
     placed = [image for image in images if isinstance(image, PlacedImage)]
     implying = [i for i in images if i not in placed] + [
         i for i in placed if i.values.ndim == 2 and i.is_centred
@@ -33,8 +38,8 @@ def stated_grid(given: GridChoice, images: Sequence[Image], of_the_file: GridCho
     return choice
 
 
-def proposed_for_a_ring(choice: GridChoice, events: Events, scanner: Scanner) -> Grid:
-    """For a choice without a shape. It is the paper's grid if the events fit into that."""
+def proposed_for_a_ring(choice: GridChoice, events: RingEvents, scanner: Ring) -> Grid:
+    """Propose a grid for a ring's events, which is the paper's if they fit into that."""
     step = len(events) // _SAMPLE + 1
     turn = np.pi * (events.detector1[::step] - events.detector2[::step]) / scanner.detectors
     reach_mm, grid = np.percentile(scanner.radius_mm * np.abs(np.cos(turn)), 99), choice.over()
@@ -44,7 +49,7 @@ def proposed_for_a_ring(choice: GridChoice, events: Events, scanner: Scanner) ->
 
 
 def proposed_around(choice: GridChoice, points_mm: Floats) -> Grid:
-    """For a choice without a shape, and the TOF's points as `[event, (x, y, perhaps z)]`.
+    """Propose a grid around the TOF's points, which are `[event, (x, y, perhaps z)]`.
 
     Their blur leaves a margin around the object. Random pairs fill the whole bore thinly, so only
     places where the points are dense count.

@@ -1,4 +1,4 @@
-"""Filling the output folder of a command on one input file: with all outputs, or with none."""
+"""Fill the output folder of a command on one input file: with all outputs, or with none."""
 
 import time
 import warnings
@@ -10,6 +10,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from pli_experiments import progress
+from pli_experiments.config.compose import defaults_of
 from pli_experiments.config.invocation import Invocation
 from pli_experiments.config.scan_settings import MATERIAL_KEYS
 from pli_experiments.config.schema import EventInput, PairConfig
@@ -69,23 +70,7 @@ def fill_output_folder(
     started, is_ours = time.perf_counter(), not (config.output_dir and folder.exists())
     try:
         with filling(folders.made(folder, "output_dir")) as partial:
-            with (
-                threadpool_limits(1),
-                progress.shown(every_s=10),
-                warnings.catch_warnings(record=True) as caught,
-            ):
-                warnings.simplefilter("always", UserWarning)
-                try:
-                    manifest |= work(partial, lambda: described()["input"])
-                except Exception as error:
-                    for warning in (
-                        w for w in caught if is_for_users(w.category)
-                    ):  # they often name the cause
-                        error.add_note(f"warning: {warning.message}")
-                    raise
-            said = {str(each.message): is_for_users(each.category) for each in caught}
-            manifest["warnings"] = [message for message in said if said[message]]
-            manifest["library_warnings"] = [message for message in said if not said[message]]
+            manifest |= _with_warnings(lambda: work(partial, lambda: described()["input"]))
             manifest["timings_s"][kind] = round(time.perf_counter() - started, 2)
             manifest = with_digests()
             manifest["source"] = keep_sources(
@@ -97,6 +82,25 @@ def fill_output_folder(
         if is_ours and folder.is_dir() and not any(folder.iterdir()):
             folder.rmdir()
     return folder
+
+
+def _with_warnings(work: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+    """Do the work, and add its warnings to its result, or to its error, whose cause they may be."""
+    with (
+        threadpool_limits(1),
+        progress.shown(every_s=10),
+        warnings.catch_warnings(record=True) as caught,
+    ):
+        warnings.simplefilter("always", UserWarning)
+        try:
+            facts = work()
+        except Exception as error:
+            for warning in (each for each in caught if is_for_users(each.category)):
+                error.add_note(f"warning: {warning.message}")
+            raise
+    said = {str(each.message): is_for_users(each.category) for each in caught}
+    facts["warnings"] = [message for message in said if said[message]]
+    return facts | {"library_warnings": [message for message in said if not said[message]]}
 
 
 def _described(config: Config, invocation: Invocation) -> dict[str, Any]:
@@ -120,6 +124,8 @@ def _described(config: Config, invocation: Invocation) -> dict[str, Any]:
             settings[key] = file_digest(path)
     for key in ("overwrite", "open_windows", *["isotope"] * isinstance(config, PairConfig)):
         settings.pop(key, None)
+    if "auto" in settings.get("method", ()):  # the default, which was released under another name
+        settings["method"] = defaults_of("method/penalized")
     # The material only refines the sensitivity, and a packaged scanner did not always state one.
     scanner = {key: value for key, value in settings["scanner"].items() if key not in MATERIAL_KEYS}
     return settings | {"scanner": by_content(scanner)}

@@ -1,8 +1,9 @@
-"""From a user's singles to a file of triples, and what the report on that needs."""
+"""Turn a user's singles into a file of triples, and what the report on that needs."""
 
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pli_experiments import limits, progress
-from pli_experiments.arrays import Integers
+from pli_experiments.arrays import Floats, Integers
 from pli_experiments.config.invocation import Invocation
 from pli_experiments.config.schema import PairConfig
 from pli_experiments.errors import InputError
@@ -28,7 +29,7 @@ from pli_experiments.pairing.coincidences import Coincidences, Fate
 from pli_experiments.pairing.doubts import pairing_doubts, position_doubts, why_no_triples
 from pli_experiments.pairing.energy import STEP_KEV, EnergyFilter, Photons
 from pli_experiments.pairing.repeats import Repeats
-from pli_experiments.pairing.settings import NEAREST_WARNING
+from pli_experiments.pairing.settings import NEAREST_WARNING, Pairing
 from pli_experiments.pairing.time_order import in_time_order
 from pli_experiments.store import folders
 from pli_experiments.validation.conversion import plain
@@ -128,22 +129,14 @@ def pair_files(
     )
     pairing = scan.pairing
     coincidences = Coincidences(pairing, scan.first.request.scanner.longest_axial_mm)
-    delays, repeats = np.zeros(_DELAY_BINS, np.int64), Repeats(config.drop_duplicates)
+    repeats = Repeats(config.drop_duplicates)
+    runs = [(path,) for path in config.input] if config.independent_files else [config.input]
+    streams = (repeats(in_time_order(scan.photons(paths), scratch)) for paths in runs)
     with Spool(scratch) as triples:
-        for paths in [(p,) for p in config.input] if config.independent_files else [config.input]:
-            for columns in coincidences(repeats(in_time_order(scan.photons(paths), scratch))):
-                triples.append(columns)
-                delays += np.histogram(columns["tau_ns"], _DELAY_BINS, pairing.window_ns)[0]
-                progress.note(f"pairing: {len(triples):,} triples")
-                if len(triples) > limits.EVENTS:
-                    raise InputError(
-                        f"input: more than the limit of {limits.EVENTS:,} triples; pair fewer "
-                        "files at a time, or narrow pairing.window_ns"
-                    )
+        delays = _collect(chain.from_iterable(map(coincidences, streams)), triples, pairing)
         if not len(triples):
-            raise InputError(
-                f"{config.input[0]}: {why_no_triples(pairing, scan.energy, coincidences)}"
-            )
+            reason = why_no_triples(pairing, scan.energy, coincidences)
+            raise InputError(f"{config.input[0]}: {reason}")
         progress.note("writing the triples")
         write_events(config.output, triples.columns, _stated(scan.first))
 
@@ -167,6 +160,21 @@ def pair_files(
         "resolved": {"pairing": plain(pairing)},
     }
     return facts | {"output": str(config.output.absolute())}
+
+
+def _collect(blocks: Iterator[dict[str, Floats]], triples: Spool, pairing: Pairing) -> Integers:
+    """Add the blocks of triples to the spool, and return the histogram of their delays."""
+    delays = np.zeros(_DELAY_BINS, np.int64)
+    for columns in blocks:
+        triples.append(columns)
+        delays += np.histogram(columns["tau_ns"], _DELAY_BINS, pairing.window_ns)[0]
+        progress.note(f"pairing: {len(triples):,} triples")
+        if len(triples) > limits.EVENTS:
+            raise InputError(
+                f"input: more than the limit of {limits.EVENTS:,} triples; pair fewer files at a "
+                "time, or narrow pairing.window_ns"
+            )
+    return delays
 
 
 def _is_root(request: Request) -> bool:
@@ -214,7 +222,7 @@ def _stated(file: EventFile) -> Stated:
 
 
 def _duration_s(spans_ps: list[tuple[int, int]], are_independent: bool) -> tuple[float, bool]:
-    """Of the time that the files cover, and whether they mostly cover the same."""
+    """Return the time that the files cover, and whether they mostly cover the same."""
     first_ps, last_ps = np.array(sorted(spans_ps), float).T
     reached_ps = np.r_[-np.inf, np.maximum.accumulate(last_ps)[:-1]]
     total_ps = (last_ps - first_ps).sum()

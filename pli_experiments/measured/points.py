@@ -1,4 +1,7 @@
-"""A user's file of points as a scan. A sample sets the bins, and then all are counted into them."""
+"""Read a user's file of points as a scan.
+
+A sample sets the bins, and then all are counted into them.
+"""
 
 import warnings
 from collections.abc import Mapping
@@ -17,8 +20,8 @@ from pli_experiments.model.points import Points
 from pli_experiments.model.scanner import Scanner
 from pli_experiments.reconstruction.found_model import with_found_parts
 from pli_experiments.reconstruction.likelihood.objective import OUTSIDE_WINDOW
-from pli_experiments.reconstruction.scans.base import Delays
-from pli_experiments.reconstruction.scans.point_scan import PointScan, empty_histograms
+from pli_experiments.reconstruction.scans.delays import Delays
+from pli_experiments.reconstruction.scans.points import PointScan, empty_histograms
 from pli_experiments.reconstruction.settings import FitModel
 from pli_experiments.spectra.coincidence_window import absurd
 
@@ -31,12 +34,15 @@ _MOSTLY = 0.5
 
 @dataclass(frozen=True, eq=False)
 class PointFile:
+    """This is a file of points, with a sample of them in memory."""
+
     request: Request
     sample: Points
     knows_crt: bool
 
     @staticmethod
     def sampled(request: Request, knows_crt: bool) -> "PointFile":
+        """Draw the sample from a file, and check its units."""
         if not len(sample := sample_points(request)):
             raise InputError(f"{request.path}: no event has a valid delay; check its unit")
         file = PointFile(request, sample, knows_crt)
@@ -46,12 +52,12 @@ class PointFile:
 
     @property
     def places_mm(self) -> Floats:
-        """Of a few, as `[point, axis]`. If all have the same z, it is left out."""
+        """Return the places of a few points as `[point, axis]`, without z if all have the same."""
         places_mm = self._few.places_mm.T
         return places_mm if np.ptp(places_mm[:, 2]) else places_mm[:, :2]
 
     def delays(self, tau_ns: Floats) -> Delays:
-        """Without a stated CRT, the scanner is given that which the delays imply."""
+        """Return these delays with their scanner, whose CRT they imply unless it is stated."""
         tau_ns = tau_ns[~absurd(tau_ns)]
         if self.knows_crt:
             return Delays(self.request.scanner, tau_ns)
@@ -60,7 +66,9 @@ class PointFile:
         return delays.with_scanner(Scanner(crt_ps=ratio * _USUAL_CRT_PS))
 
     def scan(self, grid: Grid, asked: FitModel) -> tuple[PointScan, FitModel, dict[str, int]]:
-        """With the model, whose bins it has, and the number left out for each reason."""
+        """Count all points, and return their scan, its model, and the numbers left out by
+        reason.
+        """
         if grid.is_volume != (self.places_mm.shape[1] == 3):
             needed = "[rows,columns]" if grid.is_volume else "[slices,rows,columns]"
             kind = "lie in one plane" if grid.is_volume else "differ in z"
@@ -79,7 +87,7 @@ class PointFile:
         return scan, model, _left_out(histograms, scan.events)
 
     def better_axes(self, grid: Grid, regions: Mapping[str, Mask]) -> str:
-        """A hint at the orientation that puts most points into the regions, if this one is poor."""
+        """Name the orientation that puts most points into the regions, if this one is poor."""
         labels = np.zeros(grid.size + 1, int)  # the last is for points off the grid
         for number, region in enumerate(regions.values(), 1):
             labels[:-1][region.ravel()] = number

@@ -1,4 +1,4 @@
-"""The tables on a user's regions: intervals, differences and histograms."""
+"""Write the tables on a user's regions: intervals, differences and histograms."""
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping
@@ -19,7 +19,8 @@ from pli_experiments.reconstruction.tissue.regional_fit import RegionalFit, fit_
 
 _VAGUE = 0.25  # a relative error above which a Wald interval is only a guide
 _INSIDE = 0.8  # the least share of a region that lies in the object
-_IMPROBABLE, _MISPLACED = 1e-4, 0.02
+_IMPROBABLE = 1e-4  # a p-value so low that hundreds of correct regions raise no alarm
+_MISPLACED = 0.02  # of the events; with millions of them, a harmless misfit is improbable too
 
 
 def write_regions(
@@ -29,7 +30,10 @@ def write_regions(
     activity: Floats,
     advice: Callable[[], str] | None = None,
 ) -> None:
-    """A region without any event gets no row. `advice` says what to do if events miss regions."""
+    """Fit the regions, write their tables into the folder, and warn of doubts.
+
+    A region without any event gets no row. `advice` says what to do if events miss regions.
+    """
     support = support_of(problem, activity, SUPPORT_FRACTION)
     if missed := [name for name, region in regions.items() if support[region].mean() < _INSIDE]:
         remedy = advice() if advice else "check that the labels and the events share their axes"
@@ -45,12 +49,12 @@ def write_regions(
         return
     fit, names = fit_regions(problem, list(regions.values())), list(regions)
     found = estimates(fit, len(names))
-    randoms = fit.setup.spectra.randoms_share(fit.parameters)[: len(names)].round(12)
+    randoms = fit.tissue.spectra.randoms_share(fit.parameters)[: len(names)].round(12)
     table = {"region": names, **intervals(found), "randoms_share": randoms}
     write_csv(folder / "intervals.csv", pd.DataFrame(table))
     if len(names) > 1:
         write_csv(folder / "differences.csv", pd.DataFrame(differences(fit, names)))
-    edges_ns = fit.setup.spectra.edges_ns
+    edges_ns = fit.tissue.spectra.edges_ns
     bins = {"low_ns": edges_ns[:-1], "high_ns": edges_ns[1:]}
     curves = {"counts": fit.counts, "error": fit.errors, "model": fit.expected}
     histograms = (

@@ -1,4 +1,4 @@
-"""From a user's event file to the scan and the model that a method gets."""
+"""Turn a user's event file into the scan and the model that a method gets."""
 
 import warnings
 from collections.abc import Iterator
@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 
 from pli_experiments import machine
-from pli_experiments.config.schema import GridChoice, ReconstructConfig
+from pli_experiments.arrays import Floats
+from pli_experiments.config.schema import GridChoice
 from pli_experiments.errors import InputError
 from pli_experiments.files.event_kinds.values import Values
-from pli_experiments.files.images.values import Image
 from pli_experiments.measured.event_file import EventFile
 from pli_experiments.measured.grids import proposed_around, proposed_for_a_ring
+from pli_experiments.measured.inputs import Inputs
 from pli_experiments.measured.points import PointFile
 from pli_experiments.model.crystals import Crystals, Detectors, check_dimensions
-from pli_experiments.model.events import Events, Lines
+from pli_experiments.model.events import Lines, RingEvents
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.isotope import USUAL_PROMPT_KEV
 from pli_experiments.reconstruction.found_model import with_found_parts
@@ -31,46 +32,44 @@ _ABSURD = "absurd τ, far beyond all other events"
 
 @dataclass(frozen=True, eq=False)
 class LoadedScan:
-    """`left_out` counts the file's events that the scan lacks. Only points have `points`."""
+    """This is a scan with the model that was found for it, and the attenuation on its grid in 1/mm.
+
+    `left_out` counts the file's events that the scan lacks. Only points have `points`.
+    """
 
     scan: AnyScan
     model: FitModel
     left_out: dict[str, int]
     points: PointFile | None = None
+    attenuation_per_mm: Floats | None = None
 
 
-def load_scan(
-    config: ReconstructConfig,
-    source: EventFile,
-    choice: GridChoice,
-    attenuation: Image | None,
-    asked: FitModel,
-    rays: int,
-) -> LoadedScan:
-    """`rays` is the most that the reconstruction will take."""
+def load_scan(inputs: Inputs) -> LoadedScan:
+    """Read the events, lay a grid around them if none is stated, and find the model."""
+    source, choice, attenuation = inputs.source, inputs.grid, inputs.images.get("attenuation")
     if (chunks := source.chunks_of_triples()) is None:
         if attenuation:
             raise InputError("attenuation_file: points have no line to correct; leave it out")
         points = PointFile.sampled(source.request, "crt_ps" not in source.assumed)
         grid = choice.over() if choice.shape else proposed_around(choice, points.places_mm)
-        return LoadedScan(*points.scan(grid, asked), points)
+        return LoadedScan(*points.scan(grid, inputs.model), points)
     events, scanner, left_out = _triples(source, chunks)
     grid = choice.over() if choice.shape else _proposed(choice, events, scanner)
     check_dimensions(scanner, grid)  # before an image is resampled to the wrong kind of grid
     if attenuation and not isinstance(scanner, Crystals):
         raise InputError("attenuation_file: a 2D ring models none; it needs a scanner of crystals")
-    is_per_cm = config.attenuation_per_cm and not config.ct_file
-    per_mm = attenuation.attenuation_on(grid, is_per_cm) if attenuation else None
+    per_mm = attenuation.attenuation_on(grid, inputs.is_per_cm) if attenuation else None
     prompt_kev = source.isotope.prompt_energy_kev if source.isotope else USUAL_PROMPT_KEV
-    scan = scan_of(events, scanner, grid, per_mm, machine.cores(config.n_jobs), prompt_kev)
+    scan = scan_of(events, scanner, grid, per_mm, inputs.threads, prompt_kev)
+    rays = max(inputs.model.rays, inputs.method.node.get("rays", 1))
     needed = needed_bytes(len(events), scanner, grid, rays, len(scan.counts))
     machine.require_memory(needed, "input, grid")
-    return LoadedScan(scan, with_found_parts(asked, scan), left_out)
+    return LoadedScan(scan, with_found_parts(inputs.model, scan), left_out, None, per_mm)
 
 
 def _triples(
     source: EventFile, chunks: Iterator[Values]
-) -> tuple[Events | Lines, Detectors, dict[str, int]]:
+) -> tuple[RingEvents | Lines, Detectors, dict[str, int]]:
     events, scanner, left_out = source.triples(chunks)
     if (strays := absurd(events.tau_ns)).any():
         left_out[_ABSURD] = int(strays.sum())
@@ -84,7 +83,7 @@ def _triples(
     return events, scanner, left_out
 
 
-def _proposed(choice: GridChoice, events: Events | Lines, scanner: Any) -> Grid:
-    if isinstance(events, Events):
+def _proposed(choice: GridChoice, events: RingEvents | Lines, scanner: Any) -> Grid:
+    if isinstance(events, RingEvents):
         return proposed_for_a_ring(choice, events, scanner)
     return proposed_around(choice, events.rows[:, : 3 - scanner.is_planar])

@@ -1,4 +1,4 @@
-"""From a user's histogram, or the histogram of their events, to a stored fit."""
+"""Turn a user's histogram, or the histogram of their events, into a stored fit."""
 
 import warnings
 from collections.abc import Callable, Iterator
@@ -24,14 +24,10 @@ from pli_experiments.files.tables import write_csv
 from pli_experiments.measured.event_file import EventFile, request_for
 from pli_experiments.measured.points import PointFile
 from pli_experiments.model.delays.spectrum import Spectrum, is_reversed
-from pli_experiments.reconstruction.scans.base import Delays
+from pli_experiments.reconstruction.scans.delays import Delays
 from pli_experiments.spectra.coincidence_window import absurd
 from pli_experiments.spectra.doubts import fit_doubts, require_a_peak
-from pli_experiments.spectra.fit import (
-    SpectrumFit,
-    deviance_residuals,
-    fit_spectrum,
-)
+from pli_experiments.spectra.fit import SpectrumFit, deviance_residuals, fit_spectrum
 from pli_experiments.store.fits import FIT_FILE, write_fit
 
 _EVENT_CHANNEL_PS = 25.0

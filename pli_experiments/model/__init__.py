@@ -1,1 +1,3 @@
-"""What is imaged and measured: grid, scanner, phantom, events and lifetime distributions."""
+"""This package holds what is imaged and measured: grid, scanner, phantom, events and lifetime
+distributions.
+"""

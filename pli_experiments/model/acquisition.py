@@ -1,4 +1,4 @@
-"""What a simulated scan records, and the positron populations behind it."""
+"""Say what a simulated scan records, and the positron populations behind it."""
 
 import math
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ from pli_experiments.validation.fields import Count, Interval, NonNegative, Posi
 
 @settings
 class Population:
-    """A share of the positrons. The one without a rate is o-Ps, whose rate is the image."""
+    """This is a share of the positrons. The one without a rate is o-Ps, whose rate is the image."""
 
     weight: Positive
     rate_per_ns: Positive | None = None
@@ -49,12 +49,13 @@ _SPENT = 20.0  # mean lives, after which nothing is left of any activity
 
 
 def ops_weight(populations: Sequence[Population]) -> float:
+    """Return the share of the positrons that form o-Ps."""
     return sum(each.weight for each in populations if each.rate_per_ns is None)
 
 
 @settings
 class Physics:
-    """What happens to the photons in a scanner of crystals. A 2D ring has none of it.
+    """This says what happens to the photons in a scanner of crystals. A 2D ring has none of it.
 
     Without `scatter`, a photon that interacts in the object is lost. `positron_range_mm` is the
     mean distance from the decay to the annihilation. `energy_resolution` is the FWHM at 511 keV,
@@ -90,7 +91,9 @@ class Physics:
 
 @settings
 class CoincidenceRules:
-    """How a scan by dose or of singles makes its triples. They are keys of `Pairing`."""
+    """A scan by dose or of singles makes its triples by these rules, which are keys of
+    `Pairing`.
+    """
 
     pair_ns: Annotated[Positive, Field(le=20)] = 2.5
     fov_mm: Positive | None = None
@@ -100,7 +103,7 @@ class CoincidenceRules:
 
 @settings
 class Acquisition:
-    """What is recorded in a simulated scan.
+    """An acquisition says what is recorded in a simulated scan.
 
     Without `duration_s`, the scan counts events. `events` is the expected total, and a share
     `randoms_fraction` of it are true pairs with the prompt gamma of another decay, whose delay is
@@ -144,16 +147,17 @@ class Acquisition:
 
     @property
     def has_rates(self) -> bool:
-        """Whether the activity matters, and randoms follow from it."""
+        """Say whether the activity matters, and randoms follow from it."""
         return self.singles or self.duration_s is not None
 
     @property
     def positrons_per_decay(self) -> float:
+        """Return the share of the decays that give a positron."""
         return self.isotope.positron_share if self.isotope else 1.0
 
     @property
     def prompts_per_decay(self) -> float:
-        """The share of the decays that give a positron together with a prompt gamma."""
+        """Return the share of the decays that give a positron together with a prompt gamma."""
         return self.positrons_per_decay * (self.isotope.prompt_yield if self.isotope else 1.0)
 
     def stretches(self, duration_s: float | None = None) -> tuple[Floats, Floats]:
@@ -174,5 +178,6 @@ class Acquisition:
         )
 
     def in_ticks(self, tau_ns: Floats) -> Floats:
+        """Round delays in ns to the ticks of the clock, if it has any."""
         tick_ns = (self.tick_ps or 0) * 1e-3
         return (tau_ns / tick_ns).round() * tick_ns if tick_ns else tau_ns

@@ -1,4 +1,4 @@
-"""Which crystal a photon reaches, from a map of the scanner's wall over angle and z.
+"""Say which crystal a photon reaches, from a map of the scanner's wall over angle and z.
 
 Only the crystals' centres are known. Each is taken to reach half a pitch to every side, and what
 lies beyond that is a gap. The wall must surround the z axis, as a barrel or a dome does.
@@ -23,10 +23,11 @@ _MAPS: WeakKeyDictionary[Crystals, "CrystalMap"] = WeakKeyDictionary()
 
 
 class CrystalMap(NamedTuple):
-    """`columns` and `rows` lead from even cells of angle and of z into the two tables.
+    """This map finds the crystal at a place on the wall.
 
-    An entry n < 0 is a gap beside entry −1 − n. That holds for `crystals` too. A wall that
-    `is_round` has one radius, and one that `is_even` one efficiency, which spares two look-ups.
+    `columns` and `rows` lead from even cells of angle and of z into the two tables. An entry n < 0
+    is a gap beside entry −1 − n. That holds for `crystals` too. A wall that `is_round` has one
+    radius, and one that `is_even` one efficiency, which spares two look-ups.
     """
 
     columns: Integers
@@ -45,6 +46,7 @@ class CrystalMap(NamedTuple):
 
 
 def crystal_map(crystals: Crystals) -> CrystalMap:
+    """Return the map of these crystals, which is built once."""
     if crystals not in _MAPS:
         _MAPS[crystals] = _build(crystals)
     return _MAPS[crystals]
@@ -91,7 +93,7 @@ def _build(crystals: Crystals) -> CrystalMap:
 
 
 def _along_one_axis(centres: Floats, low: float, high: float, is_circle: bool) -> Integers:
-    """For even cells from low to high, the nearest of the ascending centres."""
+    """Return the nearest of the ascending centres, for even cells from low to high."""
     if len(centres) == 1:
         return np.zeros(1, np.int32)
     pitch, count = float(np.median(np.diff(centres))), len(centres)
@@ -148,7 +150,8 @@ def _over_the_wall(
 def crystal_hit(
     wall: CrystalMap, x: float, y: float, z: float, u: float, v: float, w: float
 ) -> tuple[int, float]:
-    """The crystal that the ray from (x, y, z) along the unit vector (u, v, w) meets, and how far.
+    """Return the crystal that the ray from (x, y, z) along the unit vector (u, v, w) meets, and how
+    far.
 
     The crystal is −1 in a gap or beyond the ends.
     """

@@ -1,4 +1,4 @@
-"""A scanner as a set of crystals in space."""
+"""Define a scanner as a set of crystals in space."""
 
 import math
 from dataclasses import dataclass, replace
@@ -10,7 +10,7 @@ from pli_experiments import limits
 from pli_experiments.arrays import Floats, Integers
 from pli_experiments.errors import InputError
 from pli_experiments.model.grid import Grid
-from pli_experiments.model.scanner import LIGHT_MM_PER_NS, Scanner, TravelTime
+from pli_experiments.model.scanner import LIGHT_MM_PER_NS, Ring, Scanner, TravelTime
 
 _FLAT_MM = 0.01
 _SEEN_CELLS = (90, 40)  # around and along, of the scanner that positions alone suggest
@@ -18,10 +18,11 @@ _SEEN_CELLS = (90, 40)  # around and along, of the scanner that positions alone 
 
 @dataclass(frozen=True, eq=False)
 class Crystals:
-    """Row i of `centres_mm` is the (x, y, z) of detector i, which reads `offsets_ns[i]` late.
+    """These are a scanner's crystals.
 
-    `declared` has the timing, and is what a file or a manifest records. A pair's efficiency has
-    the further factor `module_pairs[module[i], module[j]]`.
+    Row i of `centres_mm` is the (x, y, z) of detector i, which reads `offsets_ns[i]` late.
+    `declared` has the timing, and is what a file or a manifest records. A pair's efficiency has the
+    further factor `module_pairs[module[i], module[j]]`.
     """
 
     declared: Scanner
@@ -40,7 +41,10 @@ class Crystals:
         module: Integers | None = None,
         module_pairs: Floats | None = None,
     ) -> "Crystals":
-        """What is not given is drawn with the declared spreads, the same on every call."""
+        """Make crystals at these `[crystal, (x, y, z)]` centres.
+
+        What is not given is drawn with the declared spreads, the same on every call.
+        """
         noise = np.random.default_rng(0).standard_normal((2, len(centres_mm))).clip(-3, 3)
         if efficiency is None:
             efficiency = 1 + declared.efficiency_spread * noise[0]
@@ -59,7 +63,7 @@ class Crystals:
 
     @staticmethod
     def cylinder(declared: Scanner) -> "Crystals":
-        """The whole number of blocks that comes nearest to the length, and fits the diameter.
+        """Build the cylinder whose whole blocks come nearest to the declared length and diameter.
 
         Detectors count from +x toward +y, and then ring by ring toward +z.
         """
@@ -86,7 +90,9 @@ class Crystals:
 
     @staticmethod
     def seen_at(declared: Scanner, hits_mm: Floats) -> "Crystals":
-        """A coarse stand-in for a scanner of which only the places of some photons are known."""
+        """Make a coarse stand-in for a scanner of which only the places of some photons are
+        known.
+        """
         x_mm, y_mm, z_mm = hits_mm.T.astype(float)
         around, along = _SEEN_CELLS[0], _SEEN_CELLS[1] if np.ptp(z_mm) > _FLAT_MM else 1
         z_mm = z_mm if along > 1 else np.full(len(z_mm), z_mm[0])
@@ -106,40 +112,46 @@ class Crystals:
 
     @property
     def is_planar(self) -> bool:
-        """Whether all lie in one plane, like a 2D ring with gaps."""
+        """Say whether all lie in one plane, like a 2D ring with gaps."""
         return bool(np.ptp(self.centres_mm[:, 2]) < _FLAT_MM)
 
     @property
     def radius_mm(self) -> float:
-        """Of the bore, in the scanner's widest part."""
+        """Return the radius of the bore, in the scanner's widest part."""
         x_mm, y_mm, z_mm = self.centres_mm.T
         radii_mm = np.hypot(x_mm, y_mm)
         return float(radii_mm[np.abs(z_mm - z_mm[np.argmax(radii_mm)]) < 10].min())
 
     @property
     def tof_sigma_mm(self) -> float:
+        """Return the SD of the place along its line that an event's TOF names."""
         return self.declared.tof_sigma_mm
 
     @property
     def bin_mm(self) -> float:
-        """The length of a TOF bin on the line, or 0 if the TOF has none."""
+        """Return the length of a TOF bin on the line, or 0 if the TOF has none."""
         return self.declared.bin_mm if self.declared.tof_bin_ps else 0.0
 
     def tau_sigma_ns(self, travel_time: TravelTime) -> float:
-        """As a ring's. In space the prompt gamma sees a third of the position's variance."""
+        """Return the blur of τ.
+
+        In space the prompt gamma sees a third of the position's variance.
+        """
         position_mm2 = (self.tof_sigma_mm**2 + self.bin_mm**2 / 12) * (travel_time == "measured")
         seen_ns2 = position_mm2 / (2 if self.is_planar else 3) / LIGHT_MM_PER_NS**2
         return math.sqrt(self.declared.tau_sigma_ns("exact") ** 2 + seen_ns2)
 
 
-Detectors = Scanner | Crystals  # a 2D ring, or any other scanner
+Detectors = Ring | Crystals
 
 
 def declared(detectors: Detectors) -> Scanner:
+    """Return the settings by which a ring or a set of crystals was declared."""
     return detectors.declared if isinstance(detectors, Crystals) else detectors
 
 
 def as_crystals(detectors: Detectors) -> Crystals:
+    """Return any scanner as a set of crystals, which for a ring lie in one plane."""
     if isinstance(detectors, Crystals):
         return detectors
     x_mm, y_mm = detectors.positions_mm(np.arange(detectors.detectors))
@@ -147,6 +159,7 @@ def as_crystals(detectors: Detectors) -> Crystals:
 
 
 def check_dimensions(detectors: Detectors, grid: Grid) -> None:
+    """Refuse a volume for a flat scanner, and a flat grid for a 3D one."""
     is_flat = not isinstance(detectors, Crystals) or detectors.is_planar
     if is_flat and grid.is_volume:
         raise InputError(

@@ -1,4 +1,4 @@
-"""List-mode events: singles, and triple coincidences."""
+"""Define list-mode events: singles, and triple coincidences."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 
 from pli_experiments.arrays import Floats, Integers
 from pli_experiments.model.crystals import Crystals
-from pli_experiments.model.scanner import LIGHT_MM_PER_NS, Scanner
+from pli_experiments.model.scanner import LIGHT_MM_PER_NS, Ring
 
 _CHUNK = 200_000
 
@@ -20,20 +20,22 @@ def _rows(values: np.ndarray, keep: np.ndarray | slice) -> np.ndarray:
 
 
 class Columns:
-    """A dataclass of arrays, with one element or row per event."""
+    """This is a dataclass of arrays, with one element or row per event."""
 
     def __len__(self) -> int:
         return len(next(iter(vars(self).values())))
 
     def columns(self) -> dict[str, np.ndarray]:
+        """Return the arrays that it has, by name."""
         return {name: values for name, values in vars(self).items() if values is not None}
 
     def selected(self, keep: np.ndarray | slice) -> Self:
+        """Return the events that a mask, a slice or an array of indices picks."""
         return type(self)(**{name: _rows(values, keep) for name, values in self.columns().items()})
 
     @classmethod
     def drain(cls, parts: list[Self]) -> Self:
-        """As `concatenate`, but it empties the list on the way, and so takes half the memory."""
+        """Join the parts, and empty their list on the way, which takes half the memory."""
         end, like = sum(map(len, parts)), parts[0].columns()
         whole = {name: np.empty((end, *each.shape[1:]), each.dtype) for name, each in like.items()}
         while parts:
@@ -45,14 +47,15 @@ class Columns:
 
     @classmethod
     def concatenate(cls, parts: Sequence[Self]) -> Self:
+        """Join the parts in their order."""
         return cls(
             **{n: np.concatenate([getattr(p, n) for p in parts]) for n in parts[0].columns()}
         )
 
 
 @dataclass(frozen=True, eq=False)
-class Events(Columns):
-    """Of a ring. `delay_ns` is (t1 + t2)/2 − tγ, and `tau_ns` is that less the travel."""
+class RingEvents(Columns):
+    """These are a ring's triples. `delay_ns` is (t1 + t2)/2 − tγ, and τ is that less the travel."""
 
     detector1: Integers
     detector2: Integers
@@ -64,7 +67,7 @@ class Events(Columns):
 
 @dataclass(frozen=True, eq=False)
 class CrystalEvents(Columns):
-    """Of any other scanner. `tof_ps` and `delay_ns` are raw; `tau_ns` is fully corrected."""
+    """These are the triples of any other scanner. Only `tau_ns` is corrected; the rest is raw."""
 
     detector1: Integers
     detector2: Integers
@@ -74,6 +77,7 @@ class CrystalEvents(Columns):
     delay_ns: Floats
 
     def lines(self, crystals: Crystals) -> "Lines":
+        """Return the events as lines between the centres of their crystals."""
         parts = (self.selected(slice(n, n + _CHUNK)) for n in range(0, max(len(self), 1), _CHUNK))
         return Lines.drain([
             Lines.between(*pair_of(crystals, p.detector1, p.detector2, p.tof_ps / 1e3), p.tau_ns)
@@ -83,7 +87,7 @@ class CrystalEvents(Columns):
 
 @dataclass(frozen=True, eq=False)
 class Lines(Columns):
-    """Events as a reconstruction needs them, in 32 bytes each.
+    """These are triples as a reconstruction needs them, in 32 bytes each.
 
     A row of `rows` has the point that the TOF names, the line's unit vector, and the point's
     distance along that from the line's middle, all in mm.
@@ -94,7 +98,7 @@ class Lines(Columns):
 
     @staticmethod
     def between(first_mm: Floats, second_mm: Floats, tof_ns: Floats, tau_ns: Floats) -> "Lines":
-        """Neither end of a line counts as the first."""
+        """Make lines between `[event, (x, y, z)]` ends. Swapping the ends changes nothing."""
         chord_mm = second_mm - first_mm
         unit = chord_mm / np.maximum(np.linalg.norm(chord_mm, axis=1, keepdims=True), 1e-9)
         along_mm = (LIGHT_MM_PER_NS / 2 * tof_ns)[:, None]
@@ -107,7 +111,7 @@ class Lines(Columns):
 
 @dataclass(frozen=True, eq=False)
 class Singles(Columns):
-    """Detected photons. `places_mm` is `[photon, (x, y, z)]`."""
+    """Singles are detected photons. `places_mm` is `[photon, (x, y, z)]`."""
 
     time_ps: Integers
     energy_kev: Floats
@@ -117,18 +121,19 @@ class Singles(Columns):
     def in_crystals(
         crystals: Crystals, time_ps: Integers, energy_kev: Floats, detector: Integers
     ) -> "Singles":
-        """At the crystals' centres, and less their time offsets."""
+        """Make singles at the centres of their crystals, less those crystals' time offsets."""
         late_ps = np.rint(1e3 * crystals.offsets_ns[detector]).astype(np.int64)
         return Singles(time_ps - late_ps, energy_kev, crystals.centres_mm.take(detector, axis=0))
 
 
-AnyEvents = Events | CrystalEvents
+AnyEvents = RingEvents | CrystalEvents
+Events = RingEvents  # its released name
 
 
 def pair_of(
     crystals: Crystals, detector1: Integers, detector2: Integers, tof_ns: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """The places of the two photons, and the TOF less the detectors' time offsets."""
+    """Return the places of the two photons, and the TOF less the detectors' time offsets."""
     offsets_ns = crystals.offsets_ns[detector1] - crystals.offsets_ns[detector2]
     return crystals.centres_mm[detector1], crystals.centres_mm[detector2], tof_ns - offsets_ns
 
@@ -136,7 +141,7 @@ def pair_of(
 def late_by_ns(
     crystals: Crystals, detector1: Integers, detector2: Integers, prompt: Integers
 ) -> Floats:
-    """What the detectors' time offsets add to the delay."""
+    """Return what the detectors' time offsets add to the delay."""
     offsets_ns = crystals.offsets_ns
     return (offsets_ns[detector1] + offsets_ns[detector2]) / 2 - offsets_ns[prompt]
 
@@ -144,7 +149,7 @@ def late_by_ns(
 def travel_in_space_ns(
     first_mm: Floats, second_mm: Floats, tof_ns: Floats, prompt_mm: Floats
 ) -> Floats:
-    """As `measured_travel_ns`, from the places of the three photons as `[event, (x, y, z)]`."""
+    """Return `measured_travel_ns` from the three photons' places, each `[event, (x, y, z)]`."""
     chord_mm = np.linalg.norm(second_mm - first_mm, axis=1)
     along = 0.5 + LIGHT_MM_PER_NS / 2 * tof_ns / np.maximum(chord_mm, 1e-9)
     point_mm = first_mm + along[:, None] * (second_mm - first_mm)
@@ -152,9 +157,11 @@ def travel_in_space_ns(
 
 
 def measured_travel_ns(
-    scanner: Scanner, detector1: Integers, detector2: Integers, tof_bin: Integers, prompt: Integers
+    scanner: Ring, detector1: Integers, detector2: Integers, tof_bin: Integers, prompt: Integers
 ) -> Floats:
-    """The pair's mean travel time less the prompt gamma's, from what the scanner measures."""
+    """Return the pair's mean travel time less the prompt gamma's, from what the scanner
+    measures.
+    """
     (x1, y1), (x2, y2), (xp, yp) = map(scanner.positions_mm, (detector1, detector2, prompt))
     chord_mm = np.hypot(x2 - x1, y2 - y1)
     along = scanner.bin_centre_mm(tof_bin) / np.where(chord_mm > 0, chord_mm, np.inf)

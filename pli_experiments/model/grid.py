@@ -1,4 +1,4 @@
-"""The image grid: `[row, column]` or `[slice, row, column]`.
+"""Define the image grid: `[row, column]` or `[slice, row, column]`.
 
 x points right along a row, y up, so that row 0 is on top, and z from slice 0 to the last.
 """
@@ -21,10 +21,11 @@ Point = Annotated[tuple[Real, ...], TWO_OR_THREE]
 
 @settings
 class Grid:
-    """`shape` is (rows, columns), or (slices, rows, columns). The default is the paper's.
+    """A grid says where an image's pixels lie.
 
-    Slices are `pixel_mm` apart unless `slice_mm` says otherwise. The grid's middle is the origin,
-    or `centre_mm` as (x, y) or (x, y, z).
+    `shape` is (rows, columns), or (slices, rows, columns). The default is the paper's. Slices are
+    `pixel_mm` apart unless `slice_mm` says otherwise. The grid's middle is the origin, or
+    `centre_mm` as (x, y) or (x, y, z).
     """
 
     shape: GridShape = (41, 41)
@@ -38,40 +39,42 @@ class Grid:
 
     @property
     def is_volume(self) -> bool:
+        """Say whether the grid has slices."""
         return len(self.shape) == 3
 
     @property
     def size(self) -> int:
+        """Return the number of pixels."""
         return math.prod(self.shape)
 
     @property
     def spacing_mm(self) -> tuple[float, ...]:
-        """Along each axis of an image."""
+        """Return the distance between pixels along each axis of an image."""
         return (self.slice_mm or self.pixel_mm, self.pixel_mm, self.pixel_mm)[-len(self.shape) :]
 
     @property
     def half_size_mm(self) -> tuple[float, ...]:
-        """Along x, y and perhaps z."""
+        """Return half the grid's extent along x, y and perhaps z."""
         return tuple((np.multiply(self.shape, self.spacing_mm) / 2)[::-1].tolist())
 
     @property
     def middle_mm(self) -> Floats:
-        """(x, y, z)."""
+        """Return the (x, y, z) of the grid's middle."""
         return np.array([*(self.centre_mm or ()), 0.0, 0.0, 0.0][:3])
 
     @property
     def counts(self) -> Integers:
-        """Of pixels along x, y and z. A flat grid is one slice."""
+        """Return the number of pixels along x, y and z. A flat grid is one slice."""
         return np.array([*self.shape[::-1], 1][:3])
 
     @property
     def steps_mm(self) -> Floats:
-        """From one column, row and slice to the next, along x, y and z. That of y is negative."""
+        """Return the steps along x, y and z from one pixel to the next. That of y is negative."""
         return np.array([self.pixel_mm, -self.pixel_mm, self.slice_mm or self.pixel_mm])
 
     @property
     def first_mm(self) -> Floats:
-        """The centre of the first pixel, as (x, y, z)."""
+        """Return the centre of the first pixel, as (x, y, z)."""
         return self.middle_mm - self.steps_mm * (self.counts - 1) / 2
 
     def subdivided(self, factor: int) -> "Grid":
@@ -82,7 +85,7 @@ class Grid:
         )
 
     def centres_mm(self) -> tuple[Floats, ...]:
-        """The x, the y and for a volume the z of every pixel's centre, each as an image."""
+        """Return the x, the y and for a volume the z of every pixel's centre, each as an image."""
         indices = np.indices(self.shape, sparse=True)[::-1]
         return tuple(
             np.broadcast_to((index - (count - 1) / 2) * step + middle, self.shape)
@@ -92,7 +95,9 @@ class Grid:
         )
 
     def index_at(self, points_mm: Floats) -> Integers:
-        """The flat index of the pixel at each point `[(x, y, z), point]`, or −1 off the grid."""
+        """Return the flat index of the pixel at each point `[(x, y, z), point]`, or −1 off the
+        grid.
+        """
         index, inside = np.zeros(points_mm.shape[1], int), np.ones(points_mm.shape[1], bool)
         for axis in range(len(self.shape))[::-1]:
             place = np.rint((points_mm[axis] - self.first_mm[axis]) / self.steps_mm[axis]).astype(

@@ -1,4 +1,4 @@
-"""A radioactive isotope that emits positrons, some of them with a prompt gamma."""
+"""Define a radioactive isotope that emits positrons, some of them with a prompt gamma."""
 
 import math
 from typing import Annotated
@@ -25,7 +25,7 @@ class LoneGamma:
 
 @settings
 class Isotope:
-    """The decay data of an isotope, and the energy windows that suit it.
+    """These are the decay data of an isotope, and the energy windows that suit it.
 
     Attributes:
         half_life_s: The half-life.
@@ -59,10 +59,11 @@ class Isotope:
 
     @property
     def windows_kev(self) -> dict[str, tuple[float, float]]:
-        """Both windows, by the keys that they have in a pairing."""
+        """Return both windows, by the keys that they have in a pairing."""
         usual_kev = (1.1 * self.pair_kev[1], 1.2 * self.prompt_energy_kev)
         return {"pair_kev": self.pair_kev, "prompt_kev": self.prompt_kev or usual_kev}
 
     @property
     def decay_per_s(self) -> float:
+        """Return the chance per second that a nucleus decays."""
         return math.log(2) / self.half_life_s

@@ -1,4 +1,4 @@
-"""How photons of 100 keV to a few MeV interact with tissue and with scintillators.
+"""Say how photons of 100 keV to a few MeV interact with tissue and with scintillators.
 
 Tissue only scatters them, by Compton's effect. A scintillator also absorbs them. Coherent
 scattering, which hardly turns a photon, and the making of pairs are left out.
@@ -13,7 +13,7 @@ from pli_experiments.model.scanner import Scanner
 
 
 class Material(NamedTuple):
-    """The attenuation at 511 keV by each effect, and the activity of its ¹⁷⁶Lu."""
+    """This is the attenuation at 511 keV by each effect, and the activity of its ¹⁷⁶Lu."""
 
     absorption_per_mm: float
     compton_per_mm: float

@@ -1,4 +1,4 @@
-"""A truth that is finer than the grid of the reconstruction."""
+"""Define a truth that is finer than the grid of the reconstruction."""
 
 from collections.abc import Callable
 

@@ -1,4 +1,4 @@
-"""The truth of a simulation, as images."""
+"""Hold the truth of a simulation, as images."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -21,10 +21,11 @@ def background_of(regions: Mapping[str, Mask]) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Phantom:
-    """Pixels with `labels == i + 1` form the region `region_names[i]`; 0 is no region.
+    """A phantom holds the true images of an object.
 
-    `ops_intensity` is the share of positrons that form o-Ps; where it is NaN or None, the
-    acquisition's populations say. `randoms_level` scales each pixel's randoms per true event.
+    Pixels with `labels == i + 1` form the region `region_names[i]`; 0 is no region. `ops_intensity`
+    is the share of positrons that form o-Ps; where it is NaN or None, the acquisition's populations
+    say. `randoms_level` scales each pixel's randoms per true event.
 
     If the truth is finer than `grid`, `make_fine` returns it. It is made on demand, because it may
     be large and a study may have one for each replicate.
@@ -57,26 +58,27 @@ class Phantom:
 
     @property
     def support(self) -> Mask:
+        """Mark the pixels that have activity."""
         return self.activity > 0
 
     @property
     def regions(self) -> dict[str, Mask]:
-        """The pixels of each region that have activity, and so a lifetime."""
+        """Return the pixels of each region that have activity, and so a lifetime."""
         names = enumerate(self.region_names, start=1)
         return {name: (self.labels == label) & self.support for label, name in names}
 
     @property
     def fine(self) -> "Phantom":
-        """The phantom that is simulated: the finer one if there is one, and else this."""
+        """Return the phantom that is simulated: the finer one if there is one, and else this."""
         return self.make_fine() if self.make_fine else self
 
     @property
     def images(self) -> dict[str, np.ndarray]:
-        """All that it has, by the name of its field."""
+        """Return all its images, by the names of their fields."""
         return {name: each for name, each in vars(self).items() if isinstance(each, np.ndarray)}
 
     def intensity_under(self, populations: Sequence[Population]) -> Floats:
-        """The o-Ps intensity of every pixel, in a scan of these populations."""
+        """Return the o-Ps intensity of every pixel, in a scan of these populations."""
         usual = ops_weight(populations)
         if self.ops_intensity is None or len(populations) == 1:
             return np.full(self.grid.shape, usual)
@@ -93,6 +95,7 @@ class Phantom:
         return images | {"lifetime_ns": 1 / images["rate_per_ns"]}
 
     def check_inside(self, scanner: Detectors) -> None:
+        """Refuse a phantom whose activity does not fit into the scanner's bore."""
         check_dimensions(scanner, self.grid)
         x_mm, y_mm = (np.abs(c[self.support]) for c in self.grid.centres_mm()[:2])
         reach_mm = np.hypot(x_mm + self.grid.pixel_mm / 2, y_mm + self.grid.pixel_mm / 2).max()

@@ -1,4 +1,4 @@
-"""Counting points by voxel and by bin of τ, in memory that does not grow with their number."""
+"""Count points by voxel and by bin of τ, in memory that does not grow with their number."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ _BATCH = 1024
 
 
 class PointHistograms:
-    """`counts` is `[voxel, bin]`, between the edges.
+    """These histograms count points by voxel, and by bin between the edges.
 
     `span_ns` includes those, and over it the delays of the whole grid are also counted finely.
     """
@@ -31,9 +31,11 @@ class PointHistograms:
 
     @property
     def counts(self) -> Integers:
+        """Return the points so far, as `[voxel, bin]`."""
         return self._counts[:-1].reshape(self.grid.size, -1)
 
     def add(self, points: Points) -> None:
+        """Count more points, and among them those that are invalid or off the grid."""
         delays = (self._cell_edges_ns, self._bins, np.r_[self.edges_ns, np.inf])
         invalid, off_grid = _add(
             (points.x_mm, points.y_mm, points.z_mm, points.tau_ns),
@@ -47,7 +49,7 @@ class PointHistograms:
         self.invalid, self.off_grid = self.invalid + invalid, self.off_grid + off_grid
 
     def between(self, edges_ns: Floats, power: int = 0) -> Floats:
-        """For the events of the whole grid: the sum of τ to this power in each bin."""
+        """Return the sum of τ to this power in each bin, over the events of the whole grid."""
         middles_ns = (self._cell_edges_ns[1:] + self._cell_edges_ns[:-1]) / 2
         below = np.r_[0, np.cumsum(self._cells[:-1] * middles_ns**power)]
         return np.diff(np.interp(edges_ns, self._cell_edges_ns, below))

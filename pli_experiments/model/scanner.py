@@ -1,4 +1,4 @@
-"""A scanner as it is declared, and the geometry of the simplest one: a 2D ring."""
+"""Define a scanner as it is declared, and the geometry of the simplest one: a 2D ring."""
 
 import math
 from typing import Annotated, Literal
@@ -29,10 +29,11 @@ Scintillator = Literal["lso", "lyso", "bgo", "labr3", "nai"]
 
 @settings
 class Scanner:
-    """Detector i covers the angles [i, i + 1)·2π/N from +x toward +y. The default is the paper's.
+    """This declares any scanner, and by default the paper's ring.
 
-    TOF is t1 − t2, so it is positive nearer detector 2. Bin 0 is centred on zero, unless
-    `tof_bins` is even: then it starts at zero. No event is cut off for its TOF.
+    There, detector i covers the angles [i, i + 1)·2π/N from +x toward +y. TOF is t1 − t2, so it is
+    positive nearer detector 2. Bin 0 is centred on zero, unless `tof_bins` is even: then it starts
+    at zero. No event is cut off for its TOF.
 
     With `length_mm` it is a cylinder of blocks, and `detectors` does not apply. Each block has
     `block_crystals` crystals at a pitch of `crystal_mm`, and is followed by `gap_mm`, all as
@@ -77,50 +78,57 @@ class Scanner:
 
     @property
     def is_ring(self) -> bool:
+        """Say whether it is a 2D ring, and neither a cylinder nor a table of crystals."""
         return not (self.length_mm or self.crystals_file)
 
     @property
     def radius_mm(self) -> float:
+        """Return half the diameter."""
         return self.diameter_mm / 2
 
     @property
     def longest_axial_mm(self) -> float:
-        """How far apart along the axis the two photons of a pair may be."""
+        """Return how far apart along the axis the two photons of a pair may be."""
         if self.max_ring_difference is None:
             return math.inf
         return (self.max_ring_difference + 0.5) * self.crystal_mm[1]
 
     @property
     def bin_ns(self) -> float:
-        """The width of a TOF bin: half the CRT unless it is given."""
+        """Return the width of a TOF bin: half the CRT unless it is given."""
         return (self.tof_bin_ps or self.crt_ps / 2) * 1e-3
 
     @property
     def bin_mm(self) -> float:
-        """The length of a TOF bin on the line: a decay lies c·Δt/2 from the middle."""
+        """Return the length of a TOF bin on the line: a decay lies c·Δt/2 from the middle."""
         return LIGHT_MM_PER_NS * self.bin_ns / 2
 
     @property
     def bin_count(self) -> int:
-        """`tof_bins`, or else the odd number of bins that comes nearest to spanning the ring."""
+        """Return `tof_bins`, or else the odd number of bins that comes nearest to spanning the
+        ring.
+        """
         return self.tof_bins or 2 * int(self.diameter_mm / self.bin_mm / 2) + 1
 
     @property
     def bin_shift(self) -> float:
-        """The centre of bin 0, in bins."""
+        """Return the centre of bin 0, in bins."""
         return 0.0 if self.bin_count % 2 else 0.5
 
     @property
     def detection_sigma_ns(self) -> float:
-        """The blur of one detection time; the CRT is the FWHM of a difference of two."""
+        """Return the blur of one detection time; the CRT is the FWHM of a difference of two."""
         return self.crt_ps * 1e-3 / FWHM_PER_SIGMA / math.sqrt(2)
 
     @property
     def tof_sigma_mm(self) -> float:
+        """Return the SD of the place along its line that an event's TOF names."""
         return LIGHT_MM_PER_NS * math.sqrt(2) * self.detection_sigma_ns / 2
 
     def tau_sigma_ns(self, travel_time: TravelTime) -> float:
-        """The blur of τ = (t1 + t2)/2 − tγ, plus that of a travel time taken from the TOF."""
+        """Return the blur of τ = (t1 + t2)/2 − tγ, plus that of a travel time taken from
+        the TOF.
+        """
         variance_ns2 = 1.5 * self.detection_sigma_ns**2
         if travel_time == "measured":
             # The position errs along the line; the prompt gamma sees that at a random angle.
@@ -129,27 +137,34 @@ class Scanner:
         return math.sqrt(variance_ns2)
 
     def positions_mm(self, detector: Integers) -> tuple[Floats, Floats]:
-        """The x and the y of the detectors' centres."""
+        """Return the x and the y of the detectors' centres."""
         angle = (np.arange(self.detectors) + 0.5) * (2 * np.pi / self.detectors)
         return (self.radius_mm * np.cos(angle))[detector], (self.radius_mm * np.sin(angle))[
             detector
         ]
 
     def detector_at(self, angle_rad: Floats) -> Integers:
+        """Return the number of the ring's detector at each angle."""
         index = np.floor(angle_rad * (self.detectors / (2 * np.pi))).astype(np.int32)
         return index % np.int32(self.detectors)
 
     def bin_of(self, tof_ns: Floats) -> Integers:
-        """The bin of each TOF. One on an edge goes outward, so that a sign flip mirrors it."""
+        """Return the bin of each TOF.
+
+        One on an edge goes outward, so that a sign flip mirrors it.
+        """
         # The nudge keeps an edge an edge after a change of units.
         outward = np.floor(np.abs(tof_ns) / self.bin_ns + (0.5 - self.bin_shift + 1e-9))
         size = outward.astype(np.int32)
         return np.where(tof_ns < 0, self.mirrored(size), size)
 
     def mirrored(self, tof_bin: Integers) -> Integers:
-        """The bin of the same event with its two detectors swapped."""
+        """Return the bin of the same event with its two detectors swapped."""
         return -tof_bin - np.int32(2 * self.bin_shift)
 
     def bin_centre_mm(self, tof_bin: Integers) -> Floats:
-        """The distance from the middle of the line toward detector 2."""
+        """Return the distance from the middle of the line toward detector 2."""
         return (tof_bin + self.bin_shift) * self.bin_mm
+
+
+Ring = Scanner  # where a declared scanner stands for its 2D ring; `Crystals` holds any other

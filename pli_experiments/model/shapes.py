@@ -1,4 +1,4 @@
-"""Phantoms drawn from shapes. A pixel belongs to a shape if its centre does."""
+"""Define phantoms drawn from shapes. A pixel belongs to a shape if its centre does."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -29,7 +29,7 @@ _FLAT = ("disc", "ellipse", "rectangle")
 
 @settings
 class Shape:
-    """Paints what it states over earlier shapes, and leaves what it omits as it was.
+    """A shape paints what it states over earlier shapes, and leaves what it omits as it was.
 
     A disc or a sphere has `radius_mm`. An ellipse, a rectangle, an ellipsoid or a box has
     `semi_axes_mm` along x, y and perhaps z. A cylinder stands along z, and has `length_mm` with
@@ -78,7 +78,7 @@ class Shape:
 
     @property
     def reach_mm(self) -> tuple[float, ...]:
-        """Half its size along each axis."""
+        """Return half its size along each axis."""
         across_mm = self.semi_axes_mm or (self.radius_mm or 0.0,) * (2 + (self.kind == "sphere"))
         return (*across_mm, self.length_mm / 2) if self.length_mm else across_mm
 
@@ -89,10 +89,11 @@ class Shape:
         return getattr(self, name)
 
     def offsets_mm(self, grid: Grid) -> list[Floats]:
-        """Of every pixel from the centre, along each axis."""
+        """Return every pixel's distance from the centre, as an image for each axis."""
         return [c - own for c, own in zip(grid.centres_mm(), (*self.centre_mm, 0.0), strict=False)]
 
     def mask(self, grid: Grid) -> Mask:
+        """Mark the grid's pixels whose centres lie inside the shape."""
         u, v, *w = (
             each / reach for each, reach in zip(self.offsets_mm(grid), self.reach_mm, strict=True)
         )

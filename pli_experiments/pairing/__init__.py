@@ -1,1 +1,1 @@
-"""From singles to triples: energy windows, time order, and coincidences."""
+"""Turn singles into triples: energy windows, time order, and coincidences."""

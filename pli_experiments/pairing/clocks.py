@@ -1,4 +1,4 @@
-"""Several clocks in one stream of singles, as joining the files of GATE's jobs leaves them."""
+"""Find several clocks in one stream of singles, as joining the files of GATE's jobs leaves them."""
 
 from dataclasses import replace
 
@@ -16,10 +16,11 @@ _PAUSE_PS = 10**7  # longer than any window of τ
 
 
 class Clocks:
-    """Counts the `restarts` of one file's clock. If it `separates`, the runs follow each other.
+    """This counts the `restarts` of one file's clock.
 
-    A restart is a fall of the time by most of what the run has lasted, between two runs that each
-    hold whole decays. A file that is only sorted by detector or by energy has no such runs.
+    If it `separates`, the runs follow each other. A restart is a fall of the time by most of what
+    the run has lasted, between two runs that each hold whole decays. A file that is only sorted by
+    detector or by energy has no such runs.
     """
 
     def __init__(self, separates: bool) -> None:

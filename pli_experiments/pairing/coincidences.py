@@ -1,4 +1,4 @@
-"""Every combination of a pair and a prompt gamma inside the windows.
+"""Find every combination of a pair and a prompt gamma inside the windows.
 
 Taking only the nearest prompt gamma, which is an option, biases the fits. The
 window is on τ after the travel correction, so that randoms are flat up to its very edges.
@@ -30,7 +30,7 @@ _CROWD = 1000  # photons within one window, which no scanner counts
 
 
 class Fate(IntEnum):
-    """What is counted. The last two are of combinations, and the rest of pairs but the first."""
+    """These are counted: photons without a partner, then pairs, and last two kinds of triples."""
 
     NO_PARTNER = 0  # of annihilation photons
     PAIRS = 1
@@ -46,7 +46,7 @@ Limits = tuple[float, float, float, float, float, float, bool]  # as `Coincidenc
 
 
 class Coincidences:
-    """Makes triples. No pair's photons are more than `longest_axial_mm` apart along z.
+    """This makes triples. No pair's photons are more than `longest_axial_mm` apart along z.
 
     `tally` adds up each `Fate` over all that it is called on. For photons with labels, `origins`
     adds up the triples of each of the `ORIGINS`.
@@ -146,7 +146,7 @@ def _combine(
     rows: Floats,
     tally: Integers,
 ) -> None:
-    """For the pairs whose earlier photon is from `first` to `end`. Past `rows` it only counts."""
+    """Combine the pairs whose earlier photon is `first` to `end`. Past `rows` it only counts."""
     pair_ps, earliest = limits[0], 0
     for i in range(first, end):
         if hits[i, 3]:

@@ -1,4 +1,4 @@
-"""Signs that the windows do not suit the singles."""
+"""Find signs that the windows do not suit the singles."""
 
 from collections.abc import Iterator
 
@@ -16,6 +16,7 @@ _MANY_LOST = 0.3  # of the pairs; a right scanner loses so many only to a flood 
 
 
 def why_no_triples(pairing: Pairing, energy: EnergyFilter, coincidences: Coincidences) -> str:
+    """Name the first step of the pairing that left nothing, and what to check."""
     filled_kev = STEP_KEV * np.flatnonzero(energy.spectrum)
     seen = f"its energies run from {filled_kev[0]:g} to {filled_kev[-1] + STEP_KEV:g} keV"
     if not energy.annihilation:
@@ -37,7 +38,7 @@ def why_no_triples(pairing: Pairing, energy: EnergyFilter, coincidences: Coincid
 
 
 def pairing_doubts(pairing: Pairing, energy: EnergyFilter, delays: Integers) -> Iterator[str]:
-    """`delays` is the histogram of τ over the window."""
+    """Yield doubts about the windows. `delays` is the histogram of τ over its window."""
     middles_kev = STEP_KEV * (np.arange(len(energy.spectrum) - 1) + 0.5)
     smooth = np.convolve(energy.spectrum[:-1], np.ones(5), "same")
     for key, (low_kev, high_kev) in {

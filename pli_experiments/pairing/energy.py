@@ -1,4 +1,4 @@
-"""Sorting singles by their energy into annihilation photons, prompt gammas, and the rest."""
+"""Sort singles by their energy into annihilation photons, prompt gammas, and the rest."""
 
 from dataclasses import dataclass
 
@@ -14,9 +14,10 @@ STEP_KEV, _STEPS = 4.0, 512
 
 @dataclass(frozen=True, eq=False)
 class Photons(Columns):
-    """Singles in either window. A row of `hits` is x, y, z in mm, and 1 for a prompt gamma.
+    """These are the singles in either window.
 
-    If the singles' places have a fourth column, it is their label, and it follows as the fifth.
+    A row of `hits` is x, y, z in mm, and 1 for a prompt gamma. If the singles' places have a fourth
+    column, it is their label, and it follows as the fifth.
     """
 
     time_ps: Integers
@@ -24,7 +25,7 @@ class Photons(Columns):
 
 
 class EnergyFilter:
-    """It also keeps the `spectrum` of all singles, whose last bin has no upper end."""
+    """This keeps the singles in either window, and counts all into an open-ended `spectrum`."""
 
     def __init__(self, pairing: Pairing) -> None:
         self._windows_kev = np.array([pairing.pair_kev, pairing.prompt_kev])

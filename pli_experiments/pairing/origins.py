@@ -1,4 +1,4 @@
-"""Where the singles of a simulated triple came from.
+"""Say where the singles of a simulated triple came from.
 
 A simulated single has a label: the number of its decay times `DECAY`, plus the bits below.
 """

@@ -1,4 +1,4 @@
-"""Singles that occur more than once, as those of two jobs with one seed do."""
+"""Find singles that occur more than once, as those of two jobs with one seed do."""
 
 from collections.abc import Iterable, Iterator
 
@@ -8,7 +8,9 @@ from pli_experiments.pairing.energy import Photons
 
 
 class Repeats:
-    """Counts the photons that have the very time and place of another. It `drops` them if asked."""
+    """This counts the photons with the very time and place of another, and `drops` them if
+    asked.
+    """
 
     def __init__(self, drops: bool) -> None:
         self.count, self._drops = 0, drops

@@ -1,4 +1,4 @@
-"""The windows that make a triple."""
+"""Define the windows that make a triple."""
 
 from typing import Annotated, Literal
 

@@ -1,4 +1,4 @@
-"""Putting photons into the order of their times, by a merge sort on disk.
+"""Put photons into the order of their times, by a merge sort on disk.
 
 Any order takes the same memory: that of one run, and a mark for every thousandth photon.
 """
@@ -16,7 +16,7 @@ RUN, BLOCK, MARK = 1_000_000, 500_000, 1024  # photons
 
 
 def in_time_order(chunks: Iterable[Photons], folder: Path | None) -> Iterator[Photons]:
-    """Blocks that follow each other in time. Meanwhile the folder holds 24 bytes per photon."""
+    """Yield the photons in order of time. Meanwhile the folder holds 24 bytes for each."""
     with Spool(folder) as spool:
         starts, marks_ps = [0], []
         for run in _runs(chunks):

@@ -1,1 +1,1 @@
-"""Lines of response through an image grid: system matrices and sensitivity."""
+"""This package holds lines of response through an image grid: system matrices and sensitivity."""

@@ -1,4 +1,4 @@
-"""Joseph's method with time of flight, in vectors and without a stored matrix.
+"""Implement Joseph's method with time of flight, in vectors and without a stored matrix.
 
 A line is cut by the planes of voxels across its main axis. At each, a square of four voxels shares
 the weight bilinearly. Images have a border of zeros, so that no bound is tested. They are held
@@ -45,7 +45,7 @@ _PLANES, _FIRST, _STRIDE_A, _STRIDE_C = range(4)
 
 
 class Lattice(NamedTuple):
-    """A bordered grid along (x, y, z), in float32 but for `sizes`.
+    """This is a bordered grid along (x, y, z), in float32 but for `sizes`.
 
     The TOF kernel at a distance d is the fourth power of the polynomial `kernel` in (d/reach)².
     """
@@ -59,7 +59,7 @@ class Lattice(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """Work space. Event e has the squares from `starts[e]` to `starts[e + 1]`, in whole vectors."""
+    """This is work space. Event e has the squares `starts[e]:starts[e + 1]`, in whole vectors."""
 
     lines: Floats
     aims: Floats
@@ -71,12 +71,13 @@ class Batch(NamedTuple):
 
 
 def bordered_size(lattice: Lattice) -> int:
-    """Of both copies, and of the places of spare lanes."""
+    """Return the length of an image that holds both copies, and the places of spare lanes."""
     sx, sy, sz = map(int, lattice.sizes)
     return (2 * sz + 1) * sx * sy + 2 * LANES
 
 
 def empty_batch(lattice: Lattice) -> Batch:
+    """Allocate the work space of one thread."""
     reach = lattice.reach_mm * np.abs(lattice.per_mm).max()
     squares = BATCH * (int(min(max(lattice.counts), 2 * reach)) + 2 * LANES)
     return Batch(
@@ -100,7 +101,7 @@ def _within(low: Vector, high: Vector, place: Vector, slope: Vector, count: Vect
 
 @bare_kernel
 def _aim(lattice: Lattice, batch: Batch) -> None:
-    """For each line of the batch: its planes, where it cuts the first, and its steps from there."""
+    """Find each line's planes, where it cuts the first, and its steps from there."""
     (nx, ny, nz), (sx, sy, sz), per_mm = lattice.counts, lattice.sizes, lattice.per_mm
     lines, aims, steps, origin_mm = batch.lines, batch.aims, batch.steps, lattice.origin_mm
     for n in range(_VECTORS):
@@ -203,20 +204,20 @@ def trace(lattice: Lattice, batch: Batch, lines: Floats, events: Integers) -> No
 
 @fast_kernel
 def stride_of(batch: Batch, e: int) -> int:
-    """Between the two pairs of each of this event's squares."""
+    """Return the distance in memory between the two pairs of each of this event's squares."""
     return item(batch.steps, e + _STRIDE_C * BATCH)
 
 
 @fast_kernel
 def weights_row(square: Number) -> Number:
-    """Where `interleaved` has put the weights of this square."""
+    """Return where `interleaved` has put the weights of this square."""
     lane = square % LANES
     return square - lane + 2 * (lane % 4) + lane // 4
 
 
 @bare_kernel
 def gather(batch: Batch, count: int, image: Floats) -> None:
-    """The sums along the first lines of the batch, into its `values`."""
+    """Put the sums along the first `count` lines of the batch into its `values`."""
     squares, weights = batch.squares, batch.weights
     for e in range(count):
         even, odd, stride = zeros(4), zeros(4), stride_of(batch, e)

@@ -1,4 +1,4 @@
-"""The list-mode projector for events that are lines in space."""
+"""Implement the list-mode projector for events that are lines in space."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -22,8 +22,8 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
-class LineProjector:
-    """H[event, voxel] = Joseph's weight in mm × the TOF kernel's density per mm.
+class LineMatrix:
+    """This is H[event, voxel], Joseph's weight in mm times the TOF kernel's density per mm.
 
     The kernel is the Gaussian's mean over a bin of `bin_mm`, which may be 0. `lines` are the rows
     of `Lines`. A line's attenuation and efficiency cancel in every ratio, so they are left to the
@@ -38,6 +38,7 @@ class LineProjector:
 
     @cached_property
     def lattice(self) -> joseph.Lattice:
+        """Return the bordered grid and the TOF kernel, as the compiled passes take them."""
         grid, half_mm = self.grid, max(self.bin_mm / 2, 1e-3 * self.sigma_mm)
         # Where a plane is the only one that the kernel reaches, it must not fall between two.
         sigma_mm = max(self.sigma_mm, max(grid.spacing_mm) / REACH_SIGMAS)
@@ -60,7 +61,7 @@ class LineProjector:
 
     @cached_property
     def places(self) -> Integers:
-        """Of each voxel in a bordered image, which holds it twice."""
+        """Return each voxel's two indices in a bordered image, as `[voxel, 2]`."""
         z, y, x = (
             n + joseph.BEFORE for n in np.indices(self.grid.counts[::-1].tolist(), sparse=True)
         )
@@ -69,10 +70,11 @@ class LineProjector:
         return np.stack(both, axis=-1, dtype=np.uint32, casting="unsafe").reshape(-1, 2)
 
     def tracer(self) -> passes.Tracer:
+        """Return what one thread needs to trace the lines."""
         return passes.Tracer(self.lattice, joseph.empty_batch(self.lattice), self.lines)
 
     def bordered(self, values: np.ndarray | None = None, places: Integers | None = None) -> Floats:
-        """From the values of all voxels or of those at `places`; else zeros."""
+        """Return a bordered image of the values of all voxels or of those at `places`, or zeros."""
         image = np.zeros(joseph.bordered_size(self.lattice), np.float32)
         if values is not None:
             values = np.ascontiguousarray(values, np.float32).ravel()
@@ -83,7 +85,7 @@ class LineProjector:
         return image
 
     def forward(self, image: Floats) -> Floats:
-        """One sum per event."""
+        """Return H times an image, which is one sum for each line."""
         bordered, sums = self.bordered(image), np.empty(len(self.lines), np.float32)
 
         def block(part: slice) -> None:
@@ -93,7 +95,7 @@ class LineProjector:
         return sums
 
     def back(self, values: Floats) -> Floats:
-        """The adjoint of `forward`, as a flat image."""
+        """Return the adjoint of `forward`, as a flat image."""
         values = np.reshape(values, len(self.lines)).astype(np.float32)
 
         def block(part: slice) -> Floats:
@@ -102,24 +104,31 @@ class LineProjector:
 
         return np.sum(self._in_blocks(block, len(values)), axis=0, dtype=float)
 
-    def poisson_terms(
-        self, events: Integers, counts: np.ndarray | None, image: Floats
+    def data_term(
+        self,
+        events: Integers,
+        counts: np.ndarray | None,
+        image: Floats,
+        background: Floats | None = None,
     ) -> tuple[float, Floats]:
-        """Σ counts·log(Hf) over these events, and its gradient. Without `counts`, each is 1."""
-        bordered = self.bordered(image)
+        """Return Σ counts·log(Hf + b) over these events, and its gradient as a flat image.
+
+        `counts` and the `background` b have a value for each line. Without `counts`, each is 1.
+        """
+        bordered, added = self.bordered(image), NONE if background is None else background
 
         def block(part: slice) -> tuple[float, Floats]:
             own, ratios = events[part], self.bordered()
             weights = NONE if counts is None else counts[own]
             weights = NONE if (weights == 1).all() else weights.astype(np.float32)
-            value = passes.poisson_terms(self.tracer(), own, weights, bordered, ratios)
+            value = passes.data_term(self.tracer(), own, weights, added, bordered, ratios)
             return value, self._collected(ratios)
 
         values, ratios = zip(*self._in_blocks(block, len(events)), strict=True)
         return sum(values), np.sum(ratios, axis=0, dtype=float)
 
     def as_operator(self) -> LinearOperator:
-        """For `operator @ image` and `operator.T @ values`."""
+        """Return H as an operator, for `operator @ image` and `operator.T @ values`."""
         return LinearOperator(
             (len(self.lines), self.grid.size), self.forward, self.back, dtype=np.float32
         )

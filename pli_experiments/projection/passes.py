@@ -1,4 +1,4 @@
-"""Passes over many lines, each of which traces a line once. Images are bordered."""
+"""Make passes over many lines, each of which traces a line once. Images are bordered."""
 
 import math
 from typing import NamedTuple
@@ -24,7 +24,7 @@ _TINY = np.float32(1e-25)
 
 
 class Tracer(NamedTuple):
-    """What one thread needs."""
+    """A tracer holds what one thread needs."""
 
     lattice: Lattice
     batch: Batch
@@ -41,6 +41,7 @@ class Totals(NamedTuple):
 
 
 def empty_totals(cells: int) -> Totals:
+    """Allocate the zeros to which `add_merged_terms` adds, for this many cells."""
     return Totals(
         np.zeros(cells), np.zeros((cells, cells)), np.zeros(cells), np.zeros(cells + 1, np.uint32)
     )
@@ -48,20 +49,21 @@ def empty_totals(cells: int) -> Totals:
 
 @bare_kernel
 def spread(values: Floats, places: Integers, image: Floats) -> None:
-    """`places` has each value's two indices in the image."""
+    """Write each value into the image at its two `places`."""
     for j in range(len(values)):
         image[places[j, 0]] = image[places[j, 1]] = values[j]
 
 
 @bare_kernel
 def collect(image: Floats, places: Integers, values: Floats) -> None:
-    """The adjoint of `spread`."""
+    """Add up each voxel's two copies into `values`, which is the adjoint of `spread`."""
     for j in range(len(values)):
         values[j] = image[places[j, 0]] + image[places[j, 1]]
 
 
 @bare_kernel
 def forward(tracer: Tracer, events: Integers, image: Floats, sums: Floats) -> None:
+    """Write the image's sum along each of these events' lines into `sums`."""
     lattice, batch, lines = tracer
     for first in range(0, len(events), BATCH):
         count = min(BATCH, len(events) - first)
@@ -73,6 +75,7 @@ def forward(tracer: Tracer, events: Integers, image: Floats, sums: Floats) -> No
 
 @bare_kernel
 def back(tracer: Tracer, events: Integers, values: Floats, image: Floats) -> None:
+    """Add each event's value to the image along its line."""
     lattice, batch, lines = tracer
     for first in range(0, len(events), BATCH):
         count = min(BATCH, len(events) - first)
@@ -83,12 +86,18 @@ def back(tracer: Tracer, events: Integers, values: Floats, image: Floats) -> Non
 
 
 @bare_kernel
-def poisson_terms(
-    tracer: Tracer, events: Integers, counts: Floats, image: Floats, ratios: Floats
+def data_term(
+    tracer: Tracer,
+    events: Integers,
+    counts: Floats,
+    background: Floats,
+    image: Floats,
+    ratios: Floats,
 ) -> float:
-    """Σ counts·log(Hf) over these events. Adds Hᵀ(counts / Hf) to `ratios`, unless that is empty.
+    """Return Σ counts·log(Hf + b) over these events, and add its gradient to the image `ratios`.
 
-    Empty `counts` are all 1. An event on whose line the image is 0 is in neither sum.
+    `counts` has a value for each of `events`, and `background` has b for each of all the lines.
+    Either may be empty, for counts of 1 or no background, and so may `ratios`.
     """
     lattice, batch, lines = tracer
     value: Number = 0.0
@@ -99,6 +108,8 @@ def poisson_terms(
         gather(batch, size, image)
         for e in range(size):
             expected, batch.values[e] = batch.values[e], 0
+            if len(background):
+                expected += background[np.uint64(events[first + e])]
             if expected > _TINY and len(counts):
                 batch.values[e] = counts[first + e] / expected
                 value += counts[first + e] * math.log(expected)
@@ -116,12 +127,13 @@ def poisson_terms(
 def add_merged_terms(
     tracer: Tracer,
     events: Integers,
+    background: Floats,
     cell: Integers,
     weight: Floats,
     emitted: Floats,
     totals: Totals,
 ) -> None:
-    """For voxels merged into cells: the gradient of Σ log(Hf) by `emitted`, and minus its Hessian.
+    """Add the gradient of Σ log(Hf + b) by `emitted`, and minus its Hessian, to the totals.
 
     Voxel j emits weight[j]·emitted[cell[j]].
     """
@@ -138,6 +150,8 @@ def add_merged_terms(
                     touched[count] = own  # and kept if it is new, which takes no branch
                     count += np.uint64((sums[own] == 0) & (part > 0))
                     sums[own] += max(part, 0)
+            if len(background):
+                expected += background[events[first + e]]
             for i in range(count):
                 expected += sums[touched[i]] * emitted[touched[i]]
             inverse = 1 / expected if expected > _TINY else 0.0

@@ -1,4 +1,4 @@
-"""The TOF system matrix of a ring, for observed channels only, and its sensitivity."""
+"""Build the TOF system matrix of a ring, for observed rows only, and its sensitivity."""
 
 import math
 from dataclasses import dataclass
@@ -11,12 +11,12 @@ from scipy.sparse import csr_array
 from pli_experiments.arrays import Floats, Integers
 from pli_experiments.compiled import kernel
 from pli_experiments.model.grid import Grid
-from pli_experiments.model.scanner import TOF_REACH_SIGMAS, Scanner
+from pli_experiments.model.scanner import TOF_REACH_SIGMAS, Ring
 from pli_experiments.projection.siddon import Geometry, empty_footprint, trace_pair
 
 
-class Channels(NamedTuple):
-    """Detector pairs with a TOF bin. Neighbours with the same pair share one tracing."""
+class RingRows(NamedTuple):
+    """These rows are detector pairs with a TOF bin. Neighbours of one pair share a tracing."""
 
     detector1: Integers
     detector2: Integers
@@ -24,23 +24,23 @@ class Channels(NamedTuple):
 
 
 @dataclass(frozen=True)
-class RingProjector:
-    """H[c, j] = intersection length × the TOF Gaussian's integral over the bin.
+class RingMatrix:
+    """This is H[row, pixel], the length of their intersection times the TOF's share in the bin.
 
     `rays=1` is the paper's one ray between detector centres. With more, `rays` × `rays` span
     the detectors' width, and each pair is weighted by the width that its detectors present to
     each other. H is scaled to a probability: the sensitivity is near 1.
     """
 
-    scanner: Scanner
+    scanner: Ring
     grid: Grid
     rays: int = 1
 
-    def matrix(self, channels: Channels) -> csr_array:
-        """A row for each channel, a column for each pixel of the flattened image."""
+    def matrix(self, rows: RingRows) -> csr_array:
+        """Return H for these rows, with a column for each pixel of the flattened image."""
         scanner = self.scanner
-        tof = (scanner.bin_centre_mm(channels.tof_bin), scanner.bin_mm, scanner.tof_sigma_mm)
-        pairs = (channels.detector1.astype(np.int64), channels.detector2.astype(np.int64))
+        tof = (scanner.bin_centre_mm(rows.tof_bin), scanner.bin_mm, scanner.tof_sigma_mm)
+        pairs = (rows.detector1.astype(np.int64), rows.detector2.astype(np.int64))
         common = (self._geometry(), *pairs, self._pair_weights(), tof)
         starts = _rows(*common, np.empty(0, np.int32), np.empty(0, np.float32))
         pixels, weights = np.empty(starts[-1], np.int32), np.empty(starts[-1], np.float32)
@@ -49,13 +49,18 @@ class RingProjector:
             starts = starts.astype(np.int32)
         return csr_array((weights, pixels, starts), shape=(len(starts) - 1, self.grid.size))
 
-    def subset_of(self, channels: Channels, subsets: int) -> Integers:
-        """Interleaved view angles: parallel lines have the same sum of detector numbers."""
-        return (channels.detector1 + channels.detector2) % self.scanner.detectors % subsets
+    def subset_of(self, rows: RingRows, subsets: int) -> Integers:
+        """Return each row's subset of interleaved views.
+
+        Parallel lines have equal detector sums.
+        """
+        return (rows.detector1 + rows.detector2) % self.scanner.detectors % subsets
 
     @lru_cache(maxsize=8)  # noqa: B019 (a projector is a few numbers, so nothing large is kept alive)
     def sensitivity(self, subsets: int = 1) -> Floats:
-        """Σ_c H[c, j] over all channels of each subset, observed or not, as `[subset, pixel]`."""
+        """Return the sum of H over all rows of each subset, observed or not, as `[subset,
+        pixel]`.
+        """
         result = _sensitivity(self._geometry(), self._pair_weights(), subsets)
         result.flags.writeable = False
         return result

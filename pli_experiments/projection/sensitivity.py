@@ -1,16 +1,20 @@
-"""How likely the photons of a decay are to be counted, at each voxel of a scanner of crystals.
+"""Say how likely the photons of a decay are to be counted, at each voxel of a scanner of crystals.
 
 It is an integral over directions, taken on a coarse lattice and interpolated. Its cost does not
 grow with the number of the scanner's lines.
 """
 
 import math
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import zoom
 
+from pli_experiments import progress
 from pli_experiments.arrays import Floats
 from pli_experiments.compiled import bare_kernel, kernel
+from pli_experiments.errors import InputError
 from pli_experiments.model.crystal_map import CrystalMap, crystal_hit, crystal_map
 from pli_experiments.model.crystals import Crystals
 from pli_experiments.model.grid import Grid
@@ -22,6 +26,52 @@ from pli_experiments.threads import in_threads
 _TABULATED = {USUAL_PROMPT_KEV: 0.68}
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _STRIDES = (math.sqrt(2), math.sqrt(3), math.sqrt(7))  # their multiples fill a voxel evenly
+_BLIND = 0.02  # of the highest sensitivity; below it, EM would turn a stray event into a hot voxel
+
+
+@dataclass(frozen=True, eq=False)
+class Detection:
+    """These are the chances that a voxel's photons are counted, which are computed when first
+    needed.
+
+    `attenuation_per_mm` is an image on the grid, at 511 keV. A `rough` result takes a sixteenth of
+    the time, and serves for checks.
+    """
+
+    crystals: Crystals
+    grid: Grid
+    attenuation_per_mm: Floats | None = None
+    prompt_kev: float = USUAL_PROMPT_KEV
+    threads: int = 1
+    rough: bool = False
+
+    @cached_property
+    def pair(self) -> Floats:
+        """Return the image of the chance for the pair, which is 0 where the scanner is almost
+        blind.
+        """
+        pair = self._both[0]
+        if not (pair.any() or self.rough):
+            raise InputError("grid: the scanner sees none of it; check grid.centre_mm")
+        return np.where(pair > _BLIND * pair.max(), pair, 0)
+
+    @cached_property
+    def prompt(self) -> Floats:
+        """Return the image of the chance for the prompt gamma, which is never 0."""
+        return np.maximum(self._both[1], 1e-3 * self._both[1].max())
+
+    @cached_property
+    def _both(self) -> tuple[Floats, Floats]:
+        progress.note("computing the sensitivity")
+        effort = (12, 400) if self.rough else (21, 1200)
+        return detection_probabilities(
+            self.crystals,
+            self.grid,
+            self.attenuation_per_mm,
+            self.threads,
+            *effort,
+            self.prompt_kev,
+        )
 
 
 def detection_probabilities(
@@ -84,7 +134,7 @@ def _integrate(
     steepest: Floats,
     directions: int,
 ) -> Floats:
-    """Over a Fibonacci spiral on the upper half of the sphere, and its opposite.
+    """Integrate over a Fibonacci spiral on the upper half of the sphere, and its opposite.
 
     Each direction starts elsewhere in the voxel, since a single point sees the pattern of the gaps.
     `photons` holds the prompt gamma's attenuation in tissue relative to 511 keV, the crystals'

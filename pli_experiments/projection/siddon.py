@@ -1,4 +1,6 @@
-"""Siddon's ray tracing on a centred grid, for one ray or for the bundle between two detectors."""
+"""Implement siddon's ray tracing on a centred grid, for one ray or for the bundle between two
+detectors.
+"""
 
 import math
 from typing import NamedTuple
@@ -12,7 +14,7 @@ _TINY_MM = 1e-9
 
 
 class Geometry(NamedTuple):
-    """The grid, and the end points of rays as `[detector, point]`."""
+    """This is the grid, and the end points of rays as `[detector, point]`."""
 
     rows: int
     columns: int
@@ -31,13 +33,14 @@ class Footprint(NamedTuple):
 
 @kernel
 def empty_footprint(geometry: Geometry) -> Footprint:
+    """Allocate room for the pixels that one pair of detectors sees."""
     size = geometry.rows * geometry.columns
     return Footprint(np.empty(size, np.int32), np.zeros(size), np.zeros(size))
 
 
 @kernel
 def _slab(start: float, step: float, half: float, pitch: float) -> tuple[float, float, float]:
-    """Along one axis: where the ray enters and leaves the grid, and the gap between edges."""
+    """Return where along one axis the ray enters and leaves the grid, and the gap between edges."""
     if step == 0:
         return (-math.inf, math.inf, math.inf) if abs(start) < half else (math.inf, -math.inf, 0.0)
     a, b = (-half - start) / step, (half - start) / step

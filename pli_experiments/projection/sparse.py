@@ -1,4 +1,4 @@
-"""A forward and a back projection through a stored matrix, in one pass."""
+"""Compute a forward and a back projection through a stored matrix, in one pass."""
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -7,17 +7,17 @@ from pli_experiments.arrays import Floats, Integers
 from pli_experiments.compiled import kernel
 
 
-def poisson_terms(
+def data_term(
     matrix: csr_array, counts: np.ndarray, image: Floats, rows: Integers | None = None
 ) -> tuple[float, Floats]:
-    """Σ counts·log(Hf) and its gradient Hᵀ(counts / Hf), over the rows where Hf > 0."""
+    """Return Σ counts·log(Hf) and its gradient Hᵀ(counts / Hf), over the rows where Hf > 0."""
     rows = np.flatnonzero(counts) if rows is None else rows
     sparse = (matrix.indptr.astype(np.uint64), matrix.indices.view(f"u{matrix.indices.itemsize}"))
-    return _poisson_terms(*sparse, matrix.data, rows, counts.astype(float), image.ravel())
+    return _data_term(*sparse, matrix.data, rows, counts.astype(float), image.ravel())
 
 
 @kernel
-def _poisson_terms(
+def _data_term(
     starts: Integers,
     pixels: Integers,
     weights: Floats,

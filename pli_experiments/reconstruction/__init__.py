@@ -1,1 +1,1 @@
-"""From events to activity and lifetime. Nothing here sees a phantom."""
+"""Turn events into activity and lifetime. Nothing here sees a phantom."""

@@ -1,4 +1,4 @@
-"""Choosing a setting by the likelihood of events that the fit has not seen."""
+"""Choose a setting by the likelihood of events that the fit has not seen."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pli_experiments.arrays import Floats
+from pli_experiments.arrays import Floats, Integers
 from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.reconstruction.scans.base import rest_of
 from pli_experiments.reconstruction.settings import RATE_RANGE_PER_NS
@@ -14,51 +14,78 @@ from pli_experiments.reconstruction.settings import RATE_RANGE_PER_NS
 # Given a strength, fits its training events and returns the held-out log-likelihood.
 Trial = Callable[[float], float]
 
-_RUNGS = 9
-_CLEARLY_WORSE = 5.0  # in log-likelihood
+_RUNGS = 9  # the last is far weaker than any best strength that we have seen
+_CLEARLY_WORSE = 5.0  # in log-likelihood; a fit's own tolerance moves a score by about 1
 
 
 @dataclass(frozen=True, eq=False)
 class Fold:
+    """One split of a problem's events into those that are fitted and those that are held out."""
+
     training: Problem
     held_out: Problem
 
     def score(self, rate_per_ns: Floats) -> float:
-        """The held-out log-likelihood of an image, always window-aware and with the blur."""
+        """Return the held-out log-likelihood of a rate image, window-aware and with the blur."""
         likelihood = self.held_out.likelihood(window_aware=True)
         rates = np.nan_to_num(rate_per_ns[likelihood.support], nan=self.training.pooled_rate_per_ns)
         return likelihood(rates.clip(*RATE_RANGE_PER_NS)).value
 
 
 def held_out_parts(problem: Problem, folds: int) -> list[np.ndarray]:
-    """The events, dealt at random into parts of about equal size."""
+    """Deal the events into this many parts of about equal size, by the problem's seed."""
     return problem.scan.dealt(folds, np.random.default_rng(problem.seed))
 
 
 def split(problem: Problem, held_out: np.ndarray) -> Fold:
+    """Return the fold that holds out this part of the events."""
     return Fold(problem.with_events(rest_of(held_out)), problem.with_events(held_out))
 
 
 def hold_out_fifth(problem: Problem) -> Fold:
-    """One split, for a choice that need not be cross-validated."""
+    """Return a single fold, for a choice that need not be cross-validated."""
     return split(problem, held_out_parts(problem, 5)[0])
 
 
-def best_strength(trials: Sequence[Trial], events_per_pixel: float) -> float:
-    """Cross-validate a total-variation strength, one trial per fold, and scale it to all events.
+def best_rungs(
+    score: Callable[[Integers], float], is_free: Sequence[bool], rungs: int, clearly_worse: float
+) -> Floats:
+    """Search a ladder of strengths for each penalty, and return the best rung on each.
 
-    The strength halves from one that flattens any noise until the score is clearly past its
-    peak. Noise in the likelihood's gradient grows as √events, and so does the best strength.
+    Rung 0 is a strength that flattens any noise, and each further one halves it. All free penalties
+    descend together, and then each moves alone, until the score is `clearly_worse` than the best.
+    A parabola through the best rung and its two neighbours gives the result between rungs.
+    """
+    steps, start = np.eye(len(is_free), dtype=int)[list(is_free)], np.zeros(len(is_free), int)
+    scores = {tuple(start): score(start)}
+
+    def best() -> Integers:
+        return np.array(max(scores, key=scores.__getitem__))
+
+    for step in [steps.sum(axis=0), *(sign * each for each in steps[::-1] for sign in (-1, 1))]:
+        place = best()
+        while 0 <= (place := place + step).min() <= place.max() < rungs:
+            if tuple(place) not in scores:
+                scores[tuple(place)] = score(place)
+            if scores[tuple(place)] < max(scores.values()) - clearly_worse:
+                break
+    peak, top = best().astype(float), max(scores.values())
+    for step in steps:
+        above, below = (scores.get(tuple(best() + sign * step), math.nan) for sign in (-1, 1))
+        if above + below < 2 * top:
+            peak += step * (above - below) / (2 * (above - 2 * top + below))
+    return peak
+
+
+def best_strength(trials: Sequence[Trial], events_per_pixel: float) -> float:
+    """Cross-validate one total-variation strength, with a trial per fold, for all the events.
+
+    Noise in the likelihood's gradient grows as √events, and so does the best strength.
     """
     strongest = 2 * math.sqrt(events_per_pixel)
-    scores: list[float] = []
-    for rung in range(_RUNGS):
-        scores.append(sum(trial(strongest / 2**rung) for trial in trials))
-        if scores[-1] < max(scores) - _CLEARLY_WORSE:
-            break
-    best = int(np.argmax(scores))
-    peak = float(best)
-    if 0 < best < len(scores) - 1:  # the top of the parabola through the best three
-        above, top, below = scores[best - 1 : best + 2]
-        peak += (above - below) / (2 * (above - 2 * top + below))
+
+    def score(rungs: Integers) -> float:
+        return sum(trial(strongest / 2 ** int(rungs[0])) for trial in trials)
+
+    (peak,) = best_rungs(score, [True], _RUNGS, _CLEARLY_WORSE).tolist()
     return strongest / 2**peak * math.sqrt(len(trials) / (len(trials) - 1))

@@ -1,20 +1,24 @@
-"""Filling in the parts of a model that the user left to be found from the events."""
+"""Fill in the parts of a model that the user left to be found from the events."""
 
 from dataclasses import replace
 from typing import Any
 
-from pli_experiments.reconstruction.scans.base import AnyScan, Delays
+from pli_experiments.reconstruction.scans.base import AnyScan
+from pli_experiments.reconstruction.scans.delays import Delays
 from pli_experiments.reconstruction.settings import USUAL_WINDOW_NS, FitModel
 from pli_experiments.spectra.survey import Survey
 
-_WIDEST_WINDOW_NS = (-20.0, 30.0)
-_CLEAR_ERRORS = 4.0
+_WIDEST_WINDOW_NS = (-20.0, 30.0)  # a wider one adds only randoms
+CLEAR_ERRORS = 4.0  # standard errors, which chance exceeds in one scan of 16,000
 # Below these, the lifetime of o-Ps alone moves by less than 1%.
 _HARMLESS_OFFSET_NS, _HARMLESS_WIDENING = 0.02, 0.25
 
 
 def with_found_parts(model: FitModel, scan: AnyScan | Delays) -> FitModel:
-    """Events of o-Ps alone keep the offset 0 and the scanner's σ, unless they contradict these."""
+    """Return the model with the parts in its `estimate` taken from the survey of the delays.
+
+    Events of o-Ps alone keep the offset 0 and the scanner's σ, unless they contradict these.
+    """
     delays = scan if isinstance(scan, Delays) else scan.delays
     if not model.estimate or (found := delays.survey) is None:
         return model
@@ -42,18 +46,18 @@ def with_found_parts(model: FitModel, scan: AnyScan | Delays) -> FitModel:
 def offset_differs(
     found: Survey, offset_ns: float, harmless_ns: float = _HARMLESS_OFFSET_NS
 ) -> bool:
-    return abs(found.offset_ns - offset_ns) > max(
-        harmless_ns, _CLEAR_ERRORS * found.offset_error_ns
-    )
+    """Say whether the survey contradicts this offset, beyond noise and by enough to matter."""
+    return abs(found.offset_ns - offset_ns) > max(harmless_ns, CLEAR_ERRORS * found.offset_error_ns)
 
 
 def sigma_differs(found: Survey, sigma_ns: float) -> bool:
+    """Say whether the survey contradicts this blur, beyond noise and by enough to matter."""
     harmless_ns = _HARMLESS_WIDENING * sigma_ns
-    return abs(found.sigma_ns - sigma_ns) > max(harmless_ns, _CLEAR_ERRORS * found.sigma_error_ns)
+    return abs(found.sigma_ns - sigma_ns) > max(harmless_ns, CLEAR_ERRORS * found.sigma_error_ns)
 
 
 def _window_ns(model: FitModel, found: Survey) -> tuple[float, float]:
-    """With randoms it is wide, because early and late delays measure their level."""
+    """Choose a window, which is wide if early and late delays must measure the randoms."""
     low_ns, high_ns = (
         _WIDEST_WINDOW_NS if found.randoms_per_ns and model.has_randoms else USUAL_WINDOW_NS
     )

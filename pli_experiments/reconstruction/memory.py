@@ -1,4 +1,4 @@
-"""How much memory a reconstruction takes."""
+"""Say how much memory a reconstruction takes."""
 
 import math
 
@@ -14,21 +14,21 @@ _PIXEL_BYTES = 1200
 
 
 def image_bytes(grid: Grid) -> float:
-    """What is needed without any event."""
+    """Estimate the memory that a reconstruction on this grid needs without any event."""
     return _BASE_BYTES + grid.size * _PIXEL_BYTES
 
 
 def needed_bytes(
-    events: int, scanner: Detectors, grid: Grid, rays: int, channels: int | None = None
+    events: int, scanner: Detectors, grid: Grid, rays: int, rows: int | None = None
 ) -> float:
-    """An estimate on the high side. Without `channels`, activity is taken to fill the grid."""
+    """Estimate the memory on the high side. Without `rows`, activity is taken to fill the grid."""
     if isinstance(scanner, Crystals):
         return image_bytes(grid) + events * LINE_BYTES
     side_mm = min(2 * max(grid.half_size_mm), scanner.diameter_mm)
     reach_mm = 2 * TOF_REACH_SIGMAS * scanner.tof_sigma_mm + scanner.bin_mm
     pairs = scanner.detectors**2 / math.pi * math.asin(side_mm / scanner.diameter_mm)
-    channels = channels or int(min(events, pairs * (side_mm + reach_mm / 2) / scanner.bin_mm))
+    rows = rows or int(min(events, pairs * (side_mm + reach_mm / 2) / scanner.bin_mm))
     pitch_mm = math.pi * scanner.diameter_mm / scanner.detectors
     width = 1.3 + min(rays - 1, pitch_mm / grid.pixel_mm / 1.5)
-    entries = channels * width * min(side_mm, reach_mm) / grid.pixel_mm
+    entries = rows * width * min(side_mm, reach_mm) / grid.pixel_mm
     return image_bytes(grid) + events * _EVENT_BYTES + entries * _ENTRY_BYTES

@@ -1,4 +1,4 @@
-"""One rate for all events together, and with it the level of the randoms."""
+"""Fit one rate for all events together, and with it the level of the randoms."""
 
 from dataclasses import replace
 
@@ -8,13 +8,13 @@ from scipy.special import xlogy
 
 from pli_experiments.arrays import Floats
 from pli_experiments.errors import InputError
-from pli_experiments.model.delays.lifetime import LifetimeModel
+from pli_experiments.model.delays.lifetime import DelayDensity
 from pli_experiments.reconstruction.settings import RATE_RANGE_PER_NS
 
 
 def fit_pooled(
-    counts: np.ndarray, edges_ns: Floats, model: LifetimeModel, randoms_per_ns: float | None
-) -> tuple[LifetimeModel, float]:
+    counts: np.ndarray, edges_ns: Floats, model: DelayDensity, randoms_per_ns: float | None
+) -> tuple[DelayDensity, float]:
     """Fit the histogram of τ. Returns the model and the rate.
 
     If the randoms were counted, the model gets the flat level that they imply.
@@ -26,7 +26,7 @@ def fit_pooled(
             "check the unit of τ and model.offset_ns"
         )
 
-    def with_randoms(rate_per_ns: float) -> LifetimeModel:
+    def with_randoms(rate_per_ns: float) -> DelayDensity:
         if randoms_per_ns is None:
             return model
         inside, _ = model.bin_mass(edges_ns[[0, -1]], np.array([rate_per_ns]))

@@ -1,32 +1,37 @@
-"""The contract of a method: it takes a `Problem` and yields rate images."""
+"""State the contract of a method: it takes a `Problem` and yields rate images."""
 
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Protocol
 
 import numpy as np
 
 from pli_experiments.arrays import Floats, Mask
-from pli_experiments.model.delays.bins import graded_edges_ns
-from pli_experiments.model.delays.lifetime import LifetimeModel
+from pli_experiments.model.delays.bins import bins_of, graded_edges_ns
+from pli_experiments.model.delays.lifetime import DelayDensity
 from pli_experiments.model.delays.ticks import Ticks, even_edges
-from pli_experiments.reconstruction.likelihood.binned import BINS
+from pli_experiments.reconstruction.forward_model import BINS, Projector
+from pli_experiments.reconstruction.likelihood.binned import BinnedLikelihood
 from pli_experiments.reconstruction.likelihood.objective import RateLikelihood
+from pli_experiments.reconstruction.likelihood.ring import RingLikelihood
 from pli_experiments.reconstruction.pooled_fit import fit_pooled
-from pli_experiments.reconstruction.scans.base import AnyScan, RateProblem
+from pli_experiments.reconstruction.scans.base import AnyScan
+from pli_experiments.reconstruction.scans.ring import RingScan
 from pli_experiments.reconstruction.settings import FitModel, OsEm
 from pli_experiments.reconstruction.solvers.em import estimate_activity
 
 _POOLED_BINS = 200
+_UNSEEN = 1e-20  # expected events in a row, near the least that float32 holds of their square
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The data and what is assumed about them. All that follows from these is computed once.
+    """These are the data and what is assumed about them.
 
-    `activity_source` is a known activity image, or says how to estimate one. `seed` decides
-    which events are held out. `threads` changes the speed alone.
+    All that follows from these is computed once. `activity_source` is a known activity image, or
+    says how to estimate one. `seed` decides which events are held out. `threads` changes the speed
+    alone.
     """
 
     scan: AnyScan
@@ -39,43 +44,61 @@ class Problem:
     memory: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
+    def projector(self) -> Projector:
+        """Return the scan's projector, with the model's number of rays."""
+        return self.scan.projector(self.model.rays)
+
+    @property
+    def sensitivity(self) -> Floats:
+        """Return the image of the chance that a voxel's pair is counted."""
+        return self.projector.sensitivity()[0].reshape(self.scan.grid.shape)
+
+    @cached_property
     def activity(self) -> Floats:
+        """Return the known or estimated image of the decays per voxel whose prompt gamma is
+        counted.
+        """
         if isinstance(self.activity_source, OsEm):
-            return estimate_activity(self.scan, self.activity_source, self.model.rays)
+            return self.em_image(self.activity_source, self.scan.counts)
         if self.activity_source.shape != self.scan.grid.shape:
             raise ValueError(f"the activity should have the grid's shape {self.scan.grid.shape}")
         return self.activity_source
 
+    def em_image(self, em: OsEm, counts: np.ndarray) -> Floats:
+        """Reconstruct an image of the activity from these counts of each row."""
+        return estimate_activity(self.projector, em, counts).reshape(self.scan.grid.shape)
+
     @cached_property
     def tau_ns(self) -> Floats:
-        """τ of the scan's events, less the timing offset."""
+        """Return the delay of each of the scan's entries, less the timing offset."""
         offset_ns = self.model.offset_ns
         return self.scan.tau_ns - np.float32(offset_ns) if offset_ns else self.scan.tau_ns
 
     @property
     def ticks(self) -> Ticks | None:
-        """Those of `tau_ns`, if it comes in ticks of a clock."""
-        ticks = self.scan.ticks
+        """Return the ticks of the clock on the axis of `tau_ns`, or None if there are none."""
+        ticks = self.scan.delays.ticks
         return ticks and ticks._replace(origin_ns=ticks.origin_ns - self.model.offset_ns)
 
     @property
-    def lifetime(self) -> LifetimeModel:
+    def lifetime(self) -> DelayDensity:
+        """Return the density of τ that the model implies, with the level of its randoms."""
         return self._pooled[0] if self.model.randoms_window_ns else self._stated_lifetime
 
     @property
     def pooled_rate_per_ns(self) -> float:
-        """The one rate that fits all events best: a start value that suits any object."""
+        """Return the one rate that fits all events best: a start value that suits any object."""
         return self._pooled[1]
 
     @property
-    def _stated_lifetime(self) -> LifetimeModel:
+    def _stated_lifetime(self) -> DelayDensity:
         model = self.model
-        return LifetimeModel(
+        return DelayDensity(
             model.sigma_of(self.scan.scanner), model.populations, model.randoms_per_ns, model.tail
         )
 
     @cached_property
-    def _pooled(self) -> tuple[LifetimeModel, float]:
+    def _pooled(self) -> tuple[DelayDensity, float]:
         model = self.model
         window_ns = model.window_ns or (float(self.tau_ns.min()), float(self.tau_ns.max()) + 1e-9)
         early_ns, randoms_per_ns = model.randoms_window_ns, None
@@ -86,54 +109,66 @@ class Problem:
         return fit_pooled(counts, edges_ns, self._stated_lifetime, randoms_per_ns)
 
     def histogram(self, bins: int, range_ns: tuple[float, float]) -> tuple[np.ndarray, Floats]:
-        """The counts and edges of about this many even bins of `tau_ns`."""
+        """Return the counts and edges of about this many even bins of `tau_ns`."""
         edges_ns = even_edges(*range_ns, bins, self.ticks)
         range_ns = float(edges_ns[0]), float(edges_ns[-1])
         return self.scan.histogram(len(edges_ns) - 1, range_ns, self.model.offset_ns), edges_ns
 
     def snapped(self, edges_ns: Floats) -> Floats:
-        """The nearest edges at which counting `tau_ns` is exact."""
+        """Return the nearest edges at which counting `tau_ns` is exact."""
         return self.scan.snapped(edges_ns + self.model.offset_ns) - self.model.offset_ns
 
     def bin_edges_ns(self, window_ns: tuple[float, float], sigma_ns: float) -> Floats:
-        """Of the binned likelihoods."""
+        """Return the edges of the binned likelihoods' bins, on the axis of `tau_ns`."""
         return np.unique(self.snapped(graded_edges_ns(window_ns, 0.0, sigma_ns, BINS, self.ticks)))
 
     @cached_property
     def window(self) -> tuple[float, float, Mask]:
-        """The window's bounds in ns, those of the data if there is none, and the events inside."""
+        """Return the window's bounds in ns, those of the data if there is none, and the events
+        inside.
+        """
         tau_ns = self.tau_ns
         low_ns, high_ns = self.model.window_ns or (tau_ns.min() - 1e-3, tau_ns.max() + 1e-3)
         return float(low_ns), float(high_ns), (tau_ns > low_ns) & (tau_ns < high_ns)
 
     def likelihood(self, *, blur: bool = True, window_aware: bool = False) -> RateLikelihood:
-        """The fast likelihood. Without `blur` the EMG becomes the exponential."""
+        """Return the fast likelihood of the rates. Without `blur` the EMG is an exponential."""
         if (blur, window_aware) not in self._likelihoods:
-            rays, window_ns = self.model.rays, self.model.window_ns
-            model = self.lifetime if blur else replace(self.lifetime, sigma_ns=0.0)
-            sensitivity = self.scan.sensitivity(rays) if window_aware else None
-            self._likelihoods[blur, window_aware] = self.scan.likelihood(
-                RateProblem(
-                    self.activity,
-                    self.tau_ns,
-                    self.bin_edges_ns,
-                    model,
-                    window_ns,
-                    sensitivity,
-                    rays,
-                    self.threads,
-                )
-            )
+            density = self.lifetime if blur else replace(self.lifetime, sigma_ns=0.0)
+            sensitivity = self.sensitivity if window_aware else None
+            make = self._unbinned if isinstance(self.scan, RingScan) else self._binned
+            self._likelihoods[blur, window_aware] = make(density, sensitivity)
         return self._likelihoods[blur, window_aware]
 
+    def _unbinned(self, density: DelayDensity, sensitivity: Floats | None) -> RingLikelihood:
+        data = self.projector.matrix, self.activity, self.scan.counts, self.tau_ns, density
+        return RingLikelihood(
+            *data, window_ns=self.model.window_ns, sensitivity=sensitivity, threads=self.threads
+        )
+
+    def _binned(self, density: DelayDensity, sensitivity: Floats | None) -> BinnedLikelihood:
+        (low_ns, high_ns, _), activity = self.window, self.activity
+        low_ns = low_ns if density.sigma_ns or density.flat_per_ns else max(low_ns, -1e-6)
+        edges_ns = self.bin_edges_ns((low_ns, high_ns), density.sigma_ns)
+        bins = bins_of(self.tau_ns, edges_ns)
+        binned = partial(self.projector.binned, bins, activity > 0, self.threads)
+        is_seen = self.projector.matrix @ activity.ravel() > _UNSEEN
+        events = self.tau_ns, is_seen.repeat(len(bins) // len(is_seen))  # rows have equal entries
+        window = self.model.window_ns, sensitivity
+        return BinnedLikelihood(
+            edges_ns, binned, activity, *events, density, *window, self.scan.count
+        )
+
     def with_rays(self, rays: int) -> "Problem":
+        """Return the same problem with this many rays across each detector of a ring."""
         return replace(self, model=replace(self.model, rays=rays))
 
     def with_activity(self, activity: Floats) -> "Problem":
+        """Return the same problem with this image as its known activity."""
         return replace(self, activity_source=activity)
 
     def with_events(self, part: np.ndarray) -> "Problem":
-        """A part of the events, with the activity and the randoms level that all of them gave."""
+        """Return the problem of a part of the events, with the activity and the randoms of all."""
         flat_per_ns = self.lifetime.flat_per_ns
         model = replace(self.model, randoms_window_ns=None, randoms_per_ns=flat_per_ns)
         return replace(
@@ -143,7 +178,7 @@ class Problem:
 
 @dataclass(frozen=True, eq=False)
 class Iterate:
-    """A rate image, NaN outside the support, with what a method has to say about it.
+    """This is a rate image, NaN outside the support, with what a method has to say about it.
 
     `activity` and `left_out` are needed only where they differ from the problem's own. `tuned`
     holds the method's fields that it chose from the data; a bootstrap keeps them fixed. A method
@@ -161,7 +196,10 @@ class Iterate:
 
 
 class Method(Protocol):
-    """A class that sets `iterative = False` yields its result alone, and no rule selects."""
+    """A method turns a problem into rate images.
+
+    A class that sets `iterative = False` yields its result alone, and no rule selects.
+    """
 
     def iterates(self, problem: Problem) -> Iterator[Iterate | Floats]:
         """Yield a rate image an iteration, without end if need be."""

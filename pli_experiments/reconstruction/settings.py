@@ -1,4 +1,4 @@
-"""What a reconstruction assumes about the data, whichever method runs."""
+"""Say what a reconstruction assumes about the data, whichever method runs."""
 
 from typing import Annotated, Literal
 
@@ -22,10 +22,11 @@ Estimable = Literal["populations", "randoms_per_ns", "offset_ns", "sigma_ns", "w
 
 @settings
 class FitModel:
-    """Windows apply to τ less `offset_ns`. Without `sigma_ns`, the blur follows from the CRT.
+    """The model is what a reconstruction assumes about the delays.
 
-    A `tail_share` of the delays is blurred `tail_factor` times as much as the rest, and σ is then
-    the SD of all. A tail is found together with σ, unless one is stated.
+    Windows apply to τ less `offset_ns`. Without `sigma_ns`, the blur follows from the CRT. A
+    `tail_share` of the delays is blurred `tail_factor` times as much as the rest, and σ is then the
+    SD of all. A tail is found together with σ, unless one is stated.
 
     Randoms are counted in `randoms_window_ns`, or given as `randoms_per_ns`: random triples
     per true one and ns.
@@ -50,18 +51,21 @@ class FitModel:
 
     @property
     def tail(self) -> Tail:
+        """Return the tail's share and factor together."""
         return Tail(self.tail_share, self.tail_factor)
 
     @property
     def has_randoms(self) -> bool:
+        """Say whether the model has a flat level of randoms."""
         return bool(self.randoms_window_ns or self.randoms_per_ns)
 
     @property
     def is_only_ops(self) -> bool:
+        """Say whether the model has neither short populations nor randoms."""
         return len(self.populations) == 1 and not self.has_randoms
 
     def sigma_of(self, scanner: Detectors) -> float:
-        """The blur of τ in ns."""
+        """Return the blur of τ in ns."""
         return scanner.tau_sigma_ns(self.travel_time) if self.sigma_ns is None else self.sigma_ns
 
     def __post_init__(self) -> None:

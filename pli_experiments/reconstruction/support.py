@@ -1,4 +1,4 @@
-"""Where there is enough activity to speak of a lifetime."""
+"""Say where there is enough activity to speak of a lifetime."""
 
 import numpy as np
 from scipy.ndimage import gaussian_filter, generate_binary_structure, label, median_filter
@@ -7,7 +7,7 @@ from pli_experiments.arrays import Floats, Mask
 from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.reconstruction.settings import OsEm
 
-_POOLED_DECAYS = 100
+_POOLED_DECAYS = 100  # whose noise of 10% is far below the step from the body to the air
 
 
 def activity_support(activity: Floats, fraction: float) -> Mask:
@@ -35,14 +35,16 @@ def activity_support(activity: Floats, fraction: float) -> Mask:
 
 
 def without_specks(support: Mask, decays: Floats) -> Mask:
-    """Less its islands of too few decays for a lifetime, which no penalty ties to the rest."""
+    """Drop the islands of too few decays for a lifetime, which no penalty ties to the rest."""
     islands, _ = label(support)
     totals = np.bincount(islands.ravel(), (decays * support).ravel())
     return support & (totals >= min(_POOLED_DECAYS, 0.01 * totals.max()))[islands]
 
 
 def on_support(problem: Problem, rays: int, fraction: float) -> Problem:
-    """The problem with `rays` × `rays` rays, and an estimated activity cut to its support."""
+    """Return the problem with `rays` × `rays` rays, and an estimated activity cut to its
+    support.
+    """
     problem = problem.with_rays(rays)
     if not isinstance(problem.activity_source, OsEm):
         return problem
@@ -50,7 +52,7 @@ def on_support(problem: Problem, rays: int, fraction: float) -> Problem:
 
 
 def support_of(problem: Problem, activity: Floats, fraction: float) -> Mask:
-    """For an image that EM made of this problem's events, in whatever unit."""
-    counted = problem.scan.sensitivity(problem.model.rays)[0] @ activity.ravel()
+    """Return the support of an image that EM made of this problem's events, in any unit."""
+    counted = problem.sensitivity.ravel() @ activity.ravel()
     is_counted = np.isclose(counted, activity.sum(), rtol=0.5)  # as on a ring, which sees all
     return activity_support(activity * (1 if is_counted else counted / activity.sum()), fraction)

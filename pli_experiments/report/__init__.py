@@ -1,1 +1,1 @@
-"""From stored results to tables, figures and HTML. Nothing here reconstructs."""
+"""Turn stored results into tables, figures and HTML. Nothing here reconstructs."""

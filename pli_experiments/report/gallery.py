@@ -1,4 +1,4 @@
-"""Images side by side. Each is shown as the method gave it, under the outline of the truth."""
+"""Draw images side by side. Each is shown as the method gave it, under the outline of the truth."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -23,7 +23,7 @@ _LARGEST_IN = 2.2
 
 
 class Panel(NamedTuple):
-    """One image, on the grid of the phantom or of its finer truth. None is one not estimated.
+    """A panel is one image on the grid of the phantom or its finer truth, or None if it is missing.
 
     Of a volume it shows the slice through the point `through_mm`, or else the middle one.
     """
@@ -40,6 +40,7 @@ class Scale(NamedTuple):
 
 
 def true_rates(phantom: Phantom) -> Floats:
+    """Return the phantom's rates in 1/ns as an image that is NaN outside the object."""
     return np.where(phantom.support, phantom.rate_per_ns, np.nan)
 
 
@@ -101,6 +102,7 @@ def rate_images(phantom: Phantom, images: Mapping[str, Floats], columns: int) ->
 
 
 def phantom_figure(phantom: Phantom) -> Figure:
+    """Draw the phantom's activity, its rates, and any intensity of its own."""
     phantom = phantom.fine
     has_intensity = phantom.ops_intensity is not None
     figure, ((left, right, *more),) = style.panels(1, 2 + has_intensity, 2.6 - 0.7 * has_intensity)

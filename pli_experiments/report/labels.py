@@ -1,4 +1,4 @@
-"""Telling a run's rows apart.
+"""Tell a run's rows apart.
 
 A *series* is a method with its own settings. A *condition* is everything else that was swept. Each
 has a name made of keys, as in "crt_ps=200", for which `ReportedRun.spell` gives the words.
@@ -35,10 +35,12 @@ def first_replicates(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def varying(frame: pd.DataFrame, columns: Sequence[str]) -> list[str]:
+    """List those of the columns that have more than one value."""
     return [column for column in columns if column in frame and frame[column].nunique() > 1]
 
 
 def condition_columns(run: Run, frame: pd.DataFrame) -> list[str]:
+    """List the columns that tell one condition of a study from another."""
     swept = [name for name in run.extra_labels if not name.startswith("method.")]
     columns = varying(frame, [*_OF_CONDITIONS, *swept])
     if "run" not in columns:
@@ -49,11 +51,12 @@ def condition_columns(run: Run, frame: pd.DataFrame) -> list[str]:
 
 
 def series_columns(run: Run) -> list[str]:
+    """List the columns that tell the settings of a method apart."""
     return [*SHARED_ARGUMENTS, *(name for name in run.extra_labels if name.startswith("method."))]
 
 
 def swept_columns(run: Run, frame: pd.DataFrame) -> list[str]:
-    """The keys that vary, of the conditions and of the methods' settings."""
+    """Return the keys that vary, of the conditions and of the methods' settings."""
     return [*condition_columns(run, frame), *varying(frame, series_columns(run))]
 
 

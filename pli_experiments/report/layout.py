@@ -1,4 +1,4 @@
-"""Panels, legends and labels that fit, however long a user's words are.
+"""Lay out panels, legends and labels that fit, however long a user's words are.
 
 Text is measured in the font that draws it. It is wrapped and never cut, and the figure grows in
 height to make room, so that its width stays what was asked for.
@@ -55,10 +55,12 @@ def wrapped(text: str, room_in: float, size_pt: float = 8) -> str:
 
 
 def height_in(text: str, size_pt: float = 8) -> float:
+    """Return the height of a text at this size, in inches."""
     return (text.count("\n") + 1) * size_pt * _LINE_HEIGHT
 
 
 def grow(figure: Figure, by_in: float) -> None:
+    """Make a figure taller by this many inches."""
     figure.set_figheight(figure.get_figheight() + by_in)
 
 

@@ -1,4 +1,4 @@
-"""A report: sections of text, tables and figures, written as files and as one HTML page."""
+"""Build a report: sections of text, tables and figures, written as files and as one HTML page."""
 
 import base64
 import hashlib
@@ -37,13 +37,14 @@ _TEMPLATES.filters["unbroken"] = _unbroken
 
 @dataclass
 class Section:
-    """Names become file names under tables/ and figures/."""
+    """A section is a list of blocks, whose names become file names under tables/ and figures/."""
 
     title: str
     command: str = ""
     blocks: list[dict[str, Any]] = field(default_factory=list)
 
     def text(self, text: str, alert: bool = False) -> None:
+        """Add a paragraph, which stands out if it is an `alert`."""
         self.blocks.append({"kind": "text", "text": text, "alert": alert})
 
     def table(
@@ -79,15 +80,17 @@ class Section:
         self.blocks.append(block | {"draw": draw, "is_declared": is_declared})
 
     def viewer(self, caption: str, volumes: Callable[[], dict[str, Any]]) -> None:
+        """Add volumes that the reader can move through with sliders."""
         self.blocks.append({"kind": "viewer", "caption": caption, "volumes": volumes})
 
     def points(self, sentences: Sequence[str]) -> None:
+        """Add a list of sentences."""
         self.blocks.append({"kind": "points", "sentences": sentences})
 
 
 @dataclass(frozen=True)
 class Report:
-    """A report before it is written. Its figures are drawn only when they are asked for.
+    """This is a report before it is written. Its figures are drawn only when they are asked for.
 
     `summary` holds the tables that a terminal shows, by title. `data` holds whole CSV files, by
     file name. `findings` are the sentences that sum it up. `spelled` has the words that people
@@ -102,7 +105,7 @@ class Report:
     spelled: Mapping[str, str] = field(default_factory=dict)
 
     def named(self, kind: str) -> dict[str, dict[str, Any]]:
-        """The tables or the figures that have a name, in the order of the page."""
+        """Return the tables or the figures that have a name, in the order of the page."""
         blocks = [
             b for each in self.sections for b in each.blocks if b["kind"] == kind and b["name"]
         ]
@@ -125,6 +128,7 @@ class Report:
             cache.put(name, _drawn(block))
 
     def write(self, folder: Path, cache: FigureCache | None = None) -> None:
+        """Write the page, its tables and its figures, taking what it can from the `cache`."""
         for name, frame in self.data.items():
             tables.write_csv(folder / name, frame)
         names = {

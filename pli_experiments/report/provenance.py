@@ -1,4 +1,4 @@
-"""What is missing from a run, and how it came about."""
+"""Say what is missing from a run, and how it came about."""
 
 import json
 from collections import Counter
@@ -17,7 +17,7 @@ _MOST_NAMED = 12
 
 
 def absences(run: ReportedRun) -> pd.DataFrame:
-    """The reconstructions without a result, by setting and reason."""
+    """Return the reconstructions without a result, by setting and reason."""
     frame = _described(run)
     groups = frame[frame["missing"].notna()].groupby(["setting", "missing"], sort=False)
     rows = [(*group, ", ".join(map(str, own["replicate"]))) for group, own in groups]
@@ -25,7 +25,7 @@ def absences(run: ReportedRun) -> pd.DataFrame:
 
 
 def cautions(run: ReportedRun) -> pd.DataFrame:
-    """Each warning once, with the settings that gave it."""
+    """Return each warning once, with the settings that gave it."""
     described = _described(run)
     frame = described.explode("warnings").dropna(subset="warnings")
     rows = [
@@ -41,6 +41,7 @@ def cautions(run: ReportedRun) -> pd.DataFrame:
 
 
 def missing_section(run: ReportedRun) -> Section:
+    """Return the section that lists the missing results, which is empty if there are none."""
     section, missing = Section("Missing results"), run.reconstructions["missing"].notna()
     if missing.any():
         section.text(
@@ -54,6 +55,7 @@ def missing_section(run: ReportedRun) -> Section:
 
 
 def warnings_section(run: ReportedRun) -> Section:
+    """Return the section that lists the warnings, which is empty if there are none."""
     section = Section("Warnings")
     if len(warned := cautions(run)):
         section.table("warnings", "Warnings.", warned)
@@ -61,7 +63,7 @@ def warnings_section(run: ReportedRun) -> Section:
 
 
 def add_changed_settings(section: Section, run: ReportedRun) -> None:
-    """The keys whose values differ between the runs of a comparison."""
+    """Add a table of the keys whose values differ between the runs of a comparison."""
     used: dict[str, dict[str, dict[str, None]]] = {name: {} for name in run.manifest["runs"]}
     for job in run.manifest["jobs"]:
         for key, value in flattened(job["config"]).items():
@@ -73,6 +75,7 @@ def add_changed_settings(section: Section, run: ReportedRun) -> None:
 
 
 def provenance_section(manifest: Mapping[str, Any], more: Mapping[str, Any]) -> Section:
+    """Return the section that says how the results were made, with `more` facts."""
     facts = {
         "Command": manifest["command"],
         "Started": manifest["started"],
@@ -88,6 +91,7 @@ def provenance_section(manifest: Mapping[str, Any], more: Mapping[str, Any]) -> 
 
 
 def run_provenance(run: ReportedRun) -> Section:
+    """Return that section for a study, with its seeds and the events that were left out."""
     counts = run.reconstructions["left_out"].dropna()
     left_out = sum(map(Counter, counts), Counter[str]())
     more = {

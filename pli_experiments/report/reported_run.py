@@ -1,4 +1,4 @@
-"""A stored run together with what its config says of the report."""
+"""Hold a stored run together with what its config says of the report."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -21,11 +21,12 @@ _scans_of = cache(papers.papers_scans)
 
 
 class ReportedRun(Run):
-    """`reports` holds the settings of each experiment's part of the report. They are the stored
-    ones, with the keys of the command line `restyle` laid over them.
+    """This is a run with the settings of its report.
 
-    The default tables name a setting by its keys, as in "crt_ps=200", and programs read that from
-    their CSV files. `spelled` holds the words that people see in the place of each such name.
+    `reports` holds the settings of each experiment's part of the report. They are the stored ones,
+    with the keys of the command line `restyle` laid over them. The default tables name a setting by
+    its keys, as in "crt_ps=200", and programs read that from their CSV files. `spelled` holds the
+    words that people see in the place of each such name.
     """
 
     def __init__(self, folder: Path, restyle: Invocation | None = None) -> None:
@@ -51,7 +52,10 @@ class ReportedRun(Run):
 
     @cached_property
     def published(self) -> dict[str, Published]:
-        """What papers say of its experiments. An earlier release stored none of the package's."""
+        """Return what papers say of its experiments.
+
+        An earlier release stored none of the package's.
+        """
         stored = self.manifest.get("published", {})
         found = {name: checked(Published, each, "published") for name, each in stored.items()}
         for job in (job for job in self.manifest["jobs"] if "departures" not in job):
@@ -62,7 +66,7 @@ class ReportedRun(Run):
 
     @cached_property
     def paper_title(self) -> str | None:
-        """The title of the paper, if `pli paper` made this run."""
+        """Return the title of the paper, if `pli paper` made this run."""
         if "title" not in self.manifest and self.manifest["command"].split()[:2] == [
             "pli",
             "paper",
@@ -79,6 +83,7 @@ class ReportedRun(Run):
 
     @cached_property
     def words(self) -> Words:
+        """Return the names by which the report calls the run's columns and values."""
         labels = {k: v for report in self.reports.values() for k, v in report.labels.items()}
         regions: dict[str, set[str | None]] = {}
         for job in self.manifest["jobs"]:

@@ -1,4 +1,4 @@
-"""The look of all figures."""
+"""Define the look of all figures."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -47,17 +47,18 @@ Limits = tuple[float, float]
 def panels(
     rows: int, columns: int, height_in: float, width_in: float = PAGE_IN, **shared: Any
 ) -> tuple[Figure, Any]:
+    """Return a new figure and its `[row, column]` axes."""
     figure = Figure((width_in, height_in), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **shared)
 
 
 def literal(text: object) -> str:
-    """Matplotlib would typeset a user's `$…$` as a formula, and hide a label that starts `_`."""
+    """Escape a user's text, whose `$…$` Matplotlib would typeset and whose `_` it would hide."""
     return str(text).replace("$", r"\$").replace("_", "\N{ZERO WIDTH SPACE}_", str(text)[:1] == "_")
 
 
 def series_style(index: int) -> dict[str, Any]:
-    """Colour and marker both differ, so that print in grey keeps series apart."""
+    """Return the style of a series. Colour and marker both differ, for print in grey."""
     lighter = 0.55 * (index // 10 % 2)  # so that bars, which have no marker, stay apart past ten
     colour = to_hex(np.array(to_rgb(PALETTE[index % 10])) * (1 - lighter) + lighter)
     return {"color": colour, "marker": MARKERS[(index + index // 10) % 10]}
@@ -120,7 +121,7 @@ def _section(image: Any, grid: Grid, across: int, through_mm: Floats | None) -> 
 
 
 def colour_bar(figure: Figure, drawn: Sequence[AxesImage], label: str, **placing: Any) -> Any:
-    """One bar for images on one scale. An arrow marks an end that some pixel lies beyond."""
+    """Add one bar for images on one scale. An arrow marks an end that some pixel lies beyond."""
     values = np.ma.concatenate([np.ma.ravel(np.ma.asarray(each.get_array())) for each in drawn])
     low, high = drawn[0].get_clim()
     ends = BAR_ENDS[bool(values.min() < low) + 2 * bool(values.max() > high)]
@@ -129,7 +130,7 @@ def colour_bar(figure: Figure, drawn: Sequence[AxesImage], label: str, **placing
 
 
 def rate_bar(figure: Figure, drawn: Sequence[AxesImage], **placing: Any) -> None:
-    """Each tick gives the rate and its lifetime."""
+    """Add a colour bar whose ticks give the rate and its lifetime."""
     bar = colour_bar(figure, drawn, "Rate (1/ns) and lifetime", **placing)
     low, high = drawn[0].get_clim()
     ticks = [
@@ -141,19 +142,19 @@ def rate_bar(figure: Figure, drawn: Sequence[AxesImage], **placing: Any) -> None
 
 
 def beside(ax: Axes) -> dict[str, Any]:
-    """Places a colour bar as tall as this one image."""
+    """Return the arguments that place a colour bar as tall as this one image."""
     return {"cax": ax.inset_axes((1.05, 0, 0.06, 1))}
 
 
 def padded(values: Floats) -> Limits:
-    """The range of these positive values with a margin, for images that estimate them."""
+    """Return the range of these positive values with a margin, for images that estimate them."""
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
     margin = max(0.1 * (high - low), 0.1 * high)
     return max(low - margin, low / 2), high + margin
 
 
 def robust(image: Floats, from_zero: bool) -> Limits:
-    """The range of all but the extreme pixels.
+    """Return the range of all but the extreme pixels.
 
     It spans at least ±5%, so that the noise of a uniform image does not look like structure.
     """
@@ -164,7 +165,7 @@ def robust(image: Floats, from_zero: bool) -> Limits:
 
 
 class _ReadableLog(LogLocator):
-    """With more ticks per decade, the fewer decades an axis spans."""
+    """This locator has more ticks per decade, the fewer decades an axis spans."""
 
     def tick_values(self, vmin: float, vmax: float) -> Any:
         ratio = vmax / vmin if vmin > 0 else np.inf
@@ -174,6 +175,7 @@ class _ReadableLog(LogLocator):
 
 
 def plain_log_ticks(axis: Axis) -> None:
+    """Give a logarithmic axis ticks that are plain numbers."""
     axis.set_major_locator(_ReadableLog())
     axis.set_major_formatter(lambda value, _: number(value))
     axis.set_minor_locator(NullLocator())

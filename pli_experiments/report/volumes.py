@@ -1,4 +1,4 @@
-"""Volumes in three orthogonal views: as a figure, and in the page with sliders."""
+"""Show volumes in three orthogonal views: as a figure, and in the page with sliders."""
 
 import base64
 import math
@@ -19,7 +19,7 @@ _MOST_VOXELS = 1_000_000  # of one volume in the page; a larger one is thinned
 
 
 class Layer(NamedTuple):
-    """An image with its colour scale. NaN has no estimate."""
+    """This is an image with its colour scale. NaN has no estimate."""
 
     title: str
     image: Floats

@@ -1,4 +1,6 @@
-"""Keys and values in a reader's words: "Lesion radius (mm)" for phantom.shapes.lesion.radius_mm."""
+"""Express keys and values in a reader's words: "Lesion radius (mm)" for
+phantom.shapes.lesion.radius_mm.
+"""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -58,6 +60,7 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def is_number(value: Any) -> bool:
+    """Say whether a value is a real number, which True and False are not."""
     return isinstance(value, Real) and not isinstance(value, bool)
 
 
@@ -77,6 +80,7 @@ def number(value: float, digits: int = 3) -> str:
 
 
 def counted(count: int, noun: str) -> str:
+    """Write a count with its noun, in the plural if need be."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
@@ -93,7 +97,7 @@ def capitalised(text: str) -> str:
 
 
 class Words:
-    """The words of one run.
+    """These are the words of one run.
 
     Args:
         labels: The user's own words for columns, keys and values, which come first.

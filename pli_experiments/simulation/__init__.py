@@ -1,1 +1,1 @@
-"""From decays to list-mode events."""
+"""Turn decays into list-mode events."""

@@ -1,8 +1,9 @@
-"""The singles that one decay gives in stated windows, drawn without the decays that give none.
+"""Simulate the singles that one decay gives in stated windows, drawn without the decays that give
+none.
 
 A *pattern* names the windows: "aap" is two singles in the annihilation photons' window and one in
 the prompt gamma's, all of one decay. A photon may fall into the wrong window, so several
-*channels* lead to each pattern.
+*branches* lead to each pattern.
 """
 
 from collections.abc import Iterator
@@ -26,9 +27,10 @@ _MOST_TRIALS = 200_000  # at a time
 
 @dataclass(frozen=True, eq=False)
 class Clusters(Columns):
-    """Each array is `[decay, single]`. Times count from the decay, and have no blur yet.
+    """A cluster is the singles of one decay.
 
-    `marks` holds the bits `SCATTERED` and `IS_GAMMA`.
+    Each array is `[decay, single]`. Times count from the decay, and have no blur yet. `marks` holds
+    the bits `SCATTERED` and `IS_GAMMA`.
     """
 
     detector: Integers
@@ -36,7 +38,7 @@ class Clusters(Columns):
     marks: Integers
 
 
-class Channel(NamedTuple):
+class Branch(NamedTuple):
     """`places` says which of the `photons` gives each single. `per_decay` counts its trials."""
 
     photons: Photons
@@ -45,29 +47,29 @@ class Channel(NamedTuple):
 
 
 class Pattern:
-    """Draws trials, of which some give a cluster. Their rate is known, and their yield is not.
+    """A pattern draws trials, of which some give a cluster. Their rate is known, but not the yield.
 
-    Channels are numbered, and the last number is that of the crystals' ¹⁷⁶Lu. The first channel
+    Branches are numbered, and the last number is that of the crystals' ¹⁷⁶Lu. The first branch
     has each photon in its own window.
     """
 
     def __init__(self, source: Source, windows: str) -> None:
         self._source, physics = source, source.acquisition.physics
         self._windows_kev = [{"a": physics.pair_kev, "p": physics.prompt_kev}[w] for w in windows]
-        self._channels = list(self._all_channels())
+        self._branches = list(self._all_branches())
         self._lutetium_per_s = source.lutetium[0] * (len(windows) == 1)
 
     def trials_per_s(self, activity_bq: float) -> Floats:
-        """Return the rate of each channel's trials."""
-        per_s = [activity_bq * channel.per_decay for channel in self._channels]
+        """Return the rate of each branch's trials."""
+        per_s = [activity_bq * branch.per_decay for branch in self._branches]
         return np.array([*per_s, self._lutetium_per_s])
 
-    def draw(self, channel: int, trials: int, rng: np.random.Generator) -> Clusters:
-        """Make this many trials in one channel, and return the clusters that they give."""
-        if trials and channel < len(self._channels):
+    def draw(self, branch: int, trials: int, rng: np.random.Generator) -> Clusters:
+        """Make this many trials in one branch, and return the clusters that they give."""
+        if trials and branch < len(self._branches):
             counts = np.diff([*range(0, trials, _MOST_TRIALS), trials])
             return Clusters.concatenate(
-                [self._detect(self._channels[channel], n, rng) for n in counts]
+                [self._detect(self._branches[branch], n, rng) for n in counts]
             )
         detector = np.zeros((0, len(self._windows_kev)), np.int32)
         if trials:
@@ -75,7 +77,7 @@ class Pattern:
             detector = crystals[:, None].astype(np.int32)
         return Clusters(detector, np.zeros(detector.shape), np.zeros_like(detector))
 
-    def _all_channels(self) -> Iterator[Channel]:
+    def _all_branches(self) -> Iterator[Branch]:
         acquisition, singles = self._source.acquisition, len(self._windows_kev)
         positrons, prompts = acquisition.positrons_per_decay, acquisition.prompts_per_decay
         counts: dict[tuple[int, ...], float] = {}
@@ -88,13 +90,13 @@ class Pattern:
             counts[places] = counts.get(places, 0) + (0.5 if is_pair else 1)
         for places, count in counts.items():
             per_decay = count * (prompts if _GAMMA in places else positrons)
-            yield self._channel(places, acquisition.physics.prompt_energy_kev, per_decay)
+            yield self._branch(places, acquisition.physics.prompt_energy_kev, per_decay)
         for gamma in (
             acquisition.isotope.lone_gammas if acquisition.isotope and singles == 1 else ()
         ):
-            yield self._channel((_GAMMA,), gamma.energy_kev, gamma.per_decay)
+            yield self._branch((_GAMMA,), gamma.energy_kev, gamma.per_decay)
 
-    def _channel(self, places: tuple[int, ...], gamma_kev: float, per_decay: float) -> Channel:
+    def _branch(self, places: tuple[int, ...], gamma_kev: float, per_decay: float) -> Branch:
         source, photons = self._source, [Photon()] * 3
         for place, window_kev in zip(places, self._windows_kev, strict=True):
             energy_kev = gamma_kev if place == _GAMMA else ELECTRON_KEV
@@ -102,12 +104,12 @@ class Pattern:
             if place != 1:  # the second annihilation photon has no direction of its own
                 photon = photon._replace(steepest=source.steepest(place == 0 and 1 in places))
             photons[place], per_decay = photon, per_decay * share * photon.steepest
-        return Channel((photons[0], photons[1], photons[2]), places, per_decay)
+        return Branch((photons[0], photons[1], photons[2]), places, per_decay)
 
-    def _detect(self, channel: Channel, trials: int, rng: np.random.Generator) -> Clusters:
-        source, places = self._source, np.array(channel.places)
+    def _detect(self, branch: Branch, trials: int, rng: np.random.Generator) -> Clusters:
+        source, places = self._source, np.array(branch.places)
         voxels = source.voxels(trials, rng)
-        hits, paths_mm = detect_decays(source.world, source.wall, voxels, channel.photons, rng)
+        hits, paths_mm = detect_decays(source.world, source.wall, voxels, branch.photons, rng)
         time_ns, is_gamma = paths_mm[:, places] / LIGHT_MM_PER_NS, places == _GAMMA
         if is_gamma.any() and not is_gamma.all():  # elsewhere the time of the decay drops out
             lifetime_ns = source.lifetimes_ns(hits[:, 3], hits[:, 4], rng)

@@ -1,4 +1,4 @@
-"""What a layer of crystals makes of a photon: the energy that it counts, and where.
+"""Simulate what a layer of crystals makes of a photon: the energy that it counts, and where.
 
 Photons are followed once, through a flat slab, and their fates are kept in a table. A scan then
 draws from that table. The electronics add up the energy within one readout unit, and report the

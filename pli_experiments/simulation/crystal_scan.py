@@ -1,7 +1,8 @@
-"""A scan on a scanner of crystals that counts events, with a stated share of randoms."""
+"""Simulate a scan on a scanner of crystals that counts events, with a stated share of randoms."""
 
 import math
 from collections import Counter
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from pli_experiments.model.events import CrystalEvents, late_by_ns
 from pli_experiments.model.isotope import ELECTRON_KEV
 from pli_experiments.model.scanner import LIGHT_MM_PER_NS
 from pli_experiments.simulation.source import Source
+from pli_experiments.simulation.timing import corrected_delays_ns, raw_delays_ns
 from pli_experiments.simulation.transport import Photon, Photons, detect_decays
 from pli_experiments.threads import in_threads
 
@@ -144,26 +146,19 @@ def _events(
     detector, lifetime_ns = hits.T[:3], source.lifetimes_ns(hits[:, 3], hits[:, 4], rng)
 
     flight_ns = paths_mm.T / LIGHT_MM_PER_NS
-    blur_ns = source.time_blurs_ns((3, count), rng)
-    t1, t2, t_prompt = flight_ns + blur_ns + source.true_offsets_ns[detector]
-    delay_ns = lifetime_ns + (t1 + t2) / 2 - t_prompt + acquisition.offset_ns
-    delay_ns[is_random] = rng.uniform(*acquisition.randoms_range_ns, is_random.sum())
-    tof_ns = _in_bins(crystals, t1 - t2)
-
-    if acquisition.travel_time == "measured":
-        correction_ns = travel_and_offsets_ns(crystals, detector, tof_ns)
-    else:
-        correction_ns = late_by_ns(crystals, *detector)
-    if acquisition.travel_time == "exact":
-        correction_ns += (flight_ns[0] + flight_ns[1]) / 2 - flight_ns[2]
-    tau_ns = acquisition.in_ticks(delay_ns - correction_ns)
+    times_ns = flight_ns + source.time_blurs_ns((3, count), rng) + source.true_offsets_ns[detector]
+    tof_ns = _in_bins(crystals, times_ns[0] - times_ns[1])
+    delay_ns = raw_delays_ns(acquisition, lifetime_ns, times_ns, is_random, rng)
+    measured = partial(travel_and_offsets_ns, crystals, detector, tof_ns)
+    late_ns = late_by_ns(crystals, *detector)
+    delays_ns = corrected_delays_ns(acquisition, delay_ns, flight_ns, measured, late_ns)
     low_ns, high_ns = acquisition.randoms_range_ns
     kept = ((delay_ns >= low_ns) & (delay_ns <= high_ns)) | (not acquisition.randoms_fraction)
     scattered, randoms = int((kept & ~is_random & (hits[:, 5] > 0)).sum()), int(is_random.sum())
     origins = Counter(
         trues=int(kept.sum()) - scattered - randoms, scattered=scattered, random_prompts=randoms
     )
-    return _stored(detector, tof_ns, tau_ns, tau_ns + correction_ns).selected(kept), origins
+    return _stored(detector, tof_ns, *delays_ns).selected(kept), origins
 
 
 def _with_randoms(

@@ -1,4 +1,4 @@
-"""Monte Carlo decays: where, in which directions, and how long the positron lives."""
+"""Draw monte Carlo decays: where, in which directions, and how long the positron lives."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,10 @@ from pli_experiments.model.phantom import Phantom
 
 @dataclass(frozen=True, eq=False)
 class Decays:
-    """`is_random` marks those that meet another's prompt gamma, if that depends on the place."""
+    """These are decays in a 2D ring.
+
+    `is_random` marks those that meet another's prompt gamma, if that depends on the place.
+    """
 
     x_mm: Floats
     y_mm: Floats
@@ -25,7 +28,7 @@ class Decays:
 def draw_decays(
     phantom: Phantom, acquisition: Acquisition, count: int, rng: np.random.Generator
 ) -> Decays:
-    """`count` independent decays, each uniform within a pixel drawn by its activity."""
+    """Draw `count` independent decays, each uniform within a pixel drawn by its activity."""
     pixel, is_random = _draw_pixels(phantom, acquisition, count, rng)
     rate_per_ns = _draw_rates(phantom, acquisition, pixel, rng)
     x_mm, y_mm = (
@@ -40,7 +43,7 @@ def draw_decays(
 def draw_lifetimes_ns(
     phantom: Phantom, acquisition: Acquisition, pixel: Integers, rng: np.random.Generator
 ) -> Floats:
-    """Of one positron in each of these pixels."""
+    """Draw the lifetime of one positron in each of these pixels."""
     return rng.standard_exponential(len(pixel)) / _draw_rates(phantom, acquisition, pixel, rng)
 
 
@@ -57,7 +60,7 @@ def _draw_rates(
 
 
 def population_weights(phantom: Phantom, acquisition: Acquisition, pixel: Integers) -> Floats:
-    """`[pixel, population]`, or a single row if it is the same in all of these pixels."""
+    """Return the weights as `[pixel, population]`, or as one row if all pixels have the same."""
     populations = acquisition.populations
     usual = np.array([[each.weight for each in populations]])
     if phantom.ops_intensity is None or len(populations) == 1:

@@ -1,7 +1,8 @@
-"""One simulated scan, and what a 2D ring records of a decay."""
+"""Simulate one simulated scan, and what a 2D ring records of a decay."""
 
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,14 +11,21 @@ from pli_experiments.arrays import Floats
 from pli_experiments.compiled import kernel
 from pli_experiments.model.acquisition import Acquisition
 from pli_experiments.model.crystals import Crystals, Detectors, as_crystals
-from pli_experiments.model.events import AnyEvents, CrystalEvents, Events, Lines, measured_travel_ns
+from pli_experiments.model.events import (
+    AnyEvents,
+    CrystalEvents,
+    Lines,
+    RingEvents,
+    measured_travel_ns,
+)
 from pli_experiments.model.phantom import Phantom
-from pli_experiments.model.scanner import LIGHT_MM_PER_NS, Scanner
+from pli_experiments.model.scanner import LIGHT_MM_PER_NS, Ring
 from pli_experiments.simulation.crystal_scan import simulate_on_crystals
 from pli_experiments.simulation.decays import Decays, draw_decays
 from pli_experiments.simulation.dose import DoseScan
 from pli_experiments.simulation.singles import paired_lines, simulate_singles
 from pli_experiments.simulation.source import Source
+from pli_experiments.simulation.timing import corrected_delays_ns, raw_delays_ns
 
 _BATCH = 1 << 15  # decays at a time: their temporaries stay in the processor's cache
 
@@ -31,7 +39,7 @@ class Hit(NamedTuple):
 
 @kernel
 def _cos_and_sin(angle_rad: Floats) -> tuple[Floats, Floats]:
-    """To 1e-15, in a loop that is vectorised. NumPy's take a third of a ring's simulation.
+    """Compute both to 1e-15 in a vectorised loop, since NumPy's take a third of a ring's scan.
 
     These are Taylor's series of a quarter of the angle, which is then doubled twice.
     """
@@ -47,7 +55,9 @@ def _cos_and_sin(angle_rad: Floats) -> tuple[Floats, Floats]:
 
 
 def trace_to_ring(decays: Decays, direction_rad: Floats, radius_mm: float) -> tuple[Hit, Hit]:
-    """The hits of a photon that flies along the direction and of one that flies against it."""
+    """Return the hits of a photon that flies along the direction and of one that flies
+    against it.
+    """
     cos, sin = _cos_and_sin(direction_rad)
     along_mm = decays.x_mm * cos + decays.y_mm * sin
     across_mm = decays.y_mm * cos - decays.x_mm * sin
@@ -61,42 +71,30 @@ def trace_to_ring(decays: Decays, direction_rad: Floats, radius_mm: float) -> tu
 
 def detect(
     decays: Decays,
-    scanner: Scanner,
+    scanner: Ring,
     acquisition: Acquisition,
     rng: np.random.Generator,
     tally: Counter[str] | None = None,
-) -> Events:
-    count, randoms = len(decays.lifetime_ns), 0
+) -> RingEvents:
+    """Return the triples that a ring records of these decays, and count their kinds in `tally`."""
+    count = len(decays.lifetime_ns)
     first, second = trace_to_ring(decays, decays.pair_angle_rad, scanner.radius_mm)
     prompt, _ = trace_to_ring(decays, decays.prompt_angle_rad, scanner.radius_mm)
     hits = (first, second, prompt)
     detector1, detector2, prompt_detector = (scanner.detector_at(hit.angle_rad) for hit in hits)
     flight_ns = np.array([hit.distance_mm for hit in hits]) / LIGHT_MM_PER_NS
 
-    # Each time counts from that photon's emission; the pair is emitted a lifetime later.
-    t1, t2, t_prompt = flight_ns + scanner.detection_sigma_ns * rng.standard_normal((3, count))
-    tof_bin = scanner.bin_of(t1 - t2)
-    delay_ns = decays.lifetime_ns + (t1 + t2) / 2 - t_prompt + acquisition.offset_ns
-    if acquisition.randoms_fraction:
-        is_random = decays.is_random
-        if is_random is None:
-            is_random = rng.random(count) < acquisition.randoms_fraction
-        randoms = int(is_random.sum())
-        delay_ns[is_random] = rng.uniform(*acquisition.randoms_range_ns, randoms)
+    times_ns = flight_ns + scanner.detection_sigma_ns * rng.standard_normal((3, count))
+    tof_bin, is_random = scanner.bin_of(times_ns[0] - times_ns[1]), decays.is_random
+    if is_random is None:  # a scan without randoms draws no numbers for them
+        share = acquisition.randoms_fraction
+        is_random = rng.random(count) < share if share else np.zeros(count, bool)
     if tally is not None:
-        tally.update(trues=count - randoms, random_prompts=randoms)
-
-    if acquisition.travel_time == "exact":
-        travel_ns = (flight_ns[0] + flight_ns[1]) / 2 - flight_ns[2]
-    elif acquisition.travel_time == "measured":
-        travel_ns = measured_travel_ns(scanner, detector1, detector2, tof_bin, prompt_detector)
-    else:
-        travel_ns = 0.0
-    tau_ns = delay_ns - travel_ns
-    if acquisition.tick_ps:
-        tau_ns = acquisition.in_ticks(tau_ns)
-        delay_ns = tau_ns + travel_ns
-    return Events(detector1, detector2, tof_bin, tau_ns, prompt_detector, delay_ns)
+        tally.update(trues=int((~is_random).sum()), random_prompts=int(is_random.sum()))
+    delay_ns = raw_delays_ns(acquisition, decays.lifetime_ns, times_ns, is_random, rng)
+    measured = partial(measured_travel_ns, scanner, detector1, detector2, tof_bin, prompt_detector)
+    tau_ns, delay_ns = corrected_delays_ns(acquisition, delay_ns, flight_ns, measured)
+    return RingEvents(detector1, detector2, tof_bin, tau_ns, prompt_detector, delay_ns)
 
 
 def simulate(
@@ -137,14 +135,16 @@ def simulate(
     total = int(rng.poisson(acquisition.events))
     counts = [_BATCH] * (total // _BATCH) + [total % _BATCH]
     batches = (draw_decays(phantom, acquisition, count, rng) for count in counts)
-    return Events.concatenate([detect(each, scanner, acquisition, rng, tally) for each in batches])
+    return RingEvents.concatenate(
+        [detect(each, scanner, acquisition, rng, tally) for each in batches]
+    )
 
 
-def _of_a_ring(events: CrystalEvents, scanner: Scanner) -> Events:
+def _of_a_ring(events: CrystalEvents, scanner: Ring) -> RingEvents:
     pair, prompt = (events.detector1, events.detector2), events.prompt_detector
     tof_bin = scanner.bin_of(events.tof_ps / 1e3)
     tau_ns = events.delay_ns - measured_travel_ns(scanner, *pair, tof_bin, prompt)
-    return Events(*pair, tof_bin, tau_ns, prompt, events.delay_ns)
+    return RingEvents(*pair, tof_bin, tau_ns, prompt, events.delay_ns)
 
 
 def singles_of(
@@ -155,7 +155,7 @@ def singles_of(
     replicate: int = 0,
     threads: int = 1,
 ) -> Iterator[dict[str, np.ndarray]]:
-    """The columns of the singles that `simulate` pairs, piece by piece."""
+    """Yield the columns of the singles that `simulate` pairs, piece by piece."""
     (phantom := phantom.fine).check_inside(scanner)
     source = Source(phantom, as_crystals(scanner), acquisition)
     centres_mm = source.crystals.centres_mm.T.astype(np.float32)

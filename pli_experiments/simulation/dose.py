@@ -1,4 +1,4 @@
-"""The triples of a scan at a stated activity and time, without its stream of singles.
+"""Simulate the triples of a scan at a stated activity and time, without its stream of singles.
 
 Pairing takes every combination of singles inside the windows. So the triples are of four kinds, by
 which of their singles share a decay, and each kind's rate is a product of rates and windows:
@@ -12,7 +12,7 @@ R is the rate of a pattern of `clusters`, w the longest TOF, and W the length of
 Each kind is drawn by itself, and then passes the same tests as a triple that is paired.
 
 Every pair of annihilation photons is followed anew, since those make the image. Lone singles and
-the rare channels are drawn from pools, which also measure their rates. They are joined at random,
+the rare branches are drawn from pools, which also measure their rates. They are joined at random,
 so no two triples are alike. That one pair may be part of several triples is lost.
 """
 
@@ -42,10 +42,10 @@ _KINDS = (
     (("ap", "a"), (0, 2, 1)),
     (("a", "a", "p"), (0, 1, 2)),
 )
-_FOLLOWED = ("aap", "aa")  # the patterns whose first channel has no pool
+_FOLLOWED = ("aap", "aa")  # the patterns whose first branch has no pool
 _STREAM = 5
 _BATCH = 200_000  # candidates, each batch with a stream of random numbers of its own
-_PILOT_TRIALS = 20_000  # of each channel, and up to 25 times as many where few succeed
+_PILOT_TRIALS = 20_000  # of each branch, and up to 25 times as many where few succeed
 _PILOT_CLUSTERS = 200
 # A pool has a cluster for each that is drawn from it, up to this many, which measure its rate to
 # 0.3%. Beyond that it grows by one for every `_REUSE`.
@@ -53,7 +53,7 @@ _FULL_POOL, _REUSE = 100_000, 30
 
 
 class Pool(NamedTuple):
-    """The clusters that some trials of one channel gave."""
+    """The clusters that some trials of one branch gave."""
 
     trials: int
     clusters: Clusters
@@ -63,11 +63,13 @@ class Pool(NamedTuple):
         return len(self.clusters) / max(self.trials, 1)
 
 
-Pools = dict[str, list[Pool]]  # by pattern and channel
+Pools = dict[str, list[Pool]]  # by pattern and branch
 
 
 @dataclass(frozen=True, eq=False)
 class DoseScan:
+    """This simulates the triples that a source gives in a stated time."""
+
     source: Source
 
     def expected(self, activity_bq: Floats, duration_s: Floats) -> Counter[str]:
@@ -125,12 +127,12 @@ class DoseScan:
 
     @cached_property
     def _pilots(self) -> Pools:
-        """Small pools, which say about how many of each channel's trials succeed."""
+        """Small pools, which say about how many of each branch's trials succeed."""
         rng, pilots = np.random.default_rng(0), {}
 
         def pilot(pattern: Pattern, trials: int) -> list[Pool]:
             counts = trials * (pattern.trials_per_s(1.0) > 0)
-            return [Pool(n, pattern.draw(channel, n, rng)) for channel, n in enumerate(counts)]
+            return [Pool(n, pattern.draw(branch, n, rng)) for branch, n in enumerate(counts)]
 
         for name, pattern in self._patterns.items():
             pilots[name] = pilot(pattern, _PILOT_TRIALS)
@@ -154,14 +156,14 @@ class DoseScan:
             )
             ends = [self._rates_per_s(self._pilots, name, each) for each in activity_bq[[0, -1]]]
             shares = np.max([rates / (rates.sum() or 1) for rates in ends], axis=0)
-            for channel, (pilot, share) in enumerate(zip(pilots, shares, strict=True)):
+            for branch, (pilot, share) in enumerate(zip(pilots, shares, strict=True)):
                 size = min(drawn * share, max(_FULL_POOL * share, drawn * share / _REUSE))
                 trials = pilot.trials + math.ceil(size / (pilot.success or math.inf))
-                work.append((name, channel, 0 if name in _FOLLOWED and not channel else trials))
+                work.append((name, branch, 0 if name in _FOLLOWED and not branch else trials))
 
         def fill(number: int) -> Pool:
-            name, channel, trials = work[number]
-            return Pool(trials, self._patterns[name].draw(channel, trials, generator(1, number)))
+            name, branch, trials = work[number]
+            return Pool(trials, self._patterns[name].draw(branch, trials, generator(1, number)))
 
         pools: Pools = {name: [] for name in self._pilots}
         for (name, *_), pool in zip(work, in_threads(fill, len(work), threads), strict=True):
@@ -169,7 +171,7 @@ class DoseScan:
         return pools
 
     def _rates_per_s(self, pools: Pools, name: str, activity_bq: float) -> Floats:
-        """Return the rate of each channel's clusters, as the pools measure it."""
+        """Return the rate of each branch's clusters, as the pools measure it."""
         return self._patterns[name].trials_per_s(activity_bq) * [p.success for p in pools[name]]
 
     def _partners(self, kind: int, pools: Pools, activity_bq: float) -> float:
@@ -194,7 +196,7 @@ class DoseScan:
     def _from_pools(
         pools: Sequence[Pool], rates: Floats, count: int, rng: np.random.Generator
     ) -> Clusters:
-        """Draw this many clusters in a random order, from each channel by its rate."""
+        """Draw this many clusters in a random order, from each branch by its rate."""
         counts = rng.multinomial(count, rates / (rates.sum() or 1))
         parts = [
             pool.clusters.selected(rng.integers(len(pool.clusters) or 1, size=n))

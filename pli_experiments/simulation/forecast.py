@@ -1,4 +1,4 @@
-"""What a scan by dose will give, estimated before it is simulated, and NEMA's figures of it."""
+"""Say what a scan by dose will give, estimated before it is simulated, and NEMA's figures of it."""
 
 from collections import Counter
 
@@ -62,7 +62,7 @@ def measured_rates(source: Source, stream: np.random.SeedSequence) -> dict[str, 
     for name in ("aa", "aap"):
         pattern = Pattern(source, name)
         for _ in range(batches):
-            # The first channel is the one whose pair is the two annihilation photons.
+            # The first branch is the one whose pair is the two annihilation photons.
             found = pattern.draw(0, rng.poisson(pattern.trials_per_s(decays / batches)[0]), rng)
             (x1, y1, z1), (x2, y2, z2) = (centres_mm[found.detector[:, n]].T for n in (0, 1))
             is_pair = np.abs(z1 - z2) <= source.crystals.declared.longest_axial_mm

@@ -1,4 +1,4 @@
-"""Random directions, and Compton's scattering of a photon."""
+"""Draw random directions, and Compton's scattering of a photon."""
 
 import math
 
@@ -12,7 +12,7 @@ Vector = tuple[float, float, float]
 
 @bare_kernel
 def isotropic(is_planar: bool, rng: np.random.Generator) -> Vector:
-    """By Marsaglia's method, which needs no sine."""
+    """Draw a unit vector by Marsaglia's method, which needs no sine."""
     while True:
         a, b = 2 * rng.random() - 1, 2 * rng.random() - 1
         square = a * a + b * b
@@ -23,7 +23,9 @@ def isotropic(is_planar: bool, rng: np.random.Generator) -> Vector:
 
 @bare_kernel
 def compton(energy_kev: float, along: Vector, rng: np.random.Generator) -> tuple[float, Vector]:
-    """The energy and direction after a scattering, by rejection from Klein and Nishina's law."""
+    """Draw the energy and direction after a scattering, by rejection from Klein and
+    Nishina's law.
+    """
     while True:
         cos = 2 * rng.random() - 1
         kept = 1 / (1 + energy_kev / ELECTRON_KEV * (1 - cos))

@@ -1,4 +1,7 @@
-"""A stream of singles at a stated activity. Randoms of every kind arise from it by themselves."""
+"""Simulate a stream of singles at a stated activity.
+
+Randoms of every kind arise from it by themselves.
+"""
 
 import math
 from collections import Counter

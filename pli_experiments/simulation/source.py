@@ -1,4 +1,4 @@
-"""A phantom in a scanner of crystals: what every kind of simulated scan draws from."""
+"""Define a phantom in a scanner of crystals: what every kind of simulated scan draws from."""
 
 import math
 from dataclasses import dataclass
@@ -28,16 +28,20 @@ _LEAST_TAIL_SIGMAS = 0.5  # nearer the middle, drawing from a tail alone gains n
 
 @dataclass(frozen=True, eq=False)
 class Source:
+    """A source is a phantom in a scanner, with the tables that following its photons needs."""
+
     phantom: Phantom
     crystals: Crystals
     acquisition: Acquisition
 
     @cached_property
     def wall(self) -> CrystalMap:
+        """Return the map of the crystals."""
         return crystal_map(self.crystals)
 
     @cached_property
     def world(self) -> World:
+        """Return the object and the physics, as the transport's kernels take them."""
         physics, grid, isotope = (
             self.acquisition.physics,
             self.phantom.grid,
@@ -67,7 +71,7 @@ class Source:
 
     @cached_property
     def pairing(self) -> Pairing:
-        """The windows in which the scan's singles make triples."""
+        """Return the windows in which the scan's singles make triples."""
         acquisition, physics = self.acquisition, self.acquisition.physics
         windows = physics.pair_kev, physics.prompt_kev
         keys: dict[str, Any] = vars(acquisition.coincidences) | {
@@ -77,12 +81,15 @@ class Source:
 
     @cached_property
     def true_offsets_ns(self) -> Floats:
+        """Return each crystal's time offset, with the part that the scanner's table lacks."""
         noise = np.random.default_rng(1).standard_normal(len(self.crystals.offsets_ns))
         return self.crystals.offsets_ns + self.acquisition.physics.miscalibration_ps * 1e-3 * noise
 
     @cached_property
     def lutetium(self) -> tuple[float, Floats]:
-        """The decays per second of the crystals' own ¹⁷⁶Lu, and a sample of their energies."""
+        """Return the decays per second of the crystals' own ¹⁷⁶Lu, and a sample of their
+        energies.
+        """
         scanner = self.crystals.declared
         slab = crystal_response.slab_of(scanner)
         if not (self.acquisition.physics.lutetium and slab and slab.material.lutetium_bq_per_mm3):

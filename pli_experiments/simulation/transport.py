@@ -1,4 +1,4 @@
-"""Monte Carlo photons: from a decay, through the object, to the crystals.
+"""Follow monte Carlo photons: from a decay, through the object, to the crystals.
 
 Free paths are drawn by Woodcock's method, so no ray is traced through voxels. Only Compton
 scattering is modelled, which is all but a thousandth of what happens in tissue above 200 keV.
@@ -22,7 +22,8 @@ _LOST = (-1, 0.0, 0.0, False)
 
 
 class World(NamedTuple):
-    """The object as a flat image with `counts` along (x, y, z), and what happens to photons.
+    """This is the object as a flat image with `counts` along (x, y, z), and what happens to
+    photons.
 
     `fates` is the table of `crystal_response`, and is empty for ideal crystals. No photon uses
     its angles before `lowest_angle`.
@@ -41,7 +42,7 @@ class World(NamedTuple):
 
 
 class Photon(NamedTuple):
-    """A photon to follow, and the window in which it counts. One without energy is skipped.
+    """This is a photon to follow, and the window in which it counts. One without energy is skipped.
 
     The last three fields leave out what could never count, so that a scanner of low efficiency
     takes no longer to simulate. `Source.photon` sets them, and says what share of decays they keep.

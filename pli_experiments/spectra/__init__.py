@@ -1,1 +1,1 @@
-"""The model and the fit of one lifetime histogram."""
+"""This package holds the model and the fit of one lifetime histogram."""

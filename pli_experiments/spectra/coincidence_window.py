@@ -1,4 +1,4 @@
-"""Where the delays of a scan end: absurd ones, and the edges of the coincidence window."""
+"""Say where the delays of a scan end: absurd ones, and the edges of the coincidence window."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ _FEWEST = 12  # events from which a density is told
 
 
 def absurd(tau_ns: Floats) -> Mask:
-    """The events ten times as far out as the middle 98% spread, or too few and too early."""
+    """Mark the events ten times as far out as the middle 98% spread, or too few and too early."""
     first, middle, last = np.percentile(tau_ns[:: len(tau_ns) // 1_000_000 + 1], [1, 50, 99])
     is_early = tau_ns < first - _LONG_BEFORE_NS
     are_randoms = np.count_nonzero(is_early) >= _FEWEST
@@ -18,7 +18,7 @@ def absurd(tau_ns: Floats) -> Mask:
 
 
 def unblurred_window_ns(sorted_ns: Floats, rise_ns: float, peak_ns: float) -> tuple[float, float]:
-    """The delays between which randoms are flat. No true event comes before `rise_ns`.
+    """Return the delays between which randoms are flat. No true event comes before `rise_ns`.
 
     The earliest randoms show how far the lower edge is blurred, and the upper is taken to be
     blurred alike.

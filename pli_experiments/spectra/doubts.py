@@ -1,4 +1,4 @@
-"""Why a spectrum cannot be fitted, or its fit not be believed, as far as the counts show it."""
+"""Say why a spectrum cannot be fitted, or its fit not be believed, as far as the counts show it."""
 
 from collections.abc import Iterator
 
@@ -12,6 +12,7 @@ _USUAL_FWHM_NS = (0.01, 5.0)
 
 
 def require_a_peak(spectrum: Spectrum) -> None:
+    """Refuse a spectrum in which no peak stands out from the noise."""
     _, smooth, size = spectrum.smooth
     if not smooth.any():
         raise InputError("no channel holds a count; check range_ns")
@@ -25,6 +26,7 @@ def require_a_peak(spectrum: Spectrum) -> None:
 
 
 def fit_doubts(spectrum: Spectrum, fit: SpectrumFit) -> Iterator[str]:
+    """Yield a sentence for each reason to distrust a fit."""
     values, errors, (time_ns, smooth, _) = fit.values, fit.errors, spectrum.smooth
     if fit.is_poor:
         yield (

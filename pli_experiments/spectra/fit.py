@@ -1,4 +1,4 @@
-"""The Poisson maximum-likelihood fit of a lifetime spectrum."""
+"""Implement the Poisson maximum-likelihood fit of a lifetime spectrum."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from pli_experiments.arrays import Floats
 from pli_experiments.errors import InputError
 from pli_experiments.model.delays.spectrum import Spectrum
 from pli_experiments.spectra.parameters import Coordinates, Parameters
-from pli_experiments.spectra.settings import SpectrumModel
+from pli_experiments.spectra.settings import SpectrumSettings
 
 _TINY = 1e-9  # counts; it keeps a stray count far from the peak from having no likelihood
 _POOR_P_VALUE = 1e-3
@@ -24,7 +24,10 @@ _POOLED_COUNTS = 10.0  # the deviance follows χ² only where channels expect se
 
 @dataclass(frozen=True, eq=False)
 class SpectrumFit:
-    """Lifetimes ascend. A fixed parameter has the error 0, an undetermined one infinity."""
+    """This is a fitted spectrum.
+
+    Lifetimes ascend. A fixed parameter has the error 0, an undetermined one infinity.
+    """
 
     values: Parameters
     errors: Parameters
@@ -34,20 +37,25 @@ class SpectrumFit:
 
     @property
     def is_poor(self) -> bool:
+        """Say whether the misfit is too large for chance."""
         return self.p_value < _POOR_P_VALUE
 
     @property
     def p_value(self) -> float:
+        """Return the chance that a right model has so large a deviance."""
         return float(chdtrc(self.degrees_of_freedom, self.deviance))
 
 
 def deviance_residuals(counts: Floats, expected: Floats) -> Floats:
-    """Their sum of squares is −2 log of the Poisson likelihood ratio."""
+    """Return residuals whose sum of squares is −2 log of the Poisson likelihood ratio."""
     return np.sign(counts - expected) * np.sqrt(2 * kl_div(counts, expected + _TINY).clip(min=0))
 
 
-def fit_spectrum(spectrum: Spectrum, model: SpectrumModel) -> SpectrumFit:
-    """The best of several starts. Errors come from the Fisher information."""
+def fit_spectrum(spectrum: Spectrum, model: SpectrumSettings) -> SpectrumFit:
+    """Fit a spectrum from several starts.
+
+    The best one's errors come from its Fisher information.
+    """
     coordinates, used = Coordinates.of(model), spectrum.recorded()
     counts, free = spectrum.counts[used], int(coordinates.free.sum())
     if np.count_nonzero(counts) <= 2 * free:

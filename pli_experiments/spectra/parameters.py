@@ -1,4 +1,4 @@
-"""The expected counts of a lifetime spectrum, as a function of its free parameters."""
+"""Compute the expected counts of a lifetime spectrum, as a function of its free parameters."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,17 +8,20 @@ import numpy as np
 from scipy.special import softmax
 
 from pli_experiments.arrays import Floats, Mask
-from pli_experiments.model.delays.lifetime import LifetimeModel
+from pli_experiments.model.delays.lifetime import DelayDensity
 from pli_experiments.model.delays.spectrum import Spectrum
 from pli_experiments.model.scanner import FWHM_PER_SIGMA
-from pli_experiments.spectra.settings import SpectrumModel
+from pli_experiments.spectra.settings import SpectrumSettings
 
 _SHARES = ("intensities", "gaussian_weights")
 _LOGARITHMIC = ("lifetimes_ns", "gaussian_fwhm_ns", "counts", *_SHARES)
 
 
 class Parameters(NamedTuple):
-    """`background` is counts per channel; `counts` is the number of true events at any time."""
+    """These are the parameters of a spectrum.
+
+    `background` is counts per channel; `counts` is the number of true events at any time.
+    """
 
     lifetimes_ns: Floats
     intensities: Floats
@@ -33,7 +36,7 @@ class Parameters(NamedTuple):
 
     @property
     def fwhm_ns(self) -> float:
-        """Of the one Gaussian that has the resolution's variance."""
+        """Return the FWHM of the one Gaussian that has the resolution's variance."""
         squares_ns2 = self.gaussian_fwhm_ns**2 + (FWHM_PER_SIGMA * self._centred_shifts_ns) ** 2
         return float(np.sqrt(self.gaussian_weights @ squares_ns2))
 
@@ -42,7 +45,7 @@ class Parameters(NamedTuple):
         return self.gaussian_shifts_ns - self.gaussian_weights @ self.gaussian_shifts_ns
 
     def components(self, spectrum: Spectrum) -> Floats:
-        """The counts of each as `[channel, component]`, with those of the source last."""
+        """Return the counts of each as `[channel, component]`, with those of the source last."""
         return self.counts_between(spectrum.edges_ns)
 
     def counts_between(self, edges_ns: Floats) -> Floats:
@@ -56,19 +59,21 @@ class Parameters(NamedTuple):
         )
         edges_ns = edges_ns - self.offset_ns
         mass = sum(
-            weight * LifetimeModel(fwhm_ns / FWHM_PER_SIGMA).bin_mass(edges_ns - shift_ns, rates)[0]
+            weight * DelayDensity(fwhm_ns / FWHM_PER_SIGMA).bin_mass(edges_ns - shift_ns, rates)[0]
             for weight, fwhm_ns, shift_ns in gaussians
         )
         return self.counts * mass * shares
 
     def expected(self, spectrum: Spectrum) -> Floats:
+        """Return the expected counts in each channel of a spectrum."""
         return self.components(spectrum).sum(axis=1) + self.background
 
     def flat(self) -> Floats:
+        """Return all parameters as one vector."""
         return np.hstack(self)
 
     def with_flat(self, values: Floats) -> "Parameters":
-        """Parameters of the same sizes."""
+        """Return parameters of the same sizes, with the values of such a vector."""
         parts = np.split(values, np.cumsum([np.size(each) for each in self])[:-1])
         fields: list[Any] = [
             p if isinstance(own, np.ndarray) and own.ndim else p.item()
@@ -79,7 +84,7 @@ class Parameters(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Coordinates:
-    """Maps parameters to the vector of the free ones, which has the logarithms of positive ones.
+    """This maps parameters to the vector of the free ones, with the logarithms of positive ones.
 
     Free shares divide what the fixed ones leave, so the last of them is no coordinate.
     """
@@ -87,7 +92,8 @@ class Coordinates:
     fixed: Parameters  # NaN where free
 
     @staticmethod
-    def of(model: SpectrumModel) -> "Coordinates":
+    def of(model: SpectrumSettings) -> "Coordinates":
+        """Return the coordinates in which what the settings state is fixed."""
         components, gaussians = (None,) * model.components, (None,) * model.gaussians
         given = (
             model.lifetimes_ns or components,
@@ -106,7 +112,7 @@ class Coordinates:
 
     @cached_property
     def _names(self) -> np.ndarray:
-        """Of each entry of `Parameters.flat`."""
+        """Return the name of each entry of `Parameters.flat`."""
         return np.repeat(Parameters._fields, [np.size(each) for each in self.fixed])
 
     @cached_property
@@ -124,12 +130,14 @@ class Coordinates:
 
     @cached_property
     def free(self) -> Mask:
+        """Mark the entries of `Parameters.flat` that a fit moves."""
         free = self._open.copy()
         for group in self._shared.values():
             free[np.flatnonzero(group)[-1]] = False
         return free
 
     def vector(self, parameters: Parameters) -> Floats:
+        """Return the coordinates of these parameters."""
         values = parameters.flat()
         for group in self._shared.values():
             values[group] /= values[group][-1]
@@ -137,6 +145,7 @@ class Coordinates:
         return values[self.free]
 
     def parameters(self, vector: Floats) -> Parameters:
+        """Return the parameters at these coordinates."""
         raw = np.zeros(len(self.free))
         raw[self.free] = vector
         values = np.exp(raw, out=raw.copy(), where=self._logarithmic)
@@ -145,7 +154,7 @@ class Coordinates:
         return self.fixed.with_flat(np.where(self._open, values, self.fixed.flat()))
 
     def bounds(self, spectrum: Spectrum) -> tuple[Floats, Floats]:
-        """Wide limits that only keep a component that the data lack from running away."""
+        """Return wide limits, which only keep a component that the data lack from running away."""
         length_ns = float(np.ptp(spectrum.edges_ns))
         times = np.log([spectrum.channel_ns / 100, 10 * length_ns])
         bounds: dict[str, Any] = {

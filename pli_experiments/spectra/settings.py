@@ -1,4 +1,4 @@
-"""What a spectrum fit is told: the number of components, and the parameters to hold fixed."""
+"""Say what a spectrum fit is told: the number of components, and the parameters to hold fixed."""
 
 from typing import Annotated, Any
 
@@ -20,12 +20,13 @@ def _unlisted(values: tuple[float | None, ...] | None) -> Any:
 
 
 @settings
-class SpectrumModel:
-    """A parameter that is given is fixed; in a list, None leaves that entry free.
+class SpectrumSettings:
+    """These settings say what a spectrum fit is told.
 
-    The resolution is a sum of `gaussians`. Their shifts count from the first, and the offset is
-    their centroid. The source's components are fixed, with intensities that are shares of all true
-    counts. The other `intensities` share the rest, and sum to 1.
+    A parameter that is given is fixed; in a list, None leaves that entry free. The resolution is a
+    sum of `gaussians`. Their shifts count from the first, and the offset is their centroid. The
+    source's components are fixed, with intensities that are shares of all true counts. The other
+    `intensities` share the rest, and sum to 1.
     """
 
     components: Annotated[Count, Field(le=8)] = 3

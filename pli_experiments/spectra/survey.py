@@ -1,4 +1,5 @@
-"""What the delays of a whole scan show: populations, randoms, offset, resolution and window.
+"""Find out what the delays of a whole scan show: populations, randoms, offset, resolution and
+window.
 
 The o-Ps lifetime varies across an object. So it gets a distribution here, whose spread the short
 populations would otherwise absorb.
@@ -17,17 +18,20 @@ from scipy.special import expit
 from pli_experiments.arrays import Floats
 from pli_experiments.model.acquisition import ONLY_OPS, Population
 from pli_experiments.model.delays.bins import graded_edges_ns
-from pli_experiments.model.delays.lifetime import DIRECT_NS, DIRECT_SPREAD, PARA_NS, LifetimeModel
+from pli_experiments.model.delays.lifetime import DIRECT_NS, DIRECT_SPREAD, PARA_NS, DelayDensity
 from pli_experiments.model.delays.spectrum import peak_of
 from pli_experiments.model.delays.tail import NO_TAIL, Tail
 from pli_experiments.model.delays.ticks import Ticks
 from pli_experiments.spectra.coincidence_window import unblurred_window_ns
 from pli_experiments.spectra.fit import deviance_residuals
 
-_FEWEST_EVENTS, _BINS = 500, 80
+_FEWEST_EVENTS, _BINS = 500, 80  # with fewer events, most of these bins are nearly empty
+_SPREAD_NS = (0.05, 500)  # of the middle half of the delays; beyond it their unit is wrong
+_RISE_NS, _RISE_SIGMAS = 1.5, 8  # before the peak, where no true event comes even with an offset
+_MISSING = 30  # events expected beyond an end, of which chance would not leave none
 _RANGE_NS = (-20.0, 30.0)  # about the peak
 _LONG_NS = np.geomspace(0.65, 15, 10)  # any mixture of these passes for o-Ps
-_CLEAR_GAIN = 20.0  # in deviance, for a part to count as present
+_CLEAR_GAIN = 20.0  # in deviance; two idle parameters gain as much in one scan of 20,000
 _LEAST_SHORT, _LEAST_RANDOMS = 0.2, 2e-4  # shares of the events; tissue has 0.7 of short ones
 _TAIL_PRIORS = ((-1.0, 1.2), (-0.2, 0.6))  # about a quarter of the delays, at 1.8 times the width
 _LEAST_KURTOSIS = 0.15  # correcting the travel time alone leaves less
@@ -36,7 +40,10 @@ _NODES, _NODE_WEIGHTS = np.sqrt(3) * np.array([-1, 0, 1]), np.array([1, 4, 1]) /
 
 @dataclass(frozen=True)
 class Survey:
-    """Times are on the events' own axis. An end of the window is None if no cut shows there."""
+    """A survey is what all delays together show.
+
+    Times are on the events' own axis. An end of the window is None if no cut shows there.
+    """
 
     populations: tuple[Population, ...]
     lifetime_ns: float
@@ -76,13 +83,13 @@ class _Histogram:
         )
 
     def masses(self, values: Floats, lifetimes_ns: Floats) -> Floats:
-        model = LifetimeModel(float(np.exp(values[1])), tail=self.tail(values))
+        model = DelayDensity(float(np.exp(values[1])), tail=self.tail(values))
         return model.bin_mass(self.edges_ns - values[0], 1 / lifetimes_ns)[0]
 
     def fit(
         self, columns: Callable[[Floats], Floats], priors: tuple[tuple[float, float], ...] = ()
     ) -> _Fit:
-        """Of amounts that are not negative, times columns that depend on a few values."""
+        """Fit amounts that are not negative, times columns that depend on a few values."""
         priors += _TAIL_PRIORS if self.has_tail else ()
         mean, sd = np.array([*zip(self.start, self.spread, strict=True), *priors]).T
 
@@ -107,12 +114,15 @@ class _Histogram:
 
 
 def survey(tau_ns: Floats, sigma_ns: float, ticks: Ticks | None) -> Survey | None:
-    """`sigma_ns` is what the scanner leads one to expect. None if the events cannot say."""
-    if len(tau_ns) < _FEWEST_EVENTS or not 0.05 < np.ptp(np.percentile(tau_ns, [25, 75])) < 500:
+    """Survey the delays, or return None if they cannot say. `sigma_ns` is the expected blur."""
+    if (
+        len(tau_ns) < _FEWEST_EVENTS
+        or not _SPREAD_NS[0] < np.ptp(np.percentile(tau_ns, [25, 75])) < _SPREAD_NS[1]
+    ):
         return None
     tau_ns = np.sort(tau_ns)
     peak_ns = peak_of(tau_ns)
-    rise_ns = peak_ns - max(1.5, 8 * sigma_ns)
+    rise_ns = peak_ns - max(_RISE_NS, _RISE_SIGMAS * sigma_ns)
     has_randoms = int(np.searchsorted(tau_ns, rise_ns)) >= max(12, _LEAST_RANDOMS * len(tau_ns))
 
     def histogram(ends_ns: tuple[float, float], offset_ns: float) -> _Histogram:
@@ -201,12 +211,12 @@ def _calibrate(histogram: _Histogram, has_short: bool, has_randoms: bool) -> Sur
 def _cuts(
     found: Survey, ends_ns: tuple[float, float], events: int
 ) -> tuple[float | None, float | None]:
-    """Without randoms, the data were cut at an end beyond which many events are expected."""
+    """Return the ends at which data without randoms were cut, since many events are missing."""
     edges_ns = np.array([-1e4, *(end - found.offset_ns for end in ends_ns), 1e4])
-    model = LifetimeModel(found.sigma_ns, found.populations, tail=found.tail)
+    model = DelayDensity(found.sigma_ns, found.populations, tail=found.tail)
     below, inside, above = model.bin_mass(edges_ns, np.array([1 / found.lifetime_ns]))[0].ravel()
     low_ns, high_ns = (
-        end if events * beyond > 30 * inside else None
+        end if events * beyond > _MISSING * inside else None
         for end, beyond in zip(ends_ns, (below, above), strict=True)
     )
     return low_ns, high_ns and high_ns - min(1.0, 0.1 * (high_ns - found.offset_ns))

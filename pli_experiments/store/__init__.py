@@ -1,1 +1,3 @@
-"""What is kept on disk: results under their keys, manifests, and loading them again."""
+"""This package holds what is kept on disk: results under their keys, manifests, and loading them
+again.
+"""

@@ -1,4 +1,7 @@
-"""The size of the result cache, and pruning it. Runs keep their own copy of every result."""
+"""Measure the size of the result cache, and pruning it.
+
+Runs keep their own copy of every result.
+"""
 
 import os
 import re
@@ -19,17 +22,20 @@ _LEFTOVER = r"\.partial-[0-9a-f]{12}\.npz"
 
 
 class Entry(NamedTuple):
+    """An entry is one file of the cache."""
+
     days_unused: float
     size_bytes: int
     path: Path
 
     @property
     def is_figure(self) -> bool:
+        """Say whether it holds a figure rather than a result."""
         return self.path.name.startswith(PREFIX)
 
 
 def entries(folder: Path) -> list[Entry]:
-    """The cache's own files and no others, the most recently used first."""
+    """Return the cache's own files and no others, the most recently used first."""
     if folder.name == RESULTS and (folder.parent / MANIFEST_FILE).exists():
         raise InputError(f"cache_dir: {folder} holds the results of a run, and is not a cache")
     found, now_s = [], time.time()

@@ -1,4 +1,4 @@
-"""The rows and columns that a declared figure or table names, and the check that they exist.
+"""Find the rows and columns that a declared figure or table names, and the check that they exist.
 
 A plan has the same columns as its finished run, only without numbers, so one check serves both.
 """
@@ -30,7 +30,7 @@ def is_of_method(column: str) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """The rows of metrics.csv or intervals.csv, with what their columns mean.
+    """These are the rows of metrics.csv or intervals.csv, with what their columns mean.
 
     `settings` are the columns that tell rows apart, but for the replicate. `measures` describes
     those that hold results. `config_of` returns the config of the job in the column `job`.

@@ -1,4 +1,4 @@
-"""Several stored studies as one, in which the label `run` tells them apart."""
+"""Present several stored studies as one, in which the label `run` tells them apart."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -18,7 +18,7 @@ from pli_experiments.store.manifest import (
 
 
 def make_comparison(runs: Sequence[Path], output_dir: Path | None, command: str) -> Path:
-    """A folder whose manifest points to the runs. They stay where they are, unchanged."""
+    """Make a folder whose manifest points to the runs, which stay where they are."""
     paths = [run.resolve() for run in runs]
     if len(set(paths)) < max(len(paths), 2):
         raise InputError("give two or more different folders to compare")
@@ -37,7 +37,7 @@ def make_comparison(runs: Sequence[Path], output_dir: Path | None, command: str)
 
 
 def merged(folder: Path, comparison: Mapping[str, Any]) -> dict[str, Any]:
-    """The manifest of a comparison, with the jobs and reconstructions of all its runs."""
+    """Return the manifest of a comparison, with the jobs and reconstructions of all its runs."""
     jobs: list[dict[str, Any]] = []
     entries = []
     for name, place in comparison["runs"].items():

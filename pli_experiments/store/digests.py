@@ -1,4 +1,4 @@
-"""Digests of settings, data and code, so that a change never meets a stale cache entry."""
+"""Compute digests of settings, data and code, so that a change never meets a stale cache entry."""
 
 import ast
 import hashlib
@@ -76,12 +76,13 @@ _installed = cache(version)
 
 
 def digest(*parts: Any) -> str:
+    """Return a short digest of values that JSON can hold."""
     text = json.dumps(parts, sort_keys=True, default=str)
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
 def settings_digest(*settings: Any, as_first_released: bool = False) -> str:
-    """Equal in every release for equal settings, so that a later one can add to a folder.
+    """Return a digest that is equal in every release for equal settings.
 
     A key that was added later counts only if it differs from its default, or with
     `as_first_released` not at all.
@@ -102,7 +103,7 @@ def settings_digest(*settings: Any, as_first_released: bool = False) -> str:
 
 
 def file_digest(path: Path) -> str:
-    """Of a file, or of a folder of Parquet or DICOM files."""
+    """Return the SHA-256 of a file, or of a folder of Parquet or DICOM files."""
     if path.is_dir():
         return combined([file_digest(part) for part in files_in(path)])
     if (status := path.stat()).st_size > limits.COPIED_BYTES:
@@ -122,13 +123,16 @@ def _sha256(path: Path) -> str:
 
 
 def combined(digests: list[str]) -> str:
+    """Return one digest for several in this order. A single one stays as it is."""
     return (
         digests[0] if len(digests) == 1 else hashlib.sha256("".join(digests).encode()).hexdigest()
     )
 
 
 def by_content(scanner: dict[str, Any]) -> dict[str, Any]:
-    """A scanner's plain settings, with its table of crystals by content, wherever that lies."""
+    """Return a scanner's plain settings, with its table of crystals by content, wherever
+    that lies.
+    """
     if not (name := scanner.get("crystals_file")):
         return scanner
     with reading(path := Path(name).expanduser(), "a file"):
@@ -136,7 +140,7 @@ def by_content(scanner: dict[str, Any]) -> dict[str, Any]:
 
 
 def table_digest(table: Any) -> str:
-    """Of a DataFrame or an array."""
+    """Return the SHA-256 of a DataFrame or an array."""
     import pandas as pd  # slow to import, and only data in memory need it
 
     frame = pd.DataFrame(table.reshape(len(table), -1) if getattr(table, "ndim", 1) > 2 else table)
@@ -146,7 +150,7 @@ def table_digest(table: Any) -> str:
 
 @cache
 def code_digest(name: str) -> str:
-    """Of the module that holds `name` and all that it imports, and those import in turn.
+    """Return a digest of the module that holds `name`, and of all that it imports in turn.
 
     An installed library other than the one that holds `name` counts by its version alone.
     """

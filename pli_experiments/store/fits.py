@@ -1,4 +1,4 @@
-"""`fit.json`: a spectrum fit as it is stored."""
+"""Store `fit.json`: a spectrum fit as it is stored."""
 
 import json
 import math
@@ -13,7 +13,7 @@ FIT_FILE = "fit.json"
 
 
 def write_fit(path: Path, fit: dict[str, Any]) -> None:
-    """An infinite error becomes null, since JSON has no such number."""
+    """Write a fit as JSON, in which an infinite error becomes null."""
 
     def finite(value: Any) -> Any:
         if isinstance(value, dict):
@@ -26,5 +26,6 @@ def write_fit(path: Path, fit: dict[str, Any]) -> None:
 
 
 def read_fit(path: Path) -> dict[str, Any]:
+    """Read a stored fit, in today's version of the format."""
     with reading(path, "JSON"), open_text(path) as file:
         return upgraded("spectrum fit", json.load(file), path)

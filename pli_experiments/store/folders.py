@@ -1,4 +1,4 @@
-"""Where the cache, results and the log are."""
+"""Say where the cache, results and the log are."""
 
 from datetime import datetime
 from itertools import count
@@ -10,10 +10,12 @@ from pli_experiments.errors import InputError
 
 
 def log_file() -> Path:
+    """Return the file that tracebacks are written to."""
     return platformdirs.user_log_path("pli-experiments") / "pli.log"
 
 
 def cache_folder(given: Path | None) -> Path:
+    """Return the given folder of the cache, or else the user's usual one."""
     return (given or _default_cache()).absolute()
 
 
@@ -22,7 +24,7 @@ def _default_cache() -> Path:
 
 
 def output_folder(given: Path | None, name: str) -> Path:
-    """The given folder, or a new name under outputs/."""
+    """Return the given folder, or a new name under outputs/."""
     if given:
         if given.exists() and not given.is_dir():
             raise InputError(f"output_dir: {given} is a file and should be a folder")
@@ -37,6 +39,7 @@ def output_folder(given: Path | None, name: str) -> Path:
 
 
 def made(folder: Path, key: str) -> Path:
+    """Create a folder if need be, and return it. An error names the config's `key`."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except (PermissionError, FileExistsError, NotADirectoryError, FileNotFoundError) as error:

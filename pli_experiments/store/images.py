@@ -1,4 +1,4 @@
-"""`images.npz` and the NIfTI files beside it: the images of one reconstruction."""
+"""Store `images.npz` and the NIfTI files beside it: the images of one reconstruction."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -17,6 +17,7 @@ _NAME, _OVERLAYS = "images.npz", "overlays.npz"
 
 
 def write_images(folder: Path, images: Mapping[str, Floats], grid: Grid) -> None:
+    """Write images of the grid's shape into one archive, and each as a NIfTI file."""
     extras: dict[str, Any] = {"pixel_mm": grid.pixel_mm, "format_version": VERSIONS["images"]}
     extras |= {"spacing_mm": grid.spacing_mm, "centre_mm": grid.middle_mm}
     np.savez(folder / _NAME, allow_pickle=False, **images, **extras)
@@ -25,6 +26,7 @@ def write_images(folder: Path, images: Mapping[str, Floats], grid: Grid) -> None
 
 
 def read_images(folder: Path) -> dict[str, Floats]:
+    """Read the images of a folder, by name."""
     with reading(path := folder / _NAME, "a NumPy archive"), np.load(path) as archive:
         stamp = {"format": "images", "format_version": archive["format_version"].item()}
         upgraded("images", stamp, path)

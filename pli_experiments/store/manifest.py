@@ -1,4 +1,4 @@
-"""`manifest.json`: what a folder of results holds, and how it came about."""
+"""Store `manifest.json`: what a folder of results holds, and how it came about."""
 
 import json
 import os
@@ -22,7 +22,7 @@ _OUTPUTS = ("report.html", "metrics.csv", "images.npz", "fit.json")
 
 
 def new_manifest(kind: str, command: str, settings: Iterable[str]) -> dict[str, Any]:
-    """`settings` are digests of the configs whose results the folder holds."""
+    """Start a manifest. `settings` are digests of the configs whose results the folder holds."""
     return {
         "kind": kind,
         "command": command,
@@ -44,11 +44,13 @@ def new_manifest(kind: str, command: str, settings: Iterable[str]) -> dict[str, 
 
 
 def write_manifest(folder: Path, manifest: dict[str, Any]) -> None:
+    """Write a folder's manifest, with the format's version."""
     text = json.dumps(stamped("manifest", manifest), indent=1, ensure_ascii=False)
     write_text(folder / MANIFEST_FILE, text + "\n")
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
+    """Read a folder's manifest, in today's version of the format."""
     if not (folder / MANIFEST_FILE).exists():
         raise InputError(f"{folder}: there is no {MANIFEST_FILE}; give the output_dir of a run")
     with reading(folder / MANIFEST_FILE, "JSON"), open_text(folder / MANIFEST_FILE) as file:
@@ -56,7 +58,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 
 
 def refuse_to_replace(folder: Path, manifest: dict[str, Any]) -> None:
-    """A folder may be resumed or extended, but no result in it may drop out of its tables."""
+    """Refuse a folder from whose tables a result would drop out. It may be resumed or extended."""
     if (folder / MANIFEST_FILE).exists():
         earlier = read_manifest(folder)
         if not set(earlier["settings"]) <= set(manifest["settings"]):

@@ -1,4 +1,4 @@
-"""The rows of a run that a published value or claim is about."""
+"""Find the rows of a run that a published value or claim is about."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -24,6 +24,7 @@ def table_of(statement: Statement, tables: Mapping[str, Rows], key: str) -> str:
 
 
 def filtered(rows: Rows, where: Mapping[str, tuple[Any, ...]], key: str) -> Rows:
+    """Return the rows that have the wanted values. An error names the config's `key`."""
     for column, wanted in where.items():
         rows = rows.where(column, wanted, f"{key}.where.{column}")
     return rows

@@ -1,4 +1,4 @@
-"""Finished reconstructions, one file each, under the key of all that determined them."""
+"""Keep finished reconstructions, one file each, under the key of all that determined them."""
 
 import os
 from contextlib import suppress
@@ -20,7 +20,9 @@ RESULTS = "results"  # the store inside a run's folder
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """`facts` is JSON: the iteration, tuned settings, events left out, warnings, the time taken."""
+    """A result has arrays, and `facts` as JSON: the iteration, tuned settings, warnings and
+    more.
+    """
 
     arrays: dict[str, np.ndarray]
     facts: dict[str, Any]
@@ -28,12 +30,14 @@ class Result:
 
 @dataclass(frozen=True)
 class Store:
-    """A folder that several processes may share: files appear whole, and equal keys are equal."""
+    """This is a folder that several processes may share: files appear whole, and equal keys are
+    equal.
+    """
 
     folder: Path
 
     def get(self, key: str) -> Result | None:
-        """None if the entry is missing or damaged."""
+        """Return the result under a key, or None if it is missing or damaged."""
         try:
             facts, arrays = read_archive(self.folder / f"{key}.npz", "result")
             whole = facts.pop("key") == key and facts.pop("arrays") == sorted(arrays)
@@ -42,22 +46,26 @@ class Store:
         return Result(arrays, facts) if whole else None
 
     def put(self, key: str, result: Result) -> None:
+        """Store a result under its key."""
         header = {"key": key, "arrays": sorted(result.arrays), **result.facts}
         write_archive(self.folder / f"{key}.npz", "result", header, result.arrays)
         self.forget_failure(key)
 
     def mark_used(self, key: str) -> None:
-        """Pruning a cache goes by when an entry was last used."""
+        """Note that an entry was used just now, since pruning a cache goes by that."""
         with suppress(OSError):  # it may belong to another user
             os.utime(self.folder / f"{key}.npz")
 
     def has_ended(self, key: str) -> bool:
+        """Say whether there is a result or a failure under this key."""
         return (self.folder / f"{key}.error").exists() or self.get(key) is not None
 
     def forget_failure(self, key: str) -> None:
+        """Remove a failure, so that its reconstruction is tried again."""
         (self.folder / f"{key}.error").unlink(missing_ok=True)
 
     def put_failure(self, key: str, reason: str, traceback: str) -> None:
+        """Store why there is no result under this key."""
         write_text(self.folder / f"{key}.error", f"{reason}\n\n{traceback}")
 
     def _failure(self, key: str) -> str:
@@ -69,11 +77,12 @@ class Store:
         return "it was not computed: the run was stopped, or could not write"
 
     def facts(self, key: str) -> dict[str, Any]:
-        """Those of the result or, under "missing", why there is none."""
+        """Return the facts of a result or, under "missing", why there is none."""
         result = self.get(key)
         return result.facts if result else {"missing": self._failure(key)}
 
     def put_phantom(self, key: str, phantom: Phantom) -> None:
+        """Store a phantom under its key."""
         header = asdict(phantom.grid) | {"region_names": phantom.region_names}
         path = self.folder / f"phantom-{key}.npz"
         write_archive(path, "phantom", header, phantom.images, is_compressed=True)
@@ -81,6 +90,7 @@ class Store:
             self.put_phantom(f"{key}-fine", phantom.fine)
 
     def phantom(self, key: str) -> Phantom:
+        """Return the phantom under a key."""
         with reading(path := self.folder / f"phantom-{key}.npz", "a stored phantom"):
             header, arrays = read_archive(path, "phantom")
         grid = Grid(

@@ -1,4 +1,4 @@
-"""A stored run as tidy tables."""
+"""Present a stored run as tidy tables."""
 
 from collections.abc import Iterator
 from functools import cache, cached_property, lru_cache
@@ -49,7 +49,7 @@ _KEPT_PHANTOMS = 64
 
 
 class Run:
-    """A study's folder, or a part of it that the given `manifest` lists.
+    """This is a study's folder, or a part of it that the given `manifest` lists.
 
     Images are read when they are asked for, and only `_KEPT_BYTES` of them stay in memory.
     """
@@ -89,7 +89,7 @@ class Run:
 
     @cached_property
     def notes(self) -> dict[str, list[int]]:
-        """Each warning about the settings, with the jobs that gave it."""
+        """Return each warning about the settings, with the jobs that gave it."""
         notes: dict[str, list[int]] = {}
         for number, job in enumerate(self.manifest["jobs"]):
             for note in job.get("notes", ()):
@@ -97,6 +97,7 @@ class Run:
         return notes
 
     def config(self, job: int) -> dict[str, Any]:
+        """Return the plain config of one job."""
         return dict(self.manifest["jobs"][job]["config"])
 
     def phantom_key(self, job: int, replicate: int = 0) -> str:
@@ -105,6 +106,7 @@ class Run:
         return described["phantoms"][replicate] if "phantoms" in described else described["phantom"]
 
     def phantom(self, job: int, replicate: int = 0) -> Phantom:
+        """Return the phantom of one job and replicate."""
         return self._phantom(self._job_stores[job], self.phantom_key(job, replicate))
 
     def has_ranges(self, job: int) -> bool:
@@ -116,6 +118,7 @@ class Run:
         return [Population(**each) for each in self.config(job)["acquisition"]["populations"]]
 
     def result(self, key: str) -> Result:
+        """Return the result under a key, which must be there."""
         if (result := self._found(key)) is None:
             raise InputError(f"{self.folder}: the result {key} has gone; run its command again")
         return result
@@ -141,7 +144,9 @@ class Run:
 
     @cached_property
     def reconstructions(self) -> pd.DataFrame:
-        """One row for each that was planned: its facts or, in `missing`, why there are none."""
+        """Return one row for each that was planned: its facts or, in `missing`, why there
+        are none.
+        """
         rows = []
         for entry in self._entries:
             result = self._found(key := entry["key"])
@@ -155,17 +160,21 @@ class Run:
 
     @property
     def metrics(self) -> pd.DataFrame:
-        """One row for each reconstruction and region."""
+        """Return one row for each reconstruction and region."""
         return self._scored[0]
 
     @property
     def samples(self) -> pd.DataFrame:
-        """The rows of `metrics`, with the jackknife's samples for a metric over all replicates."""
+        """Return the rows of `metrics`, with the jackknife's samples for a metric over all
+        replicates.
+        """
         return self._scored[1]
 
     @cached_property
     def intervals(self) -> pd.DataFrame:
-        """One row for each fit of regional lifetimes and region, with the Cramér–Rao bound."""
+        """Return one row for each fit of regional lifetimes and region, with the Cramér–Rao
+        bound.
+        """
         rows, information = [], dict[tuple[int, str, str], list[np.ndarray]]()
         for entry, result, phantom in self._finished("intervals"):
             arrays, labels = result.arrays, _labels(entry) | _detected(result)
@@ -190,7 +199,7 @@ class Run:
 
     @cached_property
     def rates(self) -> pd.DataFrame:
-        """One row for each measurement of the sensitivities and the scatter fraction."""
+        """Return one row for each measurement of the sensitivities and the scatter fraction."""
         finished = self._finished("rates")
         return self._table(
             "rates", [_labels(e) | r.facts["rates"] | {"region": ""} for e, r, _ in finished]
@@ -292,7 +301,7 @@ def _pooled(measure: Measure, name: str, rows: list[dict[str, Any]]) -> tuple[fl
 
 
 def load_run(folder: str | Path) -> pd.DataFrame:
-    """The rows of a run's metrics.csv, each with its arrays.
+    """Return the rows of a run's metrics.csv, each with its arrays.
 
     These are `rate_image`, `activity_image`, `true_rate_image`, `region_mask`, the selection
     rule's `trace` and, after a bootstrap, `rate_sd_image`. A method that estimates them adds
@@ -302,6 +311,7 @@ def load_run(folder: str | Path) -> pd.DataFrame:
 
 
 def with_images(run: Run) -> pd.DataFrame:
+    """Return the run's metrics, with each row's images in further columns."""
     frame, result = run.metrics.copy(), cache(run.result)
     phantoms = list(map(run.phantom, frame["job"], frame["replicate"]))
     regions = cache(lambda phantom: phantom.regions)

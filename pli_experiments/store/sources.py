@@ -1,4 +1,4 @@
-"""The folder `source/` of a run: the user's configs, code and input files that it used."""
+"""Keep the folder `source/` of a run: the user's configs, code and input files that it used."""
 
 import shutil
 import subprocess
@@ -61,6 +61,7 @@ def keep_sources(
 
 
 def is_input_key(key: str) -> bool:
+    """Say whether a config's key names a file that is read."""
     return key.endswith("_file") or key in ("input", "calibration")
 
 

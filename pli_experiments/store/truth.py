@@ -1,4 +1,6 @@
-"""The truth of one simulated scan, as `pli simulate truth=true` writes it beside the events."""
+"""Write the truth of one simulated scan, as `pli simulate truth=true` writes it beside the
+events.
+"""
 
 import json
 import shutil

@@ -1,1 +1,1 @@
-"""Simulated studies: from checked jobs to stored results."""
+"""This package holds simulated studies: from checked jobs to stored results."""

@@ -1,4 +1,4 @@
-"""What a run would do, without doing or writing any of it."""
+"""Say what a run would do, without doing or writing any of it."""
 
 from collections.abc import Sequence
 from contextlib import closing
@@ -14,7 +14,7 @@ from pli_experiments.study.runner import check_reports
 
 
 def dry_run(jobs: Sequence[Job]) -> tuple[pd.DataFrame, str]:
-    """A row for each job, and a sentence on all of them."""
+    """Return a row for each job, and a sentence on all of them."""
     items, needed_bytes = plan(jobs), max(job.memory_bytes for job in jobs)
     check_reports(jobs, items)
     with closing(engine_for(jobs[0])) as engine:

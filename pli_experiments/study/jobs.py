@@ -1,4 +1,6 @@
-"""The points of a sweep, each checked as far as can be done without loading the numerics."""
+"""Compose the points of a sweep, each checked as far as can be done without loading the
+numerics.
+"""
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -31,7 +33,7 @@ _STANDARD = ("experiment", "phantom", "scanner.crt_ps", "acquisition.events", "a
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """One point of a sweep.
+    """A job is one point of a sweep.
 
     `labels` are its columns in metrics.csv, and `swept` has its value of each swept key. There is
     one of `phantoms` for each replicate if the phantom has ranges, and else one for all. `notes`
@@ -51,14 +53,14 @@ class Job:
 
     @property
     def phantom(self) -> Phantom:
-        """That of the first replicate. All have the same grid and the same names of regions."""
+        """Return the first replicate's phantom. All have the same grid and names of regions."""
         return self.phantoms[0]
 
 
 def compose_jobs(
     composer: Composer, axes: Sequence[Axis], labelled: Sequence[str] = (), paper: str | None = None
 ) -> list[Job]:
-    """The keys in `labelled` get a column in metrics.csv, as swept ones do."""
+    """Compose and check a sweep's jobs. The keys in `labelled` get columns, as swept ones do."""
     standings = Standings(composer, paper, [axis.key for axis in axes])
     jobs = [_job(each, composer, standings) for each in expand(composer, "config", axes, labelled)]
     if varying := [key for job in jobs for key in job.swept if key.split(".")[0] in _OF_THE_RUN]:

@@ -1,4 +1,4 @@
-"""Giving each job what a paper says of its experiment, and its departures from that paper."""
+"""Give each job what a paper says of its experiment, and its departures from that paper."""
 
 from collections.abc import Sequence
 from functools import cache
@@ -15,7 +15,7 @@ _NEUTRAL = ("experiment", "replicates", "seed", "n_jobs", "output_dir", "cache_d
 
 
 class Standing(NamedTuple):
-    """How a job stands to a paper. With `is_as_filed`, it is the experiment as its file has it."""
+    """This is how a job stands to a paper. It `is_as_filed` if the experiment is unchanged."""
 
     published: Published
     departures: str
@@ -23,7 +23,7 @@ class Standing(NamedTuple):
 
 
 class Standings:
-    """Looks papers up for the jobs of one command, which may have named the `paper`."""
+    """This looks papers up for the jobs of one command, which may have named the `paper`."""
 
     def __init__(self, configs: Composer, paper: str | None, stated: Sequence[str]) -> None:
         self._configs, self._paper = configs, paper
@@ -34,6 +34,7 @@ class Standings:
         self._found, self._scans = cache(self._find), cache(papers.papers_scans)
 
     def of(self, composed: Composed, config: StudyConfig) -> Standing | None:
+        """Return how a job stands to its paper, or None if nothing is published on it."""
         if not (experiment := composed.choices.get("experiment")):
             if config.published:
                 return Standing(config.published, "", not self._has_changes)

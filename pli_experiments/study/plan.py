@@ -1,4 +1,4 @@
-"""Every reconstruction of a run, with the key under which its result is kept."""
+"""Build every reconstruction of a run, with the key under which its result is kept."""
 
 import hashlib
 from collections.abc import Iterator, Sequence
@@ -15,12 +15,7 @@ from pli_experiments.files.crystals import detectors_of
 from pli_experiments.model.phantom import Phantom
 from pli_experiments.reconstruction.settings import FitModel
 from pli_experiments.store.columns import SHARED_ARGUMENTS
-from pli_experiments.store.digests import (
-    by_content,
-    code_digest,
-    digest,
-    settings_digest,
-)
+from pli_experiments.store.digests import by_content, code_digest, digest, settings_digest
 from pli_experiments.study.jobs import Job
 from pli_experiments.study.replicate import Replicate
 from pli_experiments.study.scoring import chosen_metrics, lesions_of, without_lesions
@@ -33,7 +28,7 @@ _FIRST_ABSENT = 10 * limits.RECONSTRUCTIONS
 
 @dataclass(frozen=True, eq=False)
 class Item:
-    """One reconstruction.
+    """An item is one planned reconstruction.
 
     `events` and `setting` are digests of the data and of the whole config, and `key` adds the
     code. With `is_absent`, its scan is the one without the lesions, which only observers look at.
@@ -51,6 +46,7 @@ class Item:
 
 @lru_cache(maxsize=64)
 def phantom_digest(phantom: Phantom) -> str:
+    """Return a digest of a phantom's grid and images."""
     images = phantom.images.values()
     pixels = hashlib.sha256(b"".join(image.astype(float).tobytes() for image in images))
     more = [
@@ -87,7 +83,9 @@ def plan(jobs: Sequence[Job], keeps_repeats: bool = False) -> list[Item]:
 
 
 def tasks_for(items: Sequence[Item]) -> list[Task]:
-    """One task for each set of events, whichever jobs ask for it, so that it is simulated once."""
+    """Return one task for each set of events, whichever jobs ask for it, so that it is simulated
+    once.
+    """
     tasks: dict[str, Task] = {}
     for item in items:
         tasks.setdefault(item.events, Task(item.events, item.replicate, {})).recipes[item.key] = (
@@ -152,7 +150,7 @@ def _recipes(job: Job) -> Iterator[tuple[dict[str, Any], Recipe]]:
 def _labels(
     job: Job, activity: str | None, method: str | None, varied: dict[str, Any]
 ) -> dict[str, Any]:
-    """Without the swept keys of other methods, and without those that have a shared column."""
+    """Return a row's labels, without other methods' swept keys or those with a shared column."""
     labels = {
         key: value
         for key, value in (job.labels | varied).items()

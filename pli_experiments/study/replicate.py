@@ -1,4 +1,7 @@
-"""One replicate of a simulated scan. This file and all it imports are part of every cache key."""
+"""Simulate one replicate of a simulated scan.
+
+This file and all it imports are part of every cache key.
+"""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -25,7 +28,7 @@ from pli_experiments.simulation.source import Source
 
 @dataclass(frozen=True, eq=False)
 class Replicate:
-    """One replicate's events, by what determines them."""
+    """These settings determine the events of one replicate."""
 
     phantom: Phantom
     scanner: Detectors
@@ -53,6 +56,7 @@ class Replicate:
     def problem(
         self, scan: AnyScan, model: FitModel, activity: KnownActivity | OsEm, threads: int
     ) -> Problem:
+        """Return the problem that a method gets for this scan, with the model found from it."""
         source = activity if isinstance(activity, OsEm) else known_activity(self.phantom, scan)
         stream = np.random.SeedSequence(self.seed, spawn_key=(self.number, 1))
         return Problem(
@@ -60,7 +64,7 @@ class Replicate:
         )
 
     def measure_regions(self, problem: Problem, margin_mm: float) -> Outcome:
-        """The phantom's regions, less a margin, stand for those that a user draws.
+        """Fit the phantom's regions, which less a margin stand for those that a user draws.
 
         Only the bound uses the phantom's lifetimes.
         """

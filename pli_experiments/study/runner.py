@@ -1,4 +1,4 @@
-"""Carrying out a plan: record it, take what the cache has, and compute the rest."""
+"""Carry out a plan: record it, take what the cache has, and compute the rest."""
 
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -31,7 +31,7 @@ Progress = Callable[[int, int], None]  # told how many more have ended, and of h
 
 
 class Study:
-    """One output folder. `settings` are digests of all that it is to hold."""
+    """A study fills one output folder. `settings` are digests of all that it is to hold."""
 
     def __init__(
         self, config: StudyConfig, invocation: Invocation, name: str, settings: Iterable[str]
@@ -68,6 +68,7 @@ class Study:
     def run(
         self, items: Sequence[Item], needed_bytes: float, engine: Engine, progress: Progress
     ) -> None:
+        """Take what the cache has of these items, have the engine make the rest, and record all."""
         started, workplace = time.perf_counter(), self._workplace
         keys = {item.key for item in items}
         facts = {key: found.facts for key in keys if (found := workplace.recover(key))}
@@ -111,7 +112,7 @@ Prepared = tuple[Study, Callable[[Engine, Progress], None]]  # with the function
 def prepared(
     jobs: Sequence[Job], invocation: Invocation, name: str, more: Mapping[str, str]
 ) -> list[Prepared]:
-    """A study for each output folder, with `more` in its manifest. All are checked first."""
+    """Return a study for each output folder, with `more` in its manifest. All are checked first."""
     by_folder: dict[Path | None, list[Job]] = {}
     for job in jobs:
         by_folder.setdefault(job.config.output_dir, []).append(job)

@@ -1,4 +1,6 @@
-"""The metrics that a study chose: their descriptions, their scores, and scans without a lesion."""
+"""Compute the metrics that a study chose: their descriptions, their scores, and scans without a
+lesion.
+"""
 
 import math
 from collections.abc import Callable, Mapping, Sequence

@@ -1,4 +1,4 @@
-"""Letting a sweeper plug-in of Hydra's, such as Optuna, choose the jobs of one study.
+"""Let a sweeper plug-in of Hydra's, such as Optuna, choose the jobs of one study.
 
 The plug-in proposes values as it always does. Its launcher is replaced by ours, so that each
 trial is checked, cached, run and reported like a job of any other sweep.
@@ -39,7 +39,10 @@ _MOST_CHECKED = 20  # values of one key; of more, the two ends are checked
 
 
 class Search:
-    """`corners` are the jobs at the ends of each searched range. They are checked first."""
+    """A search runs the values that a sweeper plug-in proposes.
+
+    `corners` are the jobs at the ends of each searched range. They are checked first.
+    """
 
     def __init__(self, configs: Composer, axes: Sequence[Axis]) -> None:
         self._configs = configs
@@ -69,7 +72,7 @@ class Search:
             )
 
     def prepared(self, invocation: Invocation, name: str) -> Prepared:
-        """Only the same search, perhaps with more trials, may share its folder."""
+        """Prepare the search's folder, which only the same search, perhaps longer, may share."""
         sweeper: Any = OmegaConf.to_container(self._hydra.config.hydra.sweeper)
         settings = [item.setting for item in plan(self.corners)]
         identity = digest(settings, plain(self._objective), sweeper | {"n_trials": None})

@@ -1,4 +1,4 @@
-"""The work that one process does: everything that is wanted of one replicate's events."""
+"""Do the work that one process does: everything that is wanted of one replicate's events."""
 
 import time
 import traceback
@@ -27,7 +27,7 @@ Advance = Callable[[int], None]  # told how many more reconstructions have ended
 
 @dataclass(frozen=True)
 class Recipe:
-    """How to reconstruct. Without a method it is the fit of the regions' lifetimes.
+    """A recipe says how to reconstruct. Without a method it is the fit of the regions' lifetimes.
 
     With `rates` nothing is reconstructed, and the scanner's sensitivity is measured.
     """
@@ -44,7 +44,10 @@ class Recipe:
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """`events` is a digest of the replicate, and `recipes` are by the key of their result."""
+    """A task is all that is wanted of one replicate.
+
+    `events` is a digest of the replicate, and `recipes` are by the key of their result.
+    """
 
     events: str
     replicate: Replicate
@@ -53,7 +56,7 @@ class Task:
 
 @dataclass(frozen=True)
 class Workplace:
-    """What a worker must know of the run, in whatever process or on whatever machine it is."""
+    """This is what a worker must know of the run, in whatever process or on whatever machine."""
 
     cache: Store
     results: Store
@@ -61,11 +64,11 @@ class Workplace:
 
     @property
     def launcher_folder(self) -> Path:
-        """Where a launcher keeps its scripts and logs."""
+        """Return where a launcher keeps its scripts and logs."""
         return self.results.folder.parent / "launcher"
 
     def recover(self, key: str) -> Result | None:
-        """The run's result, if need be after copying it from the cache."""
+        """Return the run's result, if need be after copying it from the cache."""
         if result := self.results.get(key):
             return result
         if result := self.cache.get(key):
@@ -74,6 +77,7 @@ class Workplace:
         return result
 
     def note_failure(self, key: str, cause: BaseException | str) -> None:
+        """Store why a key has no result, with the traceback if the cause is an error."""
         reason, details = cause, ""
         if isinstance(cause, BaseException):
             reason = f"{type(cause).__name__}: {cause}"
@@ -82,16 +86,17 @@ class Workplace:
             self.results.put_failure(key, " ".join(str(reason).split()), details)
 
     def unfinished(self, task: Task) -> list[str]:
-        """The keys that have neither a result nor a failure."""
+        """Return the keys that have neither a result nor a failure."""
         return [key for key in task.recipes if not self.results.has_ended(key)]
 
     def give_up(self, task: Task, cause: BaseException | str) -> None:
+        """Note the same failure for all of a task's keys that have not ended."""
         for key in self.unfinished(task):
             self.note_failure(key, cause)
 
 
 class Reconstructor:
-    """Makes one result at a time, and keeps the events and the problem for the next."""
+    """This makes one result at a time, and keeps the events and the problem for the next."""
 
     def __init__(self) -> None:
         self._events = ""

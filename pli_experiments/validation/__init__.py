@@ -1,1 +1,3 @@
-"""Settings that check their own fields, and the messages that say what is wrong."""
+"""This package holds settings that check their own fields, and the messages that say what
+is wrong.
+"""

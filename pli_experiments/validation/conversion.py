@@ -1,4 +1,6 @@
-"""Frozen dataclasses that check their fields, and their conversion from and to plain values."""
+"""Define frozen dataclasses that check their fields, and their conversion from and to plain
+values.
+"""
 
 from collections.abc import Iterator
 from dataclasses import field
@@ -39,7 +41,7 @@ def settings(cls: type[T]) -> type[T]:
 
 
 def checked(kind: type[T], config: Any, key: str = "") -> T:
-    """The settings that a plain config describes. `key` is where that lies in the whole."""
+    """Return the settings that a plain config describes. `key` is where that lies in the whole."""
     for missing in _not_given(config, key):
         raise InputError(f"{missing}: it is needed; give {missing}=...")
     try:
@@ -59,5 +61,5 @@ def _not_given(config: Any, key: str) -> Iterator[str]:
 
 
 def plain(checked_settings: Any) -> Any:
-    """The settings as JSON holds them, with every default filled in."""
+    """Return the settings as JSON holds them, with every default filled in."""
     return _adapter(type(checked_settings)).dump_python(checked_settings, mode="json")

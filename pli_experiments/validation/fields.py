@@ -1,4 +1,4 @@
-"""The kinds of number that settings hold, each with its range."""
+"""Define the kinds of number that settings hold, each with its range."""
 
 from collections.abc import Sized
 from pathlib import Path

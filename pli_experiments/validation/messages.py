@@ -1,4 +1,4 @@
-"""What is wrong with a setting, in our words rather than pydantic's."""
+"""Say what is wrong with a setting, in our words rather than pydantic's."""
 
 from dataclasses import fields, is_dataclass
 from typing import Any, get_args, get_origin, get_type_hints
@@ -23,7 +23,9 @@ _NUMERALS = {2: "two", 3: "three"}
 
 
 def describe(kind: type, error: ValidationError, prefix: str) -> str:
-    """The first fault alone, since a value that is copied to other keys fails there as well."""
+    """Return the first fault alone, since a value that is copied to other keys fails there
+    as well.
+    """
     fault: Any = error.errors()[0]
     name, context, value = fault["type"], fault.get("ctx", {}), fault["input"]
     path, hint, parent = _follow(kind, fault["loc"])

@@ -1,1 +1,1 @@
-"""Recomputing a folder of results from what it holds, and comparing the two."""
+"""This package recomputes a folder of results from what it holds, and compares the two."""

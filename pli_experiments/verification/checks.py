@@ -1,4 +1,4 @@
-"""Having a folder recomputed, and comparing each of its results with the new one."""
+"""Have a folder recomputed, and compare each of its results with the new one."""
 
 import json
 import os

@@ -1,4 +1,4 @@
-"""How two stored things differ: arrays, or the numbers in nested lists and dicts."""
+"""Say how two stored things differ: arrays, or the numbers in nested lists and dicts."""
 
 from collections.abc import Iterator, Mapping
 from numbers import Real
@@ -13,7 +13,10 @@ ROUNDING = 1e-3
 
 
 class Finding(NamedTuple):
-    """`size` is the RMS of the difference over that of the stored numbers, if there are any."""
+    """A finding says how one stored thing compares with its recomputation.
+
+    `size` is the RMS of the difference over that of the stored numbers, if there are any.
+    """
 
     what: str
     status: str

@@ -1,4 +1,4 @@
-"""What a folder holds for its own recomputation: its code, its inputs, and what it lacks."""
+"""Say what a folder holds for its own recomputation: its code, its inputs, and what it lacks."""
 
 import re
 import shlex
@@ -8,6 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from pli_experiments.config.compose import defaults_of
 from pli_experiments.config.packaged import CONF
 from pli_experiments.config.targets import targets_in
 from pli_experiments.errors import InputError
@@ -25,7 +26,7 @@ from pli_experiments.verification.differences import (
 
 
 class Holdings:
-    """A folder of results, read as data. Nothing in it is imported, resolved or written."""
+    """This is a folder of results, read as data. Nothing in it is imported, resolved or written."""
 
     def __init__(self, folder: Path) -> None:
         self.folder, self.manifest = folder, read_manifest(folder)
@@ -35,11 +36,16 @@ class Holdings:
         self.is_study = self.manifest["kind"] == "study"
         jobs = self.manifest["jobs"] if self.is_study else [self.manifest]
         self.configs: list[dict[str, Any]] = [job["config"] for job in jobs]
+        if self.manifest.get("method") == "joint" and "penalized" in self.configs[0]["method"]:
+            # Before there was method=auto, the config named penalized and the command chose.
+            self.configs = [self.configs[0] | {"method": defaults_of("method/joint")}]
         self.words = [word for word in shlex.split(self.manifest["command"]) if "=" in word]
 
     @property
     def code(self) -> list[str]:
-        """The folder's modules, and each class that its configs name and the package's do not."""
+        """Return the folder's modules, and each class that its configs name and the package's do
+        not.
+        """
         targets = {target for config in self.configs for target in targets_in(config)}
         files = (
             path for path in (self.folder / CODE).rglob("*") if path.is_symlink() or path.is_file()
@@ -49,7 +55,9 @@ class Holdings:
 
     @property
     def changes(self) -> list[str]:
-        """What is not as it was when the results were made, and may change their last digits."""
+        """Return what is not as it was when the results were made, and may change their last
+        digits.
+        """
         versions = self.manifest["versions"]
         same = {
             "the package's code": self.record.get("package_digest") == package_digest(),
@@ -85,6 +93,7 @@ class Holdings:
 
     @property
     def has_inputs(self) -> bool:
+        """Say whether every input file is still at hand."""
         return not self.record.get("in_memory") and all(path for path, _ in self._inputs.values())
 
     def located(self, node: Any, key: str = "") -> Any:

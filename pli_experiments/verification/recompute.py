@@ -1,4 +1,4 @@
-"""The process that recomputes a folder: `python -m` this, in a folder that holds a request.
+"""Define the process that recomputes a folder: `python -m` this, in a folder that holds a request.
 
 It is a process of its own, so that the stored code is imported, and not an edited module of the
 same name which the caller has loaded. All that it writes, the cache included, stays in that folder.

@@ -14,8 +14,8 @@ from pli_experiments.model.grid import Grid
 from pli_experiments.model.scanner import Scanner
 from pli_experiments.model.shapes import Shape, draw
 from pli_experiments.reconstruction.problem import Problem
-from pli_experiments.reconstruction.scan import Scan
 from pli_experiments.reconstruction.scans.choice import scan_of
+from pli_experiments.reconstruction.scans.ring import RingScan
 from pli_experiments.reconstruction.settings import FitModel
 from pli_experiments.simulation.detection import simulate
 
@@ -44,7 +44,7 @@ def test_data_that_contradict_what_is_stated(
     changed = replace(
         events, **{name: change(getattr(events, name)) for name, change in columns.items()}
     )
-    scan = Scan.from_events(changed, replace(ring, **scanner), grid or lopsided.grid)
+    scan = RingScan.from_events(changed, replace(ring, **scanner), grid or lopsided.grid)
     found = " ".join(doubts_before(Problem(scan, FitModel((-2, 20)))))
     assert message in found if message else not found
 
@@ -70,7 +70,7 @@ def test_a_reversed_sign_shows_in_the_lifetime_of_a_round_object(ring):
     ]
     events = simulate(draw(shapes, Grid((18, 18), 6)), ring, Acquisition(60_000), seed=0)
     for sign, warns in ((1, False), (-1, True)):
-        scan = Scan.from_events(
+        scan = RingScan.from_events(
             replace(events, tof_bin=sign * events.tof_bin), ring, Grid((18, 18), 6)
         )
         assert ("opposite sign" in " ".join(doubts_before(Problem(scan)))) == warns

@@ -11,7 +11,7 @@ from pli_experiments.model.acquisition import ONLY_OPS, Acquisition
 from pli_experiments.model.shapes import Shape, draw
 from pli_experiments.reconstruction.methods.ps import PenalizedSurrogate
 from pli_experiments.reconstruction.problem import Problem
-from pli_experiments.reconstruction.scan import Scan
+from pli_experiments.reconstruction.scans.ring import RingScan
 from pli_experiments.reconstruction.settings import FitModel
 from pli_experiments.reconstruction.tissue.regional_fit import fit_regions
 from pli_experiments.simulation.detection import simulate
@@ -33,7 +33,7 @@ class Scripted:
 
 def replicate(phantom, ring, count, number, model):
     events = simulate(phantom, ring, Acquisition(count), 0, number)
-    return Problem(Scan.from_events(events, ring, phantom.grid), model, seed=number)
+    return Problem(RingScan.from_events(events, ring, phantom.grid), model, seed=number)
 
 
 def test_metrics_by_hand(lopsided):

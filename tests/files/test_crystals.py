@@ -75,7 +75,7 @@ def test_a_uniform_object_comes_out_uniform_in_a_real_scanner(tmp_path, name):
     )
     events = simulate(draw([shape], grid), crystals, Acquisition(100_000), 0, threads=2)
     scan = scan_of(events, crystals, grid, threads=2)
-    inner = (Problem(scan).activity / scan.prompt_share)[:, 4:-4, 4:-4]
+    inner = (Problem(scan).activity / scan.projector().prompt_share)[:, 4:-4, 4:-4]
     inner = inner.reshape(5, 9, 2, 9, 2).mean(axis=(2, 4))
     for others in (0, 1), (0, 2), (1, 2):
         np.testing.assert_allclose(inner.mean(axis=others), inner.mean(), rtol=0.1)

@@ -17,7 +17,7 @@ from pli_experiments.files.event_formats.request import Request
 from pli_experiments.files.events import read_header
 from pli_experiments.model.acquisition import Acquisition
 from pli_experiments.model.scanner import Scanner
-from pli_experiments.reconstruction.scan import Scan
+from pli_experiments.reconstruction.scans.ring import RingScan
 from pli_experiments.simulation.detection import simulate
 
 BINARY = ["npz", "parquet", "h5", "root", "mat", "petsird"]
@@ -47,7 +47,7 @@ def test_every_format_gives_back_the_same_scan(suffix, bins, tmp_path, lopsided,
     stated = stated_scanner(path) if suffix in BINARY else scanner
     assert (stated.detectors, stated.diameter_mm, stated.crt_ps) == (120, 300, 300)
     ours, theirs = (
-        Scan.from_events(e, scanner, lopsided.grid) for e in (events, read_events(path, stated))
+        RingScan.from_events(e, scanner, lopsided.grid) for e in (events, read_events(path, stated))
     )
     np.testing.assert_array_equal(ours.channels, theirs.channels)
     np.testing.assert_allclose(

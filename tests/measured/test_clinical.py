@@ -22,7 +22,7 @@ from pli_experiments.files.images.reading import read_image
 from pli_experiments.measured.alignment import misfit
 from pli_experiments.measured.calibration import calibrated_model
 from pli_experiments.model.acquisition import Acquisition
-from pli_experiments.model.delays.lifetime import LifetimeModel
+from pli_experiments.model.delays.lifetime import DelayDensity
 from pli_experiments.model.delays.tail import Tail
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.scanner import Scanner
@@ -154,7 +154,7 @@ def test_a_cut_tof_is_named_and_coarse_bins_are_not(lines):
 def test_a_blur_with_a_tail_is_two_of_scipys_distributions():
     edges_ns, core_ns = np.linspace(-1, 4, 30), 0.2 / np.sqrt(0.75 + 0.25 * 9)
     parts = [exponnorm(2 / sigma_ns, scale=sigma_ns) for sigma_ns in (core_ns, 3 * core_ns)]
-    model = LifetimeModel(0.2, tail=Tail(0.25, 3))
+    model = DelayDensity(0.2, tail=Tail(0.25, 3))
     mass = np.diff(0.75 * parts[0].cdf(edges_ns) + 0.25 * parts[1].cdf(edges_ns))
     np.testing.assert_allclose(model.bin_mass(edges_ns, [0.5])[0].ravel(), mass, rtol=1e-6)
     density = 0.75 * parts[0].pdf(edges_ns) + 0.25 * parts[1].pdf(edges_ns)

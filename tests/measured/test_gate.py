@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pli_experiments.measured.duplicates import checked_for_duplicates
-from pli_experiments.model.events import Events
+from pli_experiments.model.events import RingEvents
 from pli_experiments.pairing.clocks import Clocks
 from pli_experiments.pairing.energy import Photons
 
@@ -135,10 +135,10 @@ def test_repeated_singles_are_counted_and_can_be_dropped(pli):
 @given(seed=st.integers(0, 999), copies=st.integers(100, 5000))
 def test_repeated_triples_are_told_from_those_equal_by_chance(seed, copies):
     rng = np.random.default_rng(seed)
-    events = Events(*rng.integers(0, 12, (3, 5000)), rng.exponential(2, 5000))
-    repeated = Events.concatenate([events, events.selected(slice(copies))])
+    events = RingEvents(*rng.integers(0, 12, (3, 5000)), rng.exponential(2, 5000))
+    repeated = RingEvents.concatenate([events, events.selected(slice(copies))])
     with pytest.warns(UserWarning, match="are duplicates"):
         checked_for_duplicates(repeated, drops=False)
     np.testing.assert_array_equal(checked_for_duplicates(repeated, True).tau_ns, events.tau_ns)
-    in_ticks = Events(*rng.integers(0, 12, (3, 5000)), rng.exponential(2, 5000).round())
+    in_ticks = RingEvents(*rng.integers(0, 12, (3, 5000)), rng.exponential(2, 5000).round())
     assert checked_for_duplicates(in_ticks, drops=True) is in_ticks

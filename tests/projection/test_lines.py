@@ -8,7 +8,6 @@ from helpers import uses_vectors
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.ndimage import map_coordinates
-from scipy.sparse import csr_array
 from scipy.stats import norm
 
 from benchmarks.peer import LIBRARY, Peer
@@ -16,9 +15,7 @@ from pli_experiments.model.events import Lines
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.scanner import LIGHT_MM_PER_NS
 from pli_experiments.projection import joseph
-from pli_experiments.projection.lines import LineProjector
-from pli_experiments.reconstruction.likelihood.binned import BINS
-from pli_experiments.reconstruction.scans.binned_lines import BinnedLines
+from pli_experiments.projection.lines import LineMatrix
 
 SKEW = Grid((21, 26, 31), 4.0, slice_mm=5.5, centre_mm=(13, -7, 21))
 CUBE = Grid((25, 25, 25), 4.0)
@@ -27,7 +24,7 @@ CUBE = Grid((25, 25, 25), 4.0)
 def projector(grid, first_mm, second_mm, along_mm=0.0, sigma_mm=12.0, bin_mm=0.0):
     first_mm, second_mm = (np.array(each, float, ndmin=2) for each in (first_mm, second_mm))
     tof_ns = np.broadcast_to(2 * along_mm / LIGHT_MM_PER_NS, len(first_mm))
-    return LineProjector(
+    return LineMatrix(
         grid, Lines.between(first_mm, second_mm, tof_ns, tof_ns).rows, sigma_mm, bin_mm
     )
 
@@ -118,37 +115,15 @@ def test_the_fused_pass_equals_its_parts_on_any_number_of_threads(counts):
     lines, events = projector(SKEW, first, second, 5.0 * steps), np.arange(4000, dtype=np.int32)
     sums = lines.forward(image := blob() + 0.1).astype(float)
     weights, seen = np.ones(4000) if counts is None else counts, sums > 0
-    value, ratios = lines.poisson_terms(events, counts, image)
+    value, ratios = lines.data_term(events, counts, image)
     assert 0 < seen.mean() < 1
     assert value == pytest.approx(weights[seen] @ np.log(sums[seen]))
     np.testing.assert_allclose(
         ratios, lines.back(weights * seen / (sums + ~seen)), rtol=1e-4, atol=1e-5
     )
     np.testing.assert_array_equal(
-        replace(lines, threads=3).poisson_terms(events, counts, image)[1], ratios
+        replace(lines, threads=3).data_term(events, counts, image)[1], ratios
     )
-
-
-def test_binned_lines_equal_the_dense_matrix():
-    rng, grid = np.random.default_rng(0), replace(SKEW, shape=(9, 14, 12))
-    first, second, steps = random_lines(4, 150, 12)
-    lines, support = projector(grid, first, second, 2.0 * steps), rng.random(grid.shape) < 0.9
-    dense = np.array([lines.back(row) for row in np.eye(150)])[:, support.ravel()]
-    bins, size = rng.integers(-1, BINS, 150).astype(np.int8), support.sum()
-    merge = csr_array((rng.random(size), (np.arange(size), rng.integers(7, size=size))))
-    emitted, counts = rng.random((7, BINS)) + 0.1, bins[:, None] == np.arange(BINS)
-    events, merged = BinnedLines(lines, bins, support, threads=2), dense @ merge
-    expected = merged @ emitted
-    np.testing.assert_allclose(
-        events.ratios(merge @ emitted), dense.T @ (counts / expected), 1e-4, 1e-6
-    )
-    assert events.log_likelihood(merge @ emitted) == pytest.approx(
-        np.log(expected[counts]).sum(), 1e-5
-    )
-    gradient, curvature = events.information(merge, emitted)
-    np.testing.assert_allclose(gradient, merged.T @ (counts / expected), rtol=1e-4)
-    exact = np.einsum("rk,rg,rh->kgh", counts / expected**2, merged, merged)
-    np.testing.assert_allclose(curvature, exact, rtol=1e-4)
 
 
 def test_the_hot_loops_use_vector_instructions():

@@ -6,15 +6,14 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import stats
 
-from pli_experiments.model.events import Events
+from pli_experiments.model.events import RingEvents
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.scanner import Scanner
-from pli_experiments.projection.ring import Channels, RingProjector
+from pli_experiments.projection.ring import RingMatrix, RingRows
 from pli_experiments.projection.siddon import Geometry, empty_footprint, trace_pair
-from pli_experiments.projection.sparse import poisson_terms
-from pli_experiments.reconstruction.scan import Scan
+from pli_experiments.reconstruction.problem import Problem
+from pli_experiments.reconstruction.scans.ring import RingScan
 from pli_experiments.reconstruction.settings import OsEm
-from pli_experiments.reconstruction.solvers.em import estimate_activity
 
 
 def lengths(ray, shape):
@@ -28,7 +27,7 @@ def lengths(ray, shape):
 def all_channels(scanner, bins=25):
     first, second = np.triu_indices(scanner.detectors, 1)
     tof = np.arange(-bins, bins + 1)
-    return Channels(first.repeat(len(tof)), second.repeat(len(tof)), np.tile(tof, len(first)))
+    return RingRows(first.repeat(len(tof)), second.repeat(len(tof)), np.tile(tof, len(first)))
 
 
 @given(st.tuples(*[st.integers(-12, 12)] * 4), st.tuples(st.integers(1, 6), st.integers(1, 6)))
@@ -63,8 +62,8 @@ def test_awkward_rays_by_hand(ray, expected):
 @pytest.mark.parametrize("bins", [19, 20])
 def test_an_entry_is_the_gaussians_integral_over_the_bin(bins):
     # With six detectors, numbers 1 and 4 face each other along the y axis.
-    projector = RingProjector(Scanner(6, tof_bins=bins), Grid((5, 1), 20))
-    rows = projector.matrix(Channels(*np.array([[1, 1], [4, 4], [1, -2]]))).toarray()
+    projector = RingMatrix(Scanner(6, tof_bins=bins), Grid((5, 1), 20))
+    rows = projector.matrix(RingRows(*np.array([[1, 1], [4, 4], [1, -2]]))).toarray()
     toward_4_mm = np.array([-40, -20, 0, 20, 40])
     low_mm = (np.array([[1], [-2]]) - 0.5 * (bins % 2)) * 29.9792458
     gaussian = stats.norm(toward_4_mm, 59.9584916 / 2.35482)
@@ -74,7 +73,7 @@ def test_an_entry_is_the_gaussians_integral_over_the_bin(bins):
 
 @pytest.mark.parametrize(("rays", "bins"), [(1, None), (3, None), (2, 8)])
 def test_sensitivity_is_the_sum_over_all_channels_of_each_subset(rays, bins):
-    projector = RingProjector(Scanner(42, 200, 300, tof_bins=bins), Grid((6, 9), 11), rays)
+    projector = RingMatrix(Scanner(42, 200, 300, tof_bins=bins), Grid((6, 9), 11), rays)
     channels = all_channels(projector.scanner)
     matrix, subset = projector.matrix(channels), projector.subset_of(channels, 3)
     sums = [matrix[subset == s].astype(float).sum(axis=0) for s in range(3)]
@@ -83,12 +82,12 @@ def test_sensitivity_is_the_sum_over_all_channels_of_each_subset(rays, bins):
 
 def test_many_rays_predict_the_simulated_counts_and_one_ray_does_not(scan, lopsided):
     channels = all_channels(scan.scanner, bins=8)
-    observed = dict(zip(zip(*scan.channels, strict=True), scan.counts, strict=True))
+    observed = dict(zip(zip(*scan.rows, strict=True), scan.counts, strict=True))
     counts = np.array([observed.get(channel, 0) for channel in zip(*channels, strict=True)])
     source = lopsided.activity.ravel() * len(scan.tau_ns) / lopsided.activity.sum()
 
     def reduced_chi2(rays, pooled_bins):
-        expected = scan.projector(rays).matrix(channels) @ source
+        expected = scan.projector(rays).system.matrix(channels) @ source
         seen, expected = (each.reshape(-1, pooled_bins).sum(axis=1) for each in (counts, expected))
         return np.mean(((seen - expected) ** 2)[expected > 5] / expected[expected > 5])
 
@@ -98,27 +97,18 @@ def test_many_rays_predict_the_simulated_counts_and_one_ray_does_not(scan, lopsi
     assert reduced_chi2(5, pooled_bins=17) < 1.11 < reduced_chi2(1, pooled_bins=17)
 
 
-def test_back_projection_is_the_adjoint(scan):
-    rng, matrix = np.random.default_rng(0), scan.matrix(1)
-    image, seen = rng.uniform(1, 2, matrix.shape[1]), np.diff(matrix.indptr) > 0
-    value, gradient = poisson_terms(matrix, scan.counts, image)
-    expected = matrix[seen] @ image
-    assert value == pytest.approx(scan.counts[seen] @ np.log(expected))
-    np.testing.assert_allclose(gradient, matrix[seen].T @ (scan.counts[seen] / expected))
-
-
 @pytest.mark.parametrize("detectors", [120, 8000])  # the second overflows a 32-bit channel number
 def test_neither_the_order_of_events_nor_of_detectors_matters(detectors):
     rng, scanner = np.random.default_rng(0), Scanner(detectors, tof_bins=20)
     first, second = rng.integers(detectors // 2, size=(2, 500)) + np.array([[0], [detectors // 2]])
     tof, tau, order = rng.integers(-40, 40, 500), rng.normal(size=500), rng.permutation(500)
-    plain = Scan.from_events(Events(first, second, tof, tau), scanner, Grid())
-    other = Scan.from_events(
-        Events(second[order], first[order], -1 - tof[order], tau[order]), scanner, Grid()
+    plain = RingScan.from_events(RingEvents(first, second, tof, tau), scanner, Grid())
+    other = RingScan.from_events(
+        RingEvents(second[order], first[order], -1 - tof[order], tau[order]), scanner, Grid()
     )
-    np.testing.assert_array_equal(plain.channels, other.channels)
+    np.testing.assert_array_equal(plain.rows, other.rows)
     np.testing.assert_array_equal(plain.tau_ns, other.tau_ns)
-    rows = zip(*(c.repeat(plain.counts) for c in plain.channels), plain.tau_ns, strict=True)
+    rows = zip(*(c.repeat(plain.counts) for c in plain.rows), plain.tau_ns, strict=True)
     assert set(rows) == set(zip(first, second, tof, tau.astype(np.float32), strict=True))
 
 
@@ -126,7 +116,9 @@ def test_em_recovers_a_lopsided_activity_and_subsets_speed_it_up(scan, lopsided)
     truth = lopsided.activity * len(scan.tau_ns) / lopsided.activity.sum()
 
     def error(em):
-        return np.linalg.norm(estimate_activity(scan, em, rays=3) - truth) / np.linalg.norm(truth)
+        return np.linalg.norm(
+            Problem(scan, activity_source=em).with_rays(3).activity - truth
+        ) / np.linalg.norm(truth)
 
     assert error(OsEm(20)) < 0.12
     assert error(OsEm(2, subsets=6)) == pytest.approx(error(OsEm(12)), rel=0.25)
@@ -135,4 +127,4 @@ def test_em_recovers_a_lopsided_activity_and_subsets_speed_it_up(scan, lopsided)
 
 def test_a_subset_without_events_does_not_erase_the_image(scan):
     few = replace(scan, counts=(np.arange(len(scan.counts)) == len(scan.counts) // 2).astype(int))
-    assert estimate_activity(few, OsEm(2, subsets=4), rays=3).sum() > 0
+    assert Problem(few, activity_source=OsEm(2, subsets=4)).activity.sum() > 0

@@ -12,9 +12,9 @@ from scipy.sparse import csr_array
 
 from pli_experiments.errors import InputError
 from pli_experiments.model.acquisition import Population
-from pli_experiments.model.delays.lifetime import LifetimeModel
+from pli_experiments.model.delays.lifetime import DelayDensity
 from pli_experiments.reconstruction.likelihood import objective, row_kernel
-from pli_experiments.reconstruction.likelihood.objective import Likelihood
+from pli_experiments.reconstruction.likelihood.ring import RingLikelihood
 from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.reconstruction.settings import FitModel
 
@@ -62,7 +62,7 @@ def tiny():
 def test_direct_sum_is_the_papers_formula_and_its_gradient(tiny, is_aware):
     matrix, activity, counts, tau = tiny
     sensitivity, inside = np.array([1, 2, 1.5, 0.5]), (tau > 0) & (tau < 10)
-    model = LifetimeModel(0.2, (Population(0.4), Population(0.6, 2.5)), 0.01)
+    model = DelayDensity(0.2, (Population(0.4), Population(0.6, 2.5)), 0.01)
 
     def by_scipy(rates):
         imaged, short = (stats.exponnorm(1 / (0.2 * r), scale=0.2) for r in (rates, 2.5))
@@ -74,7 +74,7 @@ def test_direct_sum_is_the_papers_formula_and_its_gradient(tiny, is_aware):
 
     extras = {"window_ns": (0, 10), "sensitivity": sensitivity if is_aware else None}
     rates = np.array([0.1, 0.5, 0.9, 4.0])
-    sums = Likelihood(csr_array(matrix), activity, counts, tau, model, **extras).direct(rates)
+    sums = RingLikelihood(csr_array(matrix), activity, counts, tau, model, **extras).direct(rates)
     assert sums.value == pytest.approx(by_scipy(rates), rel=1e-7)
     slopes = [(by_scipy(rates + h) - by_scipy(rates - h)) / 2e-6 for h in 1e-6 * np.eye(4)]
     np.testing.assert_allclose(sums.gradient, slopes, rtol=1e-5)
@@ -111,8 +111,8 @@ def test_neither_threads_nor_earlier_evaluations_change_a_bit(problems):
 
 def test_impossible_events_are_left_out_and_counted():
     matrix, tau = csr_array(np.eye(2, dtype=np.float32)), np.float32([1, -0.5, 30, 2, 3])
-    arguments = (matrix, np.array([1.0, 0]), np.array([3, 2]), tau, LifetimeModel(0))
-    likelihood = Likelihood(*arguments, window_ns=(-1, 20))
+    arguments = (matrix, np.array([1.0, 0]), np.array([3, 2]), tau, DelayDensity(0))
+    likelihood = RingLikelihood(*arguments, window_ns=(-1, 20))
     assert likelihood.left_out == {
         objective.OUTSIDE_WINDOW: 1,
         objective.NEGATIVE_TAU: 1,
@@ -120,7 +120,7 @@ def test_impossible_events_are_left_out_and_counted():
     }
     assert likelihood([2.0]).value == pytest.approx(np.log(2) - 2, abs=1e-4)
     with pytest.raises(InputError, match="no event is left"):
-        Likelihood(*arguments, window_ns=(50, 60))
+        RingLikelihood(*arguments, window_ns=(50, 60))
     for wrong in ([1.0, 1.0], [0.0], [np.nan]):
         with pytest.raises(ValueError, match="finite rates"):
             likelihood(wrong)

@@ -19,7 +19,7 @@ from pli_experiments.reconstruction.methods.mle import Mle
 from pli_experiments.reconstruction.methods.penalized import Penalized
 from pli_experiments.reconstruction.methods.ps import PenalizedSurrogate
 from pli_experiments.reconstruction.problem import Problem
-from pli_experiments.reconstruction.scan import Scan
+from pli_experiments.reconstruction.scans.ring import RingScan
 from pli_experiments.reconstruction.settings import FitModel
 from pli_experiments.reconstruction.solvers.lbfgs import lbfgs_iterates
 from pli_experiments.reconstruction.solvers.neighbours import Neighbours
@@ -141,7 +141,9 @@ def test_a_window_aware_fit_does_not_hide_a_region_beyond_a_wide_window():
         (job,) = compose_jobs(configs, [])
     scanner, phantom = job.config.scanner, job.phantom
     # Without the barrier, this replicate's upper-left disc lands on the lower bound.
-    scan = Scan.from_events(simulate(phantom, scanner, Acquisition(), 0, 1), scanner, phantom.grid)
+    scan = RingScan.from_events(
+        simulate(phantom, scanner, Acquisition(), 0, 1), scanner, phantom.grid
+    )
     for iterate in islice(Mle(window_aware=True).iterates(Problem(scan, FitModel((0, 80)))), 10):
         assert np.nanmin(iterate.rate_per_ns) > 0.01
 
@@ -149,7 +151,7 @@ def test_a_window_aware_fit_does_not_hide_a_region_beyond_a_wide_window():
 def test_a_realistic_scan_needs_its_randoms_modelled(lopsided, ring):
     populations = (Population(0.3), Population(0.6, 2.5), Population(0.1, 8))
     acquisition = Acquisition(600_000, populations, 0.2, offset_ns=0.3, travel_time="measured")
-    scan = Scan.from_events(simulate(lopsided, ring, acquisition, 0), ring, lopsided.grid)
+    scan = RingScan.from_events(simulate(lopsided, ring, acquisition, 0), ring, lopsided.grid)
     model = FitModel((-2, 20), 3, populations, 0.3, None, "measured", randoms_window_ns=(-15, -3))
     assert Problem(scan, model).lifetime.flat_per_ns == pytest.approx(0.2 / 0.8 / 50, rel=0.02)
 

@@ -7,17 +7,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, special, stats
 from scipy.ndimage import binary_erosion
-from scipy.sparse import csr_array, random_array
 
 from pli_experiments.evaluation import intervals, metrics
 from pli_experiments.model.acquisition import Population
+from pli_experiments.reconstruction.forward_model import BINS
 from pli_experiments.reconstruction.found_model import with_found_parts
-from pli_experiments.reconstruction.likelihood.binned import BINS, BinnedRows
 from pli_experiments.reconstruction.methods.joint import Joint
 from pli_experiments.reconstruction.methods.pixel_fit import PixelFit
 from pli_experiments.reconstruction.methods.simple_moment import SimpleMoment
 from pli_experiments.reconstruction.problem import Problem
-from pli_experiments.reconstruction.scan import Scan
+from pli_experiments.reconstruction.scans.ring import RingScan
 from pli_experiments.reconstruction.solvers.neighbours import Neighbours
 from pli_experiments.reconstruction.solvers.tv_denoising import TvDenoiser
 from pli_experiments.reconstruction.tissue.regional_fit import fit_regions
@@ -53,25 +52,6 @@ def test_a_pixels_spectrum_its_derivatives_and_its_information_are_scipys(row):
     np.testing.assert_allclose(
         information, 32 * jacobian / shares @ jacobian.T, rtol=0.01, atol=0.02
     )
-
-
-def test_the_binned_likelihood_is_the_dense_sum_on_any_number_of_threads():
-    rng = np.random.default_rng(0)
-    matrix = random_array((60, 9), density=0.6, format="csr", dtype=np.float32, rng=rng)
-    counts, groups = rng.poisson(0.7, (60, BINS)), rng.uniform(1, 2, (3, BINS))
-    merge = csr_array(np.repeat(np.eye(3), 3, axis=0) * rng.uniform(1, 2, (9, 1)))
-    emitted, dense, events = merge @ groups, matrix.toarray(), BinnedRows(matrix, counts)
-    expected = dense @ emitted
-    assert events.log_likelihood(emitted) == pytest.approx((counts * np.log(expected)).sum(), 1e-6)
-    np.testing.assert_allclose(events.ratios(emitted), dense.T @ (counts / expected), rtol=1e-5)
-    np.testing.assert_array_equal(
-        events.ratios(emitted), BinnedRows(matrix, counts, 3).ratios(emitted)
-    )
-    gradient, curvature = events.information(merge, groups)
-    merged = dense @ merge
-    np.testing.assert_allclose(gradient, merged.T @ (counts / expected), rtol=1e-5)
-    exact = np.einsum("rk,rg,rh->kgh", counts / expected**2, merged, merged)
-    np.testing.assert_allclose(curvature, exact, rtol=1e-5)
 
 
 @pytest.mark.parametrize(("shape", "diagonal"), [((3, 4), True), ((2, 3, 2), False)])
@@ -164,7 +144,7 @@ def test_errors_of_regions_drawn_inside_structures_match_their_spread(ring):
     scores = []
     for number in range(24):
         events = simulate(PHANTOM, ring, replace(TISSUE, events=300_000), 0, number)
-        scan = Scan.from_events(events, ring, PHANTOM.grid)
+        scan = RingScan.from_events(events, ring, PHANTOM.grid)
         fit = fit_regions(Problem(scan, with_found_parts(AUTO, scan)), regions)
         found, (gap,) = intervals.estimates(fit, 2), intervals.differences(fit, ["a", "b"])
         logits = special.logit(found["ops_intensity"])

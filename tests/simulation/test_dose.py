@@ -187,7 +187,7 @@ def test_leaving_out_hopeless_photons_changes_no_rate():
     phantom, crystals = draw([replace(POINT, centre_mm=(36, 0, 36))], GRID), Crystals.cylinder(REAL)
     pattern = Pattern(Source(phantom, crystals, acquisition), "p")
     rng, trials = np.random.default_rng(0), pattern.trials_per_s(1e6).astype(int)
-    found = sum(len(pattern.draw(channel, count, rng)) for channel, count in enumerate(trials))
+    found = sum(len(pattern.draw(branch, count, rng)) for branch, count in enumerate(trials))
     pieces = singles_of(phantom, crystals, replace(acquisition, singles=True), 0, threads=2)
     plain = sum(((p["energy_kev"] > 568) & (p["energy_kev"] < 639)).sum() for p in pieces)
     assert found == pytest.approx(plain, rel=0.02)
@@ -246,13 +246,11 @@ def test_the_isotope_travels_from_the_singles_to_the_sensitivity(pli, monkeypatc
     assert manifest("paired")["resolved"]["pairing"]["prompt_kev"] == pytest.approx([693, 960])
     asked = []
 
-    def recording(*arguments, prompt_kev=None, **more):
-        asked.append(prompt_kev)
-        return detection_probabilities(*arguments, **more)
+    def recording(*arguments):
+        asked.append(arguments[-1])
+        return detection_probabilities(*arguments)
 
-    monkeypatch.setattr(
-        "pli_experiments.reconstruction.scans.line_scan.detection_probabilities", recording
-    )
+    monkeypatch.setattr("pli_experiments.projection.sensitivity.detection_probabilities", recording)
     pli(
         "reconstruct",
         "input=t.npz",

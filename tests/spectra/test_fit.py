@@ -11,7 +11,7 @@ from pli_experiments.measured.calibration import with_calibration
 from pli_experiments.model.delays.spectrum import Spectrum
 from pli_experiments.reconstruction.settings import FitModel
 from pli_experiments.spectra.fit import fit_spectrum
-from pli_experiments.spectra.settings import SpectrumModel
+from pli_experiments.spectra.settings import SpectrumSettings
 
 PUBLIC = ROOT.parent / "shared" / "spectra"
 LIFETIMES, INTENSITIES = [0.15, 0.45, 2.2], [0.3, 0.45, 0.25]
@@ -25,7 +25,7 @@ def drawn(seed, counts=3e6):
 
 
 def test_estimates_scatter_about_the_truth_as_their_errors_say():
-    fits = [fit_spectrum(drawn(seed), SpectrumModel()) for seed in range(16)]
+    fits = [fit_spectrum(drawn(seed), SpectrumSettings()) for seed in range(16)]
     truth = [*LIFETIMES, *INTENSITIES, 0.25, 2.0, 20, 3e6]
     scores = np.array([(fit.values.flat()[:10] - truth) / fit.errors.flat()[:10] for fit in fits])
     assert np.abs(scores).max() < 4
@@ -35,7 +35,9 @@ def test_estimates_scatter_about_the_truth_as_their_errors_say():
 
 @pytest.mark.parametrize("intensities", [(0.3, None, None), (0.3, None, 0.25), (0.3, 0.45, 0.25)])
 def test_fixed_parameters_stay_and_have_no_error(intensities):
-    fit = fit_spectrum(drawn(0), SpectrumModel(3, (0.15, None, None), intensities, 0.25, 2.0, 20))
+    fit = fit_spectrum(
+        drawn(0), SpectrumSettings(3, (0.15, None, None), intensities, 0.25, 2.0, 20)
+    )
     assert fit.values.flat()[[0, 3, 6, 7, 8]].tolist() == [0.15, 0.3, 0.25, 2.0, 20]
     assert not fit.errors.flat()[[0, 3, 6, 7, 8]].any()
     np.testing.assert_allclose(fit.values.lifetimes_ns, LIFETIMES, rtol=0.01)
@@ -43,13 +45,13 @@ def test_fixed_parameters_stay_and_have_no_error(intensities):
 
 
 def test_too_few_components_fit_poorly():
-    assert fit_spectrum(drawn(0), SpectrumModel(2)).p_value < 1e-6
+    assert fit_spectrum(drawn(0), SpectrumSettings(2)).p_value < 1e-6
 
 
 def test_padding_and_gates_do_not_enter_the_fit():
     counts = np.r_[np.zeros(500), drawn(0).counts, np.zeros(3000)]
     counts[900:950] = 0
-    fit = fit_spectrum(Spectrum(counts, -20, 0.04), SpectrumModel())
+    fit = fit_spectrum(Spectrum(counts, -20, 0.04), SpectrumSettings())
     assert fit.values.background == pytest.approx(20, rel=0.05)
     assert fit.p_value > 1e-3
 
@@ -115,7 +117,7 @@ def test_a_fault_that_shows_is_named(pli, change, cause, is_mended):
     assert cause in pli("spectrum", "input=x.txt", "channel_ps=40", "output_dir=out").err
     if is_mended:
         fit = json.loads(Path("out/fit.json").read_text())
-        clean = fit_spectrum(drawn(0), SpectrumModel()).values.lifetimes_ns
+        clean = fit_spectrum(drawn(0), SpectrumSettings()).values.lifetimes_ns
         np.testing.assert_allclose(fit["lifetimes_ns"], clean, rtol=1e-3)
 
 

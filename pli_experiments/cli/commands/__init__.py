@@ -1,1 +1,1 @@
-"""One thin file per command, each with a function `main`."""
+"""This package holds one thin file per command, each with a function `main`."""

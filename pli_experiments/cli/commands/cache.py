@@ -1,4 +1,4 @@
-"""`pli cache`: the size of the result cache, and pruning it."""
+"""Implement `pli cache`, which measures and prunes the result cache."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,6 +11,7 @@ from pli_experiments.store import cache, folders
 
 
 def main(invocation: Invocation) -> int:
+    """Show, prune or clear the cache, and return the exit status."""
     actions = [word for word in invocation.words if "=" not in word]
     if actions not in ([], ["prune"], ["clear"]):
         raise InputError(f"{' '.join(actions)}: pli cache takes prune, clear, or nothing")

@@ -1,4 +1,6 @@
-"""`pli report DIR`: the report again from what is stored, or a comparison of several runs."""
+"""Implement `pli report DIR`: the report again from what is stored, or a comparison of several
+runs.
+"""
 
 from dataclasses import replace
 
@@ -9,6 +11,7 @@ from pli_experiments.errors import InputError
 
 
 def main(invocation: Invocation) -> int:
+    """Write one folder's report again, or compare several folders, and return the exit status."""
     folders = [word for word in invocation.words if is_folder(word)]
     keys = [word for word in invocation.words if not is_folder(word)]
     given = [word.partition("=")[2] for word in keys if word.startswith("output_dir=")]

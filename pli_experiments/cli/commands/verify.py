@@ -1,4 +1,4 @@
-"""`pli verify DIR`: recompute a folder's results, and say what differs."""
+"""Implement `pli verify DIR`: recompute a folder's results, and say what differs."""
 
 from pli_experiments.api.verification import verify
 from pli_experiments.cli.terminal import is_folder, print_sentences, print_table
@@ -12,6 +12,7 @@ _MOST_PRINTED = 30
 
 
 def main(invocation: Invocation) -> int:
+    """Recompute a folder, print what differs, and return the exit status."""
     folders = [word for word in invocation.words if is_folder(word)]
     if len(folders) != 1 or len(invocation.config_folders) > 1:
         raise InputError("give one folder of results, as in pli verify outputs/paper")

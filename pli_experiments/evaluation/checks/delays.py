@@ -1,4 +1,4 @@
-"""Whether the delays of all events together fit the model that was stated for them."""
+"""Check whether the delays of all events together fit the model that was stated for them."""
 
 from collections.abc import Iterator
 
@@ -7,28 +7,33 @@ import numpy as np
 from pli_experiments.arrays import Floats
 from pli_experiments.model.acquisition import ops_weight
 from pli_experiments.model.delays.spectrum import is_reversed
-from pli_experiments.reconstruction.found_model import offset_differs, sigma_differs
+from pli_experiments.reconstruction.found_model import CLEAR_ERRORS, offset_differs, sigma_differs
 from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.spectra.survey import Survey
 
 _SAMPLE = 500_000
 _FAR_ABOVE = 1.5  # scatter in a torso widens σ by 1.3, and depth of interaction by less
 _OR_AUTO = "or leave it to be found with"
-_HARMLESS_DIRECT, _HARMLESS_BLUR_NS = 0.08, 1.6
+_HARMLESS_DIRECT = 0.08  # in log lifetime; tissues differ by this much among themselves
+_HARMLESS_BLUR_NS = 1.6  # correcting the travel time blurs a window's edge by about this much
+_SPREAD_NS = (0.05, 100)  # of the middle half of any positron's delays; ps or s lie far outside
+_SHORT_NS, _MOSTLY_OPS = 0.55, 0.6  # slower or rarer populations could hide from the survey
+_MARKED = 1e-3  # of the events at one value, below which they hardly move a fit
 
 
 def delay_doubts(problem: Problem) -> Iterator[str]:
+    """Yield a sentence for each way in which the delays contradict the problem's model."""
     tau_ns = problem.scan.delays.tau_ns
     tau_ns = tau_ns[:: len(tau_ns) // _SAMPLE + 1]
     yield from _of_marks(tau_ns, np.add(problem.window[:2], problem.model.offset_ns))
-    if not 0.05 < (spread_ns := np.ptp(np.percentile(tau_ns, [25, 75]))) < 100:
+    if not _SPREAD_NS[0] < (spread_ns := np.ptp(np.percentile(tau_ns, [25, 75]))) < _SPREAD_NS[1]:
         yield f"the middle half of τ spans {spread_ns:.3g} ns; is its unit really ns?"
     elif is_reversed(tau_ns):
         yield (
             "the tail of the delays lies before their peak, so no lifetime is right; a delay is "
             "the pair's time less the prompt gamma's, so switch the key reverse_delay"
         )
-    elif found := problem.scan.survey:
+    elif found := problem.scan.delays.survey:
         yield from _of_populations(problem, found)
         yield from _of_timing(problem, found)
         yield from _of_window(problem, found)
@@ -37,7 +42,7 @@ def delay_doubts(problem: Problem) -> Iterator[str]:
 def _of_marks(tau_ns: Floats, window_ns: Floats) -> Iterator[str]:
     values_ns, counts = np.unique(tau_ns, return_counts=True)
     (next_most, most), mark_ns = np.sort(np.r_[0, counts])[-2:], values_ns[np.argmax(counts)]
-    if most > 3 * next_most + 1e-3 * len(tau_ns) + 10 and window_ns[0] < mark_ns < window_ns[1]:
+    if most > 3 * next_most + _MARKED * len(tau_ns) + 10 and window_ns[0] < mark_ns < window_ns[1]:
         yield (
             f"{most / len(tau_ns):.1%} of the events have exactly τ = {mark_ns:g} ns, which "
             "distorts the fit; if that marks an invalid delay, remove them"
@@ -56,7 +61,12 @@ def _of_populations(problem: Problem, found: Survey) -> Iterator[str]:
             "populations, which the model lacks, so lifetimes will be far too short; give "
             f"model.populations, {_OR_AUTO} model=auto"
         )
-    elif stated and not seen and max(stated) < 0.55 and ops_weight(model.populations) < 0.6:
+    elif (
+        stated
+        and not seen
+        and max(stated) < _SHORT_NS
+        and ops_weight(model.populations) < _MOSTLY_OPS
+    ):
         yield (
             "the model has short-lived populations, but the events show none, so lifetimes may be "
             f"too long; correct model.populations, {_OR_AUTO} model=auto"
@@ -64,7 +74,8 @@ def _of_populations(problem: Problem, found: Survey) -> Iterator[str]:
     elif (
         stated
         and seen
-        and abs(np.log(max(stated) / max(seen))) > max(_HARMLESS_DIRECT, 4 * found.direct_error)
+        and abs(np.log(max(stated) / max(seen)))
+        > max(_HARMLESS_DIRECT, CLEAR_ERRORS * found.direct_error)
     ):
         yield (
             f"direct annihilation has a lifetime of {max(seen):.3f} ns in the events and of "
@@ -94,7 +105,7 @@ def _of_timing(problem: Problem, found: Survey) -> Iterator[str]:
         )
     elif problem.scan.delays.is_scanner_known:
         implied_ns = problem.scan.scanner.tau_sigma_ns("measured")
-        if found.sigma_ns - 4 * found.sigma_error_ns > _FAR_ABOVE * implied_ns > 0:
+        if found.sigma_ns - CLEAR_ERRORS * found.sigma_error_ns > _FAR_ABOVE * implied_ns > 0:
             yield (
                 f"the delays are blurred by σ = {found.sigma_ns:.3f} ns, far above the "
                 f"{implied_ns:.3f} ns that the scanner implies; check scanner.crt_ps, and that the "

@@ -1,4 +1,4 @@
-"""All checks of a reconstruction, in the order in which they can be made."""
+"""Find all checks of a reconstruction, in the order in which they can be made."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -14,10 +14,11 @@ from pli_experiments.evaluation.checks.predicted_histogram import (
 from pli_experiments.reconstruction.problem import Problem
 
 _ENOUGH = 2000  # events, below which none of these tests has power
-_POOR_FIT = 0.03
+_POOR_FIT = 0.03  # of the events; a right model with a smoothed image misplaces fewer
 
 
 def doubts_before(problem: Problem) -> Iterator[str]:
+    """Yield the doubts that the events raise before any image is made."""
     if problem.scan.events < _ENOUGH:
         yield (
             f"there are only {problem.scan.events:,} events, too few for an image or to check the "
@@ -31,6 +32,7 @@ def doubts_before(problem: Problem) -> Iterator[str]:
 def doubts_after(
     problem: Problem, images: Mapping[str, Floats], histogram: Mapping[str, Floats]
 ) -> Iterator[str]:
+    """Yield the doubts that a method's images and their predicted histogram raise."""
     if (share := misplaced_share(histogram["counts"], histogram["model"])) > _POOR_FIT:
         yield f"the model misplaces {share:.0%} of the τ histogram; try model=auto"
     if problem.scan.events >= _ENOUGH:
@@ -40,6 +42,6 @@ def doubts_after(
 def all_doubts(
     problem: Problem, images: Mapping[str, Floats], facts: Mapping[str, Any]
 ) -> Iterator[str]:
-    """`images` and `facts` are the outcome of a method."""
+    """Yield the doubts about a problem, and about the `images` and `facts` that a method made."""
     yield from doubts_before(problem)
     yield from doubts_after(problem, images, predicted_histogram(problem, images, facts))

@@ -1,4 +1,4 @@
-"""Whether the events fit the scanner and the grid."""
+"""Check whether the events fit the scanner and the grid."""
 
 from collections.abc import Iterator
 
@@ -7,28 +7,35 @@ from scipy.ndimage import binary_dilation, binary_erosion, uniform_filter
 
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.scanner import LIGHT_MM_PER_NS
+from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.reconstruction.scans.base import AnyScan, TofScan
-from pli_experiments.reconstruction.scans.line_scan import LineScan
+from pli_experiments.reconstruction.scans.lines import LineScan
+from pli_experiments.reconstruction.scans.ring import RingScan
 from pli_experiments.reconstruction.settings import OsEm
 from pli_experiments.reconstruction.solvers.em import estimate_activity
 
 _FEW = 0.02  # of the events: what noise and scatter may explain
 _SAMPLE = 60_000  # events that suffice for these checks
 _COARSE_SIDE, _MARGIN = 24, 8  # in pixels, of the grid on which they are made
-_THIN, _MOSTLY = 0.1, 0.7  # of the usual activity, and of the events
-_CLEAR_SDS = 6.0
+_THIN = 0.1  # of the usual activity; scatter and random pairs stay below it, and a source does not
+_MOSTLY = 0.7  # of the events; so many off the grid are more than any background
+_CLEAR_SDS = 6.0  # since the gain is measured on the events that were fitted
+_USED_DETECTORS = 0.97  # a few at the end may be dead, or out of the object's sight
 _AT_A_CUT = 0.01  # of the events in the last σ/2; the tail of a Gaussian has under 0.002 there
 _EM = OsEm(iterations=20)
 
 
 def geometry_doubts(scan: AnyScan) -> Iterator[str]:
+    """Yield a sentence for each way in which the events contradict the scanner or the grid."""
     if not isinstance(scan, TofScan):
         return
-    if unused := scan.unused_detectors:
-        yield (
-            f"no detector above {unused.start - 1} has an event, but "
-            f"scanner.detectors={unused.stop}; is it {unused.start}?"
-        )
+    if isinstance(scan, RingScan):
+        highest, count = int(scan.rows.detector2.max()), scan.scanner.detectors
+        if highest < _USED_DETECTORS * (count - 1):
+            yield (
+                f"no detector above {highest} has an event, but scanner.detectors={count}; is it "
+                f"{highest + 1}?"
+            )
     yield from list(_of_a_cut(scan)) or _of_tof(scan)
     grid = scan.grid
     pixel_mm = 2 * max(grid.half_size_mm) / _COARSE_SIDE
@@ -74,9 +81,9 @@ def _of_sign(scan: TofScan) -> Iterator[str]:
     gain = squares = 0.0
     is_early, signs = scan.tau_ns < np.median(scan.tau_ns), (scan, scan.with_reversed_tof())
     for part in (is_early, ~is_early):
-        counts = scan.channel_sums(part)
+        counts = scan.row_sums(part)
         stated, opposite = (
-            each.matrix(1) @ estimate_activity(each, _EM, 1, counts).ravel() for each in signs
+            each.matrix(1) @ estimate_activity(each.projector(), _EM, counts) for each in signs
         )
         floor = 1e-3 * np.median(np.maximum(stated, opposite)) + 1e-300
         ratios = np.log((opposite + floor) / (stated + floor))
@@ -90,7 +97,8 @@ def _of_sign(scan: TofScan) -> Iterator[str]:
 
 
 def _of_outside(wider: AnyScan, grid: Grid) -> Iterator[str]:
-    seen = estimate_activity(wider, _EM, 1) * wider.sensitivity(1).reshape(wider.grid.shape)
+    problem = Problem(wider, activity_source=_EM)
+    seen = problem.activity * problem.sensitivity
     centres_mm, reach_mm = wider.grid.centres_mm(), np.add(grid.half_size_mm, wider.grid.pixel_mm)
     sides = zip(centres_mm, grid.middle_mm, reach_mm, strict=False)
     inside = np.all([np.abs(c - middle) < reach for c, middle, reach in sides], axis=0)

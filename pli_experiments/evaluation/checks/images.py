@@ -1,4 +1,4 @@
-"""Whether a finished image can be believed."""
+"""Check whether a finished image can be believed."""
 
 from collections.abc import Iterator, Mapping
 
@@ -9,22 +9,25 @@ from pli_experiments.arrays import Floats
 from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.reconstruction.settings import RATE_RANGE_PER_NS, SUPPORT_FRACTION
 from pli_experiments.reconstruction.support import support_of
+from pli_experiments.reconstruction.tissue.parameters import Parameter
+from pli_experiments.reconstruction.tissue.problem import TissueProblem
 from pli_experiments.reconstruction.tissue.regional_fit import RegionalFit, fit_regions
-from pli_experiments.reconstruction.tissue.setup import Setup
-from pli_experiments.reconstruction.tissue.spectra import P
 
 LEAST_INTENSITY = 0.03  # below it there is too little o-Ps to speak of its lifetime
-_IMPROBABLE = 1e-4
-_HARMLESS_INTENSITY, _HARMLESS_RANDOMS = 0.05, 0.1  # RMS departures of the logit and the logarithm
+_IMPROBABLE = 1e-4  # a p-value so low that hundreds of correct scans raise no alarm
+_HARMLESS_INTENSITY, _HARMLESS_RANDOMS = 0.05, 0.1  # RMS of logit and log; tissues differ by more
+_AT_A_BOUND = 1e-3  # an optimiser ends this near to a bound, not on it
 
 
 def image_doubts(problem: Problem, images: Mapping[str, Floats]) -> Iterator[str]:
-    """`images` are a method's: the rate, the activity, and what else it estimated."""
+    """Yield the doubts about a method's `images`, which have the grid's shape."""
     rates = images["rate_per_ns"][support_of(problem, images["activity"], SUPPORT_FRACTION)]
     lowest, highest = RATE_RANGE_PER_NS
     if "ops_intensity" in images:
-        highest = np.exp(-Setup(problem).bounds[0, P.LIFETIME])
-    if count := np.count_nonzero((rates <= 1.001 * lowest) | (rates >= 0.999 * highest)):
+        highest = np.exp(-TissueProblem(problem).bounds[0, Parameter.LIFETIME])
+    if count := np.count_nonzero(
+        (rates <= (1 + _AT_A_BOUND) * lowest) | (rates >= (1 - _AT_A_BOUND) * highest)
+    ):
         yield (
             f"{count} pixel(s) are at a bound of the lifetime, {1 / highest:.2g} or "
             f"{1 / lowest:.3g} ns, and mean nothing; this comes from a population or randoms that "
@@ -42,12 +45,12 @@ def image_doubts(problem: Problem, images: Mapping[str, Floats]) -> Iterator[str
 
 def _of_uniformity(tiles: RegionalFit) -> Iterator[str]:
     """The method took the model's intensity and randoms for every pixel. Do tiles agree?"""
-    events, start = tiles.expected.sum(axis=1), tiles.setup.start
+    events, start = tiles.expected.sum(axis=1), tiles.tissue.start
     for column, harmless in {
-        P.INTENSITY: _HARMLESS_INTENSITY,
-        P.RANDOMS: _HARMLESS_RANDOMS,
+        Parameter.INTENSITY: _HARMLESS_INTENSITY,
+        Parameter.RANDOMS: _HARMLESS_RANDOMS,
     }.items():
-        if not tiles.setup.free[column]:
+        if not tiles.tissue.free[column]:
             continue
         covariance, departure = (
             tiles.covariance[:, column, :, column],
@@ -58,7 +61,7 @@ def _of_uniformity(tiles: RegionalFit) -> Iterator[str]:
         if p_value < _IMPROBABLE and excess > harmless**2:
             name, natural = (
                 ("o-Ps intensity", expit)
-                if column == P.INTENSITY
+                if column == Parameter.INTENSITY
                 else ("level of the randoms", np.exp)
             )
             low, *_, high = np.sort(natural(tiles.parameters[events > events.mean() / 2, column]))[

@@ -1,4 +1,4 @@
-"""The histogram of τ beside the one that a reconstruction predicts."""
+"""Compute the histogram of τ beside the one that a reconstruction predicts."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -16,7 +16,7 @@ _BINS = 160
 def predicted_histogram(
     problem: Problem, images: Mapping[str, Floats], facts: Mapping[str, Any]
 ) -> dict[str, Floats]:
-    """For the outcome of a method, over the window, and scaled to the events in that."""
+    """Return the counts in the window's bins, and those that a method's outcome predicts."""
     if "model" in facts:
         problem = replace(problem, model=FitModel(**facts["model"]))
     counts, edges_ns = problem.histogram(_BINS, problem.window[:2])
@@ -24,8 +24,7 @@ def predicted_histogram(
         images["rate_per_ns"],
         images["activity"] * images.get("ops_intensity", 1),
     )
-    sensitivity = problem.scan.sensitivity(problem.model.rays).reshape(activity.shape)
-    sensitivity = sensitivity * problem.scan.prompt_share
+    sensitivity = problem.sensitivity * problem.projector.prompt_share
     inside = rate_per_ns > 0
     # Pixels of nearly equal rate are pooled, so that the cost does not grow with the grid.
     weights, bounds = np.histogram(
@@ -40,6 +39,8 @@ def predicted_histogram(
 
 
 def misplaced_share(counts: Floats, model: Floats) -> float:
-    """The share of events that the model puts into other bins, beyond what noise explains."""
+    """Return the share of events that the model puts into other bins, beyond what noise
+    explains.
+    """
     noise = np.sqrt(2 * model / np.pi).sum()
     return float(max(np.abs(counts - model).sum() - noise, 0) / 2 / counts.sum())

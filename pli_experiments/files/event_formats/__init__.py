@@ -1,1 +1,4 @@
-"""One module per format. Each offers `header`, `chunks` and `write`; see `request`."""
+"""This package holds one module per format.
+
+Each offers `header`, `chunks` and `write`; see `request`.
+"""

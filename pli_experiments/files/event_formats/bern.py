@@ -1,15 +1,13 @@
-"""The points of Bern's public scans: no header, and x, y, z in mm and τ in ns as four float64."""
+"""Read the points of Bern's public scans: no header, and x, y, z in mm and τ in ns as four
+float64.
+"""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from pli_experiments.errors import InputError
-from pli_experiments.files.event_formats.request import (
-    Chunk,
-    Request,
-    Stated,
-)
+from pli_experiments.files.event_formats.request import Chunk, Request, Stated
 
 _COLUMNS = ("x_mm", "y_mm", "z_mm", "tau_ns")
 _ROW_BYTES = 32
@@ -17,6 +15,7 @@ _ROWS, _SAMPLE_ROWS = 32_768, 4096  # at a time; a megabyte stays in the process
 
 
 def header(request: Request) -> Stated:
+    """Check that the file has Bern's layout, which states no scanner."""
     with request.path.open("rb") as file:
         head = file.read(_ROWS * _ROW_BYTES)
     values = np.abs(np.frombuffer(head, "<f8", len(head) // 8))
@@ -33,6 +32,7 @@ def header(request: Request) -> Stated:
 
 
 def chunks(request: Request) -> Iterator[Chunk]:
+    """Yield the file's points, piece by piece."""
     request.choose(_COLUMNS)
     request.check_count(total := request.path.stat().st_size // _ROW_BYTES, _COLUMNS)
     size = _SAMPLE_ROWS if request.any_order else _ROWS

@@ -1,4 +1,4 @@
-"""The standard columns of triples, points and singles, and which of them a file has."""
+"""Define the standard columns of triples, points and singles, and which of them a file has."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -41,7 +41,10 @@ _fold = cache(fold)
 
 @dataclass(frozen=True)
 class Header:
-    """A table's names, perhaps with a row of `units`. `mapping` leads from our names to those."""
+    """These are a table's names, perhaps with a row of `units`.
+
+    `mapping` leads from our names to those.
+    """
 
     names: Sequence[str]
     mapping: Mapping[str, str]
@@ -49,7 +52,7 @@ class Header:
 
     @cached_property
     def places(self) -> dict[str, list[int]]:
-        """For each standard column that is among the names, where."""
+        """Return where each standard column lies among the names."""
         known: dict[str, list[int]] = {}
         for place, name in enumerate(self.names):
             unit = unit_of(self._unit(place))
@@ -64,7 +67,7 @@ class Header:
 
     @cached_property
     def quantities(self) -> dict[str, str]:
-        """The column that gives each quantity."""
+        """Return the column that gives each quantity."""
         mapped_first = sorted(self.places, key=lambda column: column not in self.mapping)
         return {COLUMNS[column][0]: column for column in reversed(mapped_first)}
 
@@ -74,14 +77,16 @@ class Header:
 
     @property
     def has_events(self) -> bool:
+        """Say whether the columns are those of triples or of points."""
         return self.has_lines or self._has(POINT[0], "tau") or self._has(POINT[0], "delay")
 
     @property
     def has_singles(self) -> bool:
+        """Say whether the columns are those of singles."""
         return self._has("time", "energy") and not self.has_lines
 
     def of_events(self, knows_detectors: bool) -> dict[str, int]:
-        """The place of each column that triples or points are read from."""
+        """Return the place of each column that triples or points are read from."""
         if self.has_singles and not self.has_events:
             raise InputError("it holds singles; make triples of them with pli pair")
         self._refuse_pairs()
@@ -95,6 +100,7 @@ class Header:
         return self._chosen([*line, "tof", *["tau"] * (self._has("tau") or not raw), *raw])
 
     def of_singles(self, knows_detectors: bool) -> dict[str, int]:
+        """Return the place of each column that singles are read from."""
         if self.has_events and not self.has_singles:
             if self._has("tau") or self._has("delay"):
                 raise InputError("it holds triples already, which pli reconstruct takes")

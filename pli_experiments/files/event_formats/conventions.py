@@ -1,4 +1,4 @@
-"""What a file's numbers mean, where the file cannot say."""
+"""Say what a file's numbers mean, where the file cannot say."""
 
 import re
 from dataclasses import field
@@ -26,7 +26,7 @@ Axes = Annotated[tuple[str, ...], BeforeValidator(_axes)]
 
 @settings
 class EnergyWindows:
-    """For triples that carry energies, as PETSIRD's do. None goes by the file's energy bins."""
+    """These windows in keV apply to triples that carry energies. None goes by the file's bins."""
 
     pair_kev: Interval | None = None
     prompt_kev: Interval | None = None
@@ -34,7 +34,10 @@ class EnergyWindows:
 
 @settings
 class Conventions:
-    """`axes` says which of the file's axes are our x, y and z."""
+    """The conventions say how a file's numbers become ours.
+
+    `axes` says which of the file's axes are our x, y and z.
+    """
 
     first_detector: Literal[0, 1] = 0
     tick_ps: Positive | None = None

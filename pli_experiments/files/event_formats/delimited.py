@@ -1,4 +1,6 @@
-"""CSV and TSV, with the delimiter, the header's row and the decimal mark found in the file."""
+"""Read and write CSV and TSV, with the delimiter, the header's row and the decimal mark found in
+the file.
+"""
 
 import csv
 import io
@@ -17,12 +19,7 @@ from pli_experiments import limits
 from pli_experiments.errors import InputError
 from pli_experiments.files.event_formats.columns import COLUMNS, POINT
 from pli_experiments.files.event_formats.gate import names_of_text
-from pli_experiments.files.event_formats.request import (
-    CHUNK_ROWS,
-    Chunk,
-    Request,
-    Stated,
-)
+from pli_experiments.files.event_formats.request import CHUNK_ROWS, Chunk, Request, Stated
 from pli_experiments.files.opening import open_text
 from pli_experiments.files.spool import Table, pieces
 from pli_experiments.files.text.numbers import (
@@ -69,11 +66,12 @@ class _Layout:
 
 
 def header(request: Request) -> Stated:
+    """Return nothing, since a text table has no place for a scanner."""
     return {}
 
 
 def has_header(request: Request) -> bool:
-    """Whether the file names the columns of events or singles, as a spectrum does not."""
+    """Say whether the file names the columns of events or singles, as a spectrum does not."""
     with open_text(request.path) as file:
         layout = _find_layout(file, request)
     found = request.header(layout.names, layout.units)
@@ -81,6 +79,7 @@ def has_header(request: Request) -> bool:
 
 
 def chunks(request: Request) -> Iterator[Chunk]:
+    """Yield the table's columns, piece by piece."""
     with request.path.open("rb") as raw:
         if len(_CONTROL.findall(head := raw.read(4096))) > len(head) / 50:
             raise InputError(
@@ -102,6 +101,7 @@ def chunks(request: Request) -> Iterator[Chunk]:
 
 
 def write(path: Path, table: Table, stated: Stated) -> None:
+    """Write the columns under a row of names, with commas in a .csv file and else with tabs."""
     delimiter = "," if path.suffix.lower() == ".csv" else "\t"
     with path.open("w", encoding="utf-8", newline="") as file:
         for number, piece in enumerate(pieces(table)):
@@ -141,7 +141,7 @@ def _refuse_too_many(request: Request, columns: dict[str, int]) -> None:
 
 
 def _data_rows(file: TextIO, layout: _Layout) -> Iterator[tuple[int, str]]:
-    """Without empty rows, comments and repeats of the header, as in files that were joined."""
+    """Yield the rows but for empty ones, comments and the repeated headers of joined files."""
     lines = islice(enumerate(file, 1), layout.number, None)
     headers = (layout.line, layout.following) if layout.units else (layout.line,)
     for number, line in lines:

@@ -1,4 +1,4 @@
-"""What GATE's files leave unsaid: which trees hold the singles, and the columns of its text."""
+"""Say what GATE's files leave unsaid: which trees hold the singles, and the columns of its text."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -51,6 +51,7 @@ def trees_of_singles(request: Request, trees: Mapping[str, Sequence[str]]) -> li
 
 
 def are_hits(name: str) -> bool:
+    """Say whether a tree or a file of this name holds GATE's hits rather than singles."""
     return bool(re.search(r"hits?(?![a-z])", name, re.IGNORECASE)) and "single" not in name.lower()
 
 

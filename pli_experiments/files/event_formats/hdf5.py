@@ -1,4 +1,6 @@
-"""HDF5, through h5py: a group with one dataset per column, a compound dataset, or pandas' own."""
+"""Read and write HDF5, through h5py: a group with one dataset per column, a compound dataset, or
+pandas' own.
+"""
 
 import math
 import pickletools
@@ -29,7 +31,7 @@ with suppress(InputError):  # importing it teaches h5py blosc, zstd, LZ4 and mor
 
 @dataclass(frozen=True)
 class _Column:
-    """Of a dataset or of one of its fields. `within` picks one column of a block of them."""
+    """A column is a dataset or one of its fields. `within` picks one column of a block of them."""
 
     dataset: Any
     field: str | None = None
@@ -37,7 +39,7 @@ class _Column:
 
     @property
     def _is_a_row(self) -> bool:
-        """As MATLAB saves a vector."""
+        """Say whether it is a single row, as MATLAB saves a vector."""
         shape = self.dataset.shape
         return self.within is None and len(shape) == 2 and shape[0] == 1
 
@@ -51,11 +53,13 @@ class _Column:
 
 
 def header(request: Request) -> Stated:
+    """Return what the file's attribute states of its scanner and grid."""
     with h5py.File(request.path) as file:
         return parse_header(file.attrs.get(HEADER_KEY), request.path)
 
 
 def chunks(request: Request) -> Iterator[Chunk]:
+    """Yield the columns of the file's table, piece by piece."""
     with h5py.File(request.path) as file:
         wanted = (request.table or "").strip("/")
         start = wanted if wanted and wanted in file else ""
@@ -73,6 +77,7 @@ def chunks(request: Request) -> Iterator[Chunk]:
 
 
 def write(path: Path, table: Table, stated: Stated) -> None:
+    """Write each column as a dataset of the group `events`."""
     with h5py.File(path, "w") as file:
         file.attrs[HEADER_KEY], done = header_text(stated), 0
         group = file.create_group("events")

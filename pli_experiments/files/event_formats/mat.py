@@ -1,4 +1,4 @@
-"""The MAT layout of the paper's authors.
+"""Read and write the MAT layout of the paper's authors.
 
 An array `W` has the columns detector 1, detector 2, TOF bin, prompt detector and delay in ns.
 All count from 0; the TOF bins run from 0 to n − 1, and a higher one is nearer detector 1.
@@ -30,6 +30,7 @@ _COLUMNS = ("detector1", "detector2", "tof_bin", "prompt_detector", "delay_ns")
 
 
 def header(request: Request) -> Stated:
+    """Return what the file states of its scanner and grid, if we wrote it."""
     if _is_hdf5(path := request.path):
         return {}
     text = loadmat(path, variable_names=[HEADER_KEY], appendmat=False).get(HEADER_KEY)
@@ -37,6 +38,7 @@ def header(request: Request) -> Stated:
 
 
 def chunks(request: Request) -> Iterator[Chunk]:
+    """Yield the events of a MATLAB file in the layout of the paper's code."""
     if request.wants_singles:
         request.choose(_COLUMNS)  # which says that these are triples
     scanner, bins = request.scanner, request.scanner.bin_count
@@ -59,6 +61,7 @@ def chunks(request: Request) -> Iterator[Chunk]:
 
 
 def write(path: Path, table: Table, stated: Stated) -> None:
+    """Write a ring's events in the layout of the paper's code."""
     scanner, columns = Scanner(**stated["scanner"]), {name: table[name][:] for name in _COLUMNS}
     toward_first = scanner.mirrored(columns["tof_bin"])
     reach = int(np.maximum(toward_first, columns["tof_bin"]).max(initial=0))
@@ -70,7 +73,7 @@ def write(path: Path, table: Table, stated: Stated) -> None:
 
 
 def _is_hdf5(path: Path) -> bool:
-    """As MATLAB's `save -v7.3` writes."""
+    """Say whether the file is HDF5, as MATLAB's `save -v7.3` writes it."""
     return bool(matlab.matfile_version(str(path), appendmat=False)[0] == 2)
 
 

@@ -1,4 +1,4 @@
-"""A NumPy array with named fields and one record per event, as GATE writes it."""
+"""Read a NumPy array with named fields and one record per event, as GATE writes it."""
 
 from collections.abc import Iterator
 
@@ -9,10 +9,12 @@ from pli_experiments.files.event_formats.request import Chunk, Request, Stated
 
 
 def header(request: Request) -> Stated:
+    """Return nothing, since an array has no place for a scanner."""
     return {}
 
 
 def chunks(request: Request) -> Iterator[Chunk]:
+    """Yield the fields of a structured array, piece by piece."""
     records = np.load(request.path, mmap_mode="r", allow_pickle=False)
     if not (names := records.dtype.names) or records.ndim != 1:
         raise InputError(

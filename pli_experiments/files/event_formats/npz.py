@@ -1,4 +1,4 @@
-"""Our own format: a NumPy archive with one array per column and a JSON header."""
+"""Read and write our own format: a NumPy archive with one array per column and a JSON header."""
 
 import math
 import zipfile
@@ -23,6 +23,7 @@ from pli_experiments.files.spool import Table, pieces
 
 
 def header(request: Request) -> Stated:
+    """Return what the archive states of its scanner and grid."""
     with zipfile.ZipFile(request.path) as archive:
         if f"{HEADER}.npy" not in archive.namelist():
             return {}
@@ -31,6 +32,7 @@ def header(request: Request) -> Stated:
 
 
 def chunks(request: Request) -> Iterator[Chunk]:
+    """Yield the archive's columns, piece by piece, without loading any whole."""
     with ExitStack() as stack:
         archive = stack.enter_context(zipfile.ZipFile(request.path))
         members = archive.namelist()
@@ -42,6 +44,7 @@ def chunks(request: Request) -> Iterator[Chunk]:
 
 
 def write(path: Path, table: Table, stated: Stated) -> None:
+    """Write each column as an array of the archive, after the header."""
     with zipfile.ZipFile(path, "w") as archive:
         with archive.open(f"{HEADER}.npy", "w") as member:
             npy.write_array(member, np.array(header_text(stated)))

@@ -1,4 +1,7 @@
-"""A Parquet file or a folder of them, through pyarrow. The header is in the schema's metadata."""
+"""Read and write a Parquet file or a folder of them, through pyarrow.
+
+The header is in the schema's metadata.
+"""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -24,12 +27,14 @@ pyarrow, parquet = optional("pyarrow", "parquet"), optional("pyarrow.parquet", "
 
 
 def header(request: Request) -> Stated:
+    """Return what the schema's metadata state of the scanner and the grid."""
     with reading(part := parts_of(request.path)[0], "Parquet"), part.open("rb") as file:
         metadata = parquet.read_schema(file).metadata or {}
     return parse_header(metadata.get(HEADER_KEY.encode()), request.path)
 
 
 def chunks(request: Request) -> Iterator[Chunk]:
+    """Yield the columns of a file, or of a folder of files, piece by piece."""
     first_columns = None
     for part in parts_of(request.path):
         with reading(part, "Parquet"), part.open("rb") as file:
@@ -46,6 +51,7 @@ def chunks(request: Request) -> Iterator[Chunk]:
 
 
 def write(path: Path, table: Table, stated: Stated) -> None:
+    """Write the columns, with what is stated in the schema's metadata."""
     fields = [(name, pyarrow.from_numpy_dtype(column.dtype)) for name, column in table.items()]
     schema = pyarrow.schema(fields, metadata={HEADER_KEY: header_text(stated)})
     with path.open("wb") as file, parquet.ParquetWriter(file, schema) as writer:

@@ -1,4 +1,4 @@
-"""How a format is asked for the standard columns, and what it gives back."""
+"""Say how a format is asked for the standard columns, and what it gives back."""
 
 import json
 import math
@@ -28,7 +28,7 @@ Stated = dict[str, Any]  # the fields of `scanner`, `grid` and `isotope` that a 
 
 
 class Chunk(NamedTuple):
-    """Columns under their standard names, and each row's number in the file, from 1.
+    """A chunk holds columns under their standard names, and each row's number in the file, from 1.
 
     `part` is the file, where a folder is read. The arrays may be reused for the next chunk.
     """
@@ -40,17 +40,19 @@ class Chunk(NamedTuple):
     is_random_sample: bool = False
 
     def column_of(self, quantity: str) -> str | None:
+        """Return the standard name under which this chunk has a quantity, or None."""
         return next((name for name in self.columns if COLUMNS[name][0] == quantity), None)
 
 
 @dataclass(frozen=True)
 class Request:
-    """`columns` maps standard names to the file's; `table` names a tree, group or variable.
+    """A request says what is wanted of an event file.
 
-    Given a DataFrame as `frame`, that is read, and `path` is only its name in messages.
-    `crystals` are those of a scanner that is no ring. If the scanner is only a default,
-    `knows_detectors` is false, and positions are preferred to numbers.
-    `most_lines` is what memory allows. For a sample, a format may give its rows in `any_order`.
+    `columns` maps standard names to the file's; `table` names a tree, group or variable. Given a
+    DataFrame as `frame`, that is read, and `path` is only its name in messages. `crystals` are
+    those of a scanner that is no ring. If the scanner is only a default, `knows_detectors` is
+    false, and positions are preferred to numbers. `most_lines` is what memory allows. For a sample,
+    a format may give its rows in `any_order`.
     """
 
     path: Path
@@ -66,10 +68,11 @@ class Request:
     any_order: bool = False
 
     def header(self, names: Sequence[str], units: Sequence[str] = ()) -> Header:
+        """Return the header that these names and units of columns make, with the user's names."""
         return Header(names, self.columns, units)
 
     def choose(self, names: Sequence[str], units: Sequence[str] = ()) -> dict[str, int]:
-        """The place among the names of each column that is to be read."""
+        """Return the place among the names of each column that is to be read."""
         header = self.header(names, units)
         try:
             return (header.of_singles if self.wants_singles else header.of_events)(
@@ -79,7 +82,7 @@ class Request:
             raise InputError(f"{self.path}: {error}") from None
 
     def pick_table(self, tables: Mapping[str, Sequence[str]], kind: str) -> str:
-        """Of these tables with their columns' names: the one that is named, or that suits."""
+        """Return the table that the user named, or the one whose columns suit."""
         if self.table:
             candidates = [name for name in tables if name == self.table.strip("/")]
         else:
@@ -90,7 +93,9 @@ class Request:
         raise InputError(f"{self.path}: choose the {kind} with table=NAME. It has: {have}")
 
     def suitable(self, tables: Mapping[str, Sequence[str]]) -> list[str]:
-        """Those that hold what is wanted. Failing that, one that explains what the file holds."""
+        """List the tables that hold what is wanted, or else one that explains what the file
+        holds.
+        """
         headers = {name: self.header(names) for name, names in tables.items()}
         singles = [name for name, header in headers.items() if header.has_singles]
         # GATE also writes hits, and the singles at each stage of its digitizer.
@@ -105,7 +110,7 @@ class Request:
         return wanted or (other + pairs)[:1]
 
     def check_count(self, rows: int, columns: Any = ()) -> None:
-        """`columns` are the standard ones that are read."""
+        """Refuse more rows than a limit allows. `columns` are the standard ones that are read."""
         are_points = any(COLUMNS[column][0] == POINT[0] for column in columns)
         limit, kind = (limits.POINTS, "points") if are_points else (limits.EVENTS, "events")
         limit, kind = (limits.SINGLES, "singles") if self.wants_singles else (limit, kind)
@@ -118,7 +123,7 @@ class Request:
             )
 
     def slices(self, columns: Mapping[str, Any]) -> Iterator[Chunk]:
-        """Chunks of columns that can be sliced without being read whole."""
+        """Yield chunks of columns that can be sliced without being read whole."""
         lengths = {name: len(column) for name, column in columns.items()}
         if len(set(lengths.values())) > 1:
             raise InputError(f"{self.path}: its columns differ in length: {lengths}")
@@ -130,22 +135,29 @@ class Request:
 
 
 class EventFormat(Protocol):
-    def header(self, request: Request) -> Stated: ...
+    """A format of event files is a module with these functions."""
 
-    def chunks(self, request: Request) -> Iterator[Chunk]: ...
+    def header(self, request: Request) -> Stated:
+        """Return what the file states of its scanner, grid and isotope."""
 
-    def write(self, path: Path, table: Table, stated: Stated) -> None: ...
+    def chunks(self, request: Request) -> Iterator[Chunk]:
+        """Yield the columns that the request asks for, piece by piece."""
+
+    def write(self, path: Path, table: Table, stated: Stated) -> None:
+        """Write the columns of a table, and what is stated about them if there is room."""
 
 
 def stating(scanner: Scanner, grid: Grid, isotope: Isotope | None = None) -> Stated:
+    """Return what an event file states of this scanner, grid and isotope."""
     own = {"isotope": asdict(isotope)} if isotope else {}
     return {"scanner": asdict(scanner), "grid": asdict(grid), **own}
 
 
 def header_text(stated: Stated) -> str:
+    """Return what is stated as JSON, with the format's version."""
     return json.dumps(stamped("events", stated), default=os.path.abspath)
 
 
 def parse_header(text: str | bytes | None, path: Path) -> Stated:
-    """Another program's file has no such text."""
+    """Return what a `header_text` states. Another program's file has no such text."""
     return upgraded("events", json.loads(text), path) if text else {}

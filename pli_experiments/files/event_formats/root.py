@@ -1,4 +1,4 @@
-"""ROOT trees and RNTuples with one number per branch and event, through uproot."""
+"""Read and write ROOT trees and RNTuples with one number per branch and event, through uproot."""
 
 import re
 from collections.abc import Iterator
@@ -25,6 +25,7 @@ _TABLES = ["TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple"]
 
 
 def header(request: Request) -> Stated:
+    """Return what the file states of its scanner, after checking that it is not cut short."""
     with request.path.open("rb") as stream, uproot.open(stream) as file:
         if file.file.fEND > request.path.stat().st_size:
             raise EOFError
@@ -32,6 +33,7 @@ def header(request: Request) -> Stated:
 
 
 def chunks(request: Request) -> Iterator[Chunk]:
+    """Yield the branches of the chosen trees, piece by piece."""
     with request.path.open("rb") as stream, uproot.open(stream, array_cache=None) as file:
         for name in (names := _trees(request, file)[0]):
             branches = (tree := file[name]).keys()
@@ -56,7 +58,7 @@ def _trees(request: Request, file: Any) -> tuple[list[str], list[str]]:
 
 
 def write(path: Path, table: Table, stated: Stated) -> None:
-    """Singles are laid out as GATE 9 does it, so that its users' scripts read them."""
+    """Write one tree. Singles are laid out as in GATE 9, so that its users' scripts read them."""
     are_singles = "energy_kev" in table
     # Times and energies are noise in most of their digits, which no compression shortens.
     options = {"compression": None} if are_singles else {}

@@ -1,1 +1,1 @@
-"""From the columns of any format to checked triples, points or singles."""
+"""Turn the columns of any format into checked triples, points or singles."""

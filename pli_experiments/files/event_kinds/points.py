@@ -1,4 +1,7 @@
-"""Points: a position and a delay per event. A file of them is read in passes, and never held."""
+"""Read points: a position and a delay per event.
+
+A file of them is read in passes, and never held.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -19,12 +22,12 @@ _SAMPLE = 4_000_000
 
 
 def read_points(request: Request) -> Iterator[Points]:
-    """Those with an invalid delay are among them."""
+    """Yield a file's points piece by piece, those with an invalid delay included."""
     return map(_points_of, read_values(request))
 
 
 def sample_points(request: Request, keep: Callable[[Points], Mask] | None = None) -> Points:
-    """The valid points, or of many a few million that stand for them all."""
+    """Return the valid points, or of many a few million that stand for them all."""
     parts: list[Points] = []
     stride, seen, held = 1, 0, 0
     for values in read_values(replace(request, any_order=True)):

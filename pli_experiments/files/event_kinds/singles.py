@@ -1,4 +1,4 @@
-"""Singles: a time, an energy and a place per photon."""
+"""Read singles: a time, an energy and a place per photon."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -22,7 +22,7 @@ _ENOUGH = 200  # rows, to judge a column by
 
 
 class SinglesReader:
-    """Times count from the first single that it reads, whichever file they are in.
+    """This reads singles. Their times count from the first, whichever file they are in.
 
     So a clock that has run for years loses no precision.
     """
@@ -31,6 +31,7 @@ class SinglesReader:
         self._origin_ps: Fraction | None = None
 
     def read(self, request: Request) -> Iterator[Singles]:
+        """Yield the singles of one file, piece by piece."""
         for values in read_values(replace(request, wants_singles=True)):
             if len(values.chunk.rows):
                 yield self._singles_of(values)

@@ -1,4 +1,4 @@
-"""Triples that name a line, by detector numbers or by positions."""
+"""Read triples that name a line, by detector numbers or by positions."""
 
 from typing import Any
 
@@ -10,8 +10,8 @@ from pli_experiments.errors import InputError
 from pli_experiments.files.event_formats.columns import DETECTORS, FIRST, PROMPT, SECOND
 from pli_experiments.files.event_kinds.values import Values
 from pli_experiments.model.events import (
-    Events,
     Lines,
+    RingEvents,
     late_by_ns,
     measured_travel_ns,
     pair_of,
@@ -22,8 +22,8 @@ _LONGEST_TOF_NS = 100.0
 _CHORD_MM = (10.0, 5000.0)  # between which the usual line of any scanner is long
 
 
-def triples_of(values: Values) -> Events | Lines:
-    """A ring's own events, or else lines."""
+def triples_of(values: Values) -> RingEvents | Lines:
+    """Turn a chunk into a ring's own events, or else into lines."""
     if values.has(FIRST[0]) or values.request.crystals:
         return _lines(values)
     scanner, (one, two, *prompt) = values.request.scanner, _detectors(values)
@@ -36,7 +36,7 @@ def triples_of(values: Values) -> Events | Lines:
     tau_ns, delay_ns = _delays_ns(values)
     if tau_ns is None:
         tau_ns = delay_ns - measured_travel_ns(scanner, one, two, tof_bin, prompt[0])
-    return Events(one, two, tof_bin, tau_ns, prompt[0] if prompt else None, delay_ns)
+    return RingEvents(one, two, tof_bin, tau_ns, prompt[0] if prompt else None, delay_ns)
 
 
 def _lines(values: Values) -> Lines:

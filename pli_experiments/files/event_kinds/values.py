@@ -1,4 +1,4 @@
-"""A chunk's columns as checked numbers, in our units and along our axes."""
+"""Read a chunk's columns as checked numbers, in our units and along our axes."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -18,19 +18,21 @@ FARTHEST_MM = 1e5
 
 @dataclass(frozen=True)
 class Values:
-    """Quantities are named without their unit: "tau" for the column tau_ps."""
+    """This reads a chunk's quantities, which are named without a unit: "tau" for tau_ps."""
 
     request: Request
     chunk: Chunk
 
     def has(self, quantity: str) -> bool:
+        """Say whether the chunk has this quantity."""
         return self.chunk.column_of(quantity) is not None
 
     def unit(self, quantity: str) -> str:
+        """Return the unit in which the file has a quantity."""
         return COLUMNS[self._column(quantity)][1]
 
     def raw(self, quantity: str) -> np.ndarray:
-        """As the file has it."""
+        """Return one number for each event, as the file has it."""
         values = self.chunk.columns[self._column(quantity)]
         if values.dtype.kind not in "iuf" or values.size != len(self.chunk.rows):
             raise InputError(
@@ -40,7 +42,7 @@ class Values:
         return values.reshape(-1)
 
     def factor(self, quantity: str) -> float:
-        """From the file's unit to ns, mm or keV."""
+        """Return the factor from the file's unit to ns, mm or keV."""
         unit, tick_ps = self.unit(quantity), self.request.conventions.tick_ps
         if unit == "ticks":
             if tick_ps is None:
@@ -51,12 +53,14 @@ class Values:
         return (TIMES | LENGTHS | ENERGIES).get(unit, 1.0)
 
     def scaled(self, quantity: str, sign: int = 1) -> Floats:
+        """Return one number for each event, in ns, mm or keV."""
         values, factor = self.raw(quantity).astype(float, copy=False), sign * self.factor(quantity)
         if factor == 1:
             return values
         return values / 1000 if factor == 1e-3 else values * factor
 
     def bounded(self, quantity: str, most: float, sign: int = 1) -> Floats:
+        """Return the scaled numbers, and refuse any that is not within ±`most`."""
         values = self.scaled(quantity, sign)
         if not -most <= values.min(initial=0) <= values.max(initial=0) <= most:
             self.refuse(quantity, ~np.isfinite(values), "a finite number")
@@ -65,23 +69,24 @@ class Values:
         return values
 
     def whole(self, quantity: str, right: str = "a whole number") -> Floats:
+        """Return the numbers, and refuse any that is not whole."""
         values = self.bounded(quantity, np.finfo(float).max)
         self.refuse(quantity, values != np.round(values), right)
         return values
 
     def axes(self, quantities: list[str]) -> list[tuple[str, int]]:
-        """Of a position's three quantities: which gives our x, y and z, and with what sign."""
+        """Say which of a position's three quantities give our x, y and z, and with what sign."""
         return [
             (quantities[AS_THEY_ARE.index(axis[-1])], -1 if axis[0] == "-" else 1)
             for axis in self.request.conventions.axes
         ]
 
     def positions_mm(self, quantities: list[str]) -> Floats:
-        """`[event, (x, y, z)]`."""
+        """Return the positions along our axes, as `[event, (x, y, z)]`."""
         return np.array([self.bounded(q, FARTHEST_MM, sign) for q, sign in self.axes(quantities)]).T
 
     def detectors(self, quantities: list[str]) -> list[Integers]:
-        """Counted from 0."""
+        """Return the detector numbers of each quantity, counted from 0."""
         request, first = self.request, self.request.conventions.first_detector
         if request.conventions.axes != AS_THEY_ARE:
             raise InputError(f"axes: {request.path} gives detector numbers, which have no axes")
@@ -108,6 +113,7 @@ class Values:
             )
 
     def place(self, at: int) -> str:
+        """Name the file and the row of one event, for a message."""
         return f"{self.chunk.part or self.request.path}, row {self.chunk.rows[at]}"
 
     def _column(self, quantity: str) -> str:

@@ -1,1 +1,1 @@
-"""Images and volumes: arrays, text tables and NIfTI."""
+"""This package holds images and volumes: arrays, text tables and NIfTI."""

@@ -1,4 +1,4 @@
-"""A CT in Hounsfield units as a map of the attenuation at 511 keV."""
+"""Express a CT in Hounsfield units as a map of the attenuation at 511 keV."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""A series of DICOM slices in a folder, through pydicom."""
+"""Read a series of DICOM slices in a folder, through pydicom."""
 
 import warnings
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""NIfTI images, which say where they lie. Their x, y and z are the scanner's."""
+"""Read and write NIfTI images, which say where they lie. Their x, y and z are the scanner's."""
 
 import logging
 import warnings
@@ -25,7 +25,7 @@ Frame = Literal["ras", "lps"]
 
 @dataclass(frozen=True)
 class Placement:
-    """How an image's own coordinates become the scanner's: by its `frame`, and then the shift.
+    """An image's own coordinates become the scanner's by its `frame`, and then by the shift.
 
     In the frame "lps", x and y are negated. None is "ras", with a warning if that is in doubt.
     """
@@ -35,6 +35,7 @@ class Placement:
 
     @property
     def matrix(self) -> Floats:
+        """Return the 4 × 4 matrix that does both."""
         matrix = np.diag([-1.0, -1.0, 1.0, 1.0]) if self.frame == "lps" else np.eye(4)
         matrix[:3, 3] = self.shift_mm
         return matrix
@@ -42,17 +43,18 @@ class Placement:
 
 @dataclass(frozen=True, eq=False)
 class PlacedImage(Image):
-    """`affine` takes (column, row, slice, 1) to (x, y, z, 1) in mm."""
+    """This image knows its place: `affine` takes (column, row, slice, 1) to (x, y, z, 1) in mm."""
 
     affine: Floats
 
     @property
     def middle_mm(self) -> Floats:
+        """Return the (x, y, z) of the image's middle."""
         return (self.affine @ np.r_[(self._counts - 1) / 2, 1])[:3]
 
     @property
     def content_middle_mm(self) -> Floats:
-        """The middle of the box around what it holds."""
+        """Return the middle of the box around what it holds."""
         if not (filled := self.values > 0).any():
             return self.middle_mm
         axes = range(filled.ndim)
@@ -71,11 +73,11 @@ class PlacedImage(Image):
 
     @property
     def is_centred(self) -> bool:
-        """In x and y."""
+        """Say whether the image's middle lies on the z axis."""
         return bool(np.abs(self.middle_mm[:2]).max() < 100 * _EXACT * self._spacing_mm[0])
 
     def own_grid(self) -> Grid | None:
-        """None if its pixels are oblique or not square. A single slice is taken to be centred."""
+        """Return its grid, or None if its pixels are oblique or not square. A slice is centred."""
         across, down, deep = (float(f"{each:.6g}") for each in self._spacing_mm)
         axes, is_volume = self.values.ndim, self.values.ndim == 3
         if not np.allclose(
@@ -86,7 +88,9 @@ class PlacedImage(Image):
         return Grid(self.values.shape, across, deep if is_volume else None, centre_mm)
 
     def lies_on(self, grid: Grid) -> bool:
-        """Whether this slice's affine puts it on the grid, or all that it holds if it is larger."""
+        """Say whether this slice's affine puts it on the grid, or all that it holds if it is
+        larger.
+        """
         size_mm = self._counts[:2] * self._spacing_mm[:2]
         would_fit = (size_mm <= 2.001 * np.array(grid.half_size_mm[:2])).all()
         rows, columns = np.nonzero((self.values > 0) | would_fit)
@@ -155,6 +159,7 @@ class PlacedImage(Image):
 
 
 def read_nifti(path: Path, placement: Placement) -> PlacedImage:
+    """Read a NIfTI file, and place it in the scanner's coordinates."""
     import nibabel  # slow to import, and most commands have no use for it
 
     logging.getLogger("nibabel.global").disabled = True  # it prints each header field that it mends
@@ -209,7 +214,7 @@ def _values_of(nifti: Any) -> np.ndarray:
 
 
 def write_nifti(path: Path, image: Floats, grid: Grid, description: str) -> None:
-    """With axes along +x, +y and +z, and an affine that gives the scanner's coordinates."""
+    """Write an image with axes along +x, +y and +z, in the scanner's coordinates."""
     import nibabel
 
     affine = np.diag([*np.abs(grid.steps_mm), 1.0])

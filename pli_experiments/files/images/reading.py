@@ -1,4 +1,4 @@
-"""Images and volumes from `.npy`, text tables, NIfTI and DICOM."""
+"""Read images and volumes from `.npy`, text tables, NIfTI and DICOM."""
 
 from pathlib import Path
 
@@ -17,7 +17,7 @@ from pli_experiments.files.text.number_grid import read_number_grid
 def read_image(
     path: Path, array: ArrayLike | None = None, placement: Placement | None = None
 ) -> Image:
-    """Given an `array`, that is the image, and `path` is only its name in messages."""
+    """Read an image in any format. If an `array` is given, `path` is only its name in messages."""
     if array is not None:
         check_shape(path, np.shape(array))
         return Image(path, np.asarray(array, dtype=float))

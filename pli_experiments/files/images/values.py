@@ -1,4 +1,4 @@
-"""A user's image, and the checks of its values."""
+"""Hold a user's image, and the checks of its values."""
 
 import warnings
 from dataclasses import dataclass
@@ -17,13 +17,13 @@ _DENSER_THAN_BONE_PER_MM, _LIGHTER_THAN_LUNG_PER_MM = 0.04, 0.002
 
 @dataclass(frozen=True, eq=False)
 class Image:
-    """`[row, column]` or `[slice, row, column]`, as on a grid. It states only its shape."""
+    """This image is `[row, column]` or `[slice, row, column]`, and states only its shape."""
 
     path: Path
     values: Floats
 
     def on(self, grid: Grid, smooth: bool = False) -> Floats:
-        """The values on this grid. NaN, which marks the outside, becomes 0.
+        """Return the values on this grid. NaN, which marks the outside, becomes 0.
 
         An image that has to be resampled is interpolated if `smooth`, and else keeps its values.
         """
@@ -39,7 +39,10 @@ class Image:
         return found[found > 0].astype(float)
 
     def labels_on(self, grid: Grid, names: tuple[str, ...]) -> tuple[Integers, tuple[str, ...]]:
-        """Labels renumbered from 1, and their names in that order. Label 0 is no region."""
+        """Return the labels on the grid, renumbered from 1, and their names.
+
+        Label 0 is no region.
+        """
         values, used = self.on(grid), self.labels()
         if not 0 < len(used) <= _MOST_REGIONS:
             raise InputError(f"{self.path}: {len(used)} regions; 1 to {_MOST_REGIONS} are possible")
@@ -61,7 +64,7 @@ class Image:
         return np.searchsorted(used[is_kept], values, side="right").astype(np.int32), kept
 
     def attenuation_on(self, grid: Grid, is_per_cm: bool) -> Floats:
-        """In 1/mm."""
+        """Return the image on the grid as an attenuation in 1/mm, and check its unit."""
         if np.fmin.reduce(self.values, None) < -100:
             raise InputError(f"{self.path}: it seems to be in Hounsfield units; give it as ct_file")
         if not (per_mm := self.on(grid, smooth=True) / (10 if is_per_cm else 1)).any():
@@ -83,7 +86,7 @@ class Image:
         return per_mm
 
     def refuse(self, wrong: np.ndarray, right: str) -> None:
-        """`wrong` has the shape of the image's own values."""
+        """Name the first pixel at which the mask `wrong` is set, and say what would be `right`."""
         if wrong.any():
             at = np.argwhere(wrong)[0]
             axes = zip(("slice", "row", "column")[-len(at) :], at + 1, strict=True)
@@ -102,7 +105,7 @@ class Image:
 
 
 def check_shape(path: Path, shape: tuple[int, ...], is_placed: bool = False) -> None:
-    """An image that `is_placed` may be larger than any grid, since only a part of it is used."""
+    """Refuse an image that is too large. One that `is_placed` may be larger than any grid."""
     side, voxels = limits.IMAGE_SIDE if is_placed else limits.GRID_SIDE, limits.VOXELS
     voxels = limits.IMAGE_VOXELS if is_placed else voxels
     is_sized = len(shape) in (2, 3) and 0 < min(shape) <= max(shape) <= side

@@ -1,1 +1,1 @@
-"""Lifetime histograms, as instruments and people save them."""
+"""This package holds lifetime histograms, as instruments and people save them."""

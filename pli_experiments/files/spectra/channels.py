@@ -1,4 +1,4 @@
-"""Counts as a file gives them, and the time axis that follows from what it states."""
+"""Hold counts as a file gives them, and the time axis that follows from what it states."""
 
 import warnings
 from dataclasses import dataclass
@@ -18,7 +18,10 @@ _SHORTEST_STEP_NS = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Channels:
-    """`axis` has channel numbers or times, in `unit` if the file states one."""
+    """These are a spectrum's counts as its file has them.
+
+    `axis` has channel numbers or times, in `unit` if the file states one.
+    """
 
     path: Path
     counts: Floats
@@ -27,6 +30,7 @@ class Channels:
     width_ns: float | None = None
 
     def spectrum(self, channel_ps: float | None) -> Spectrum:
+        """Return the spectrum on an axis in ns, with `channel_ps` if the file states no width."""
         path, counts = self.path, self.counts
         axis = np.arange(len(counts), dtype=float) if self.axis is None else self.axis
         steps = np.diff(axis) if len(axis) > 1 else np.ones(1)

@@ -1,4 +1,4 @@
-"""The formats of multichannel analysers.
+"""Read the formats of multichannel analysers.
 
 SpecUtils drops or zeroes the first channels of some, and takes every axis for an energy. So the
 simple formats are read here, and it reads the others.
@@ -28,7 +28,7 @@ Lines = list[tuple[int, str]]
 
 
 def reader_of(path: Path) -> Callable[[Path], Channels] | None:
-    """None for any other file. Text formats are told by their first line, whatever their name."""
+    """Return the reader of an instrument's file, or None. Text is told by its first line."""
     if path.stat().st_size > _BYTES_PER_CHANNEL * limits.SPECTRUM_CHANNELS:
         return None
     with open_text(path) as file:

@@ -1,4 +1,6 @@
-"""Spectra that are a block of numbers under a header, as LT, PAScual and PicoQuant write too."""
+"""Read spectra that are a block of numbers under a header, as LT, PAScual and PicoQuant
+write too.
+"""
 
 import re
 import warnings
@@ -37,6 +39,7 @@ Choice = int | str | None  # among columns of counts: a number from 1, a name, "
 
 
 def read_text(path: Path, column: Choice) -> Channels:
+    """Read the counts, and any axis and width of the channels, from a text file."""
     grid = read_number_grid(path, limits.SPECTRUM_CHANNELS, 16 * limits.SPECTRUM_CHANNELS)
     lt_width_ns = _take_lt_header(grid)
     widths_ns = [lt_width_ns] if lt_width_ns else _stated_widths_ns(grid.header)

@@ -1,1 +1,1 @@
-"""Numbers and units, as people and spreadsheets write them."""
+"""This package holds numbers and units, as people and spreadsheets write them."""

@@ -1,4 +1,4 @@
-"""Small text files that are a block of numbers under some header: spectra and images."""
+"""Read small text files that are a block of numbers under some header: spectra and images."""
 
 import csv
 import re
@@ -25,7 +25,10 @@ _NOT_FINITE = re.compile(r"[+-]?(nan|n/?a|inf(inity)?)|#.*", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class NumberGrid:
-    """`header` holds the comments and all lines above the numbers; `lines` counts from 1."""
+    """These are the numbers of a text file, row by row.
+
+    `header` holds the comments and all lines above the numbers; `lines` counts from 1.
+    """
 
     path: Path
     header: list[str]
@@ -35,6 +38,7 @@ class NumberGrid:
     ends_abruptly: bool  # without a last line break
 
     def table(self) -> Floats:
+        """Return the numbers as `[row, column]`, and refuse rows of unequal length."""
         for line, row in zip(self.lines, self.rows, strict=True):
             if len(row) != len(self.rows[0]):
                 is_cut = (
@@ -50,7 +54,7 @@ class NumberGrid:
 def read_number_grid(
     path: Path, most_rows: int, most_numbers: int, nan: bool = False
 ) -> NumberGrid:
-    """With `nan`, a cell may say that it is NaN."""
+    """Read the numbers of a text file within these limits. With `nan`, a cell may be NaN."""
     with reading(path, "a table of numbers"), open_text(path) as file:
         if path.stat().st_size > most_numbers * _BYTES_PER_NUMBER:
             raise InputError(f"{path}: too large; the limit is {most_numbers:,} numbers")
@@ -109,7 +113,7 @@ def _settings(filled: list[tuple[int, str]]) -> int:
 
 
 def _names(above: list[str], delimiter: str | None) -> list[str]:
-    """Of the columns, each with its unit if a row of units follows the names."""
+    """Return the columns' names, each with its unit if a row of units follows them."""
     names, last = (_split(line.lstrip("#% "), delimiter) for line in ["", "", *above][-2:])
     if not are_units(last) or len(names) < len(last) or not all(map(_may_be_unit, last)):
         return last

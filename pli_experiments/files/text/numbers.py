@@ -1,4 +1,6 @@
-"""Numbers as spreadsheets write them: decimal commas, grouped thousands, typographic signs."""
+"""Parse numbers as spreadsheets write them: decimal commas, grouped thousands, typographic
+signs.
+"""
 
 import re
 from collections.abc import Sequence
@@ -13,11 +15,12 @@ _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?]|#{2,}\s*[,;\t])")
 
 
 def is_comment(line: str) -> bool:
+    """Say whether a line is a comment, and not a spreadsheet's error such as #N/A."""
     return line.lstrip().startswith(("#", "%")) and not _SPREADSHEET_ERROR.match(line.lstrip())
 
 
 def decimal_mark(columns: Sequence[Sequence[str]]) -> str | None:
-    """The mark that the first telling cell shows; "1,234" and "1.234" tell nothing.
+    """Return the mark that the first telling cell shows; "1,234" and "1.234" tell nothing.
 
     Failing that, a point is decimal if its whole column has one: thousands would not.
     """
@@ -30,7 +33,7 @@ def decimal_mark(columns: Sequence[Sequence[str]]) -> str | None:
 
 
 def parse_number(cell: str, mark: str | None) -> float | None:
-    """The cell's value, or None. Without a known mark, a cell that has one is refused."""
+    """Return the cell's value, or None. Without a known mark, a cell that has one is refused."""
     if re.search(r"\d[ \t]+(?!\d{3}(?!\d))\d", cell):  # two numbers, not a group of thousands
         return None
     text = cell.translate(_TYPOGRAPHY)
@@ -45,6 +48,7 @@ def parse_number(cell: str, mark: str | None) -> float | None:
 
 
 def why_not_a_number(cell: str, mark: str | None) -> str:
+    """Say what is wrong with a cell, as the end of a sentence."""
     cell = cell.strip()
     if not cell:
         return "has no value"

@@ -1,4 +1,4 @@
-"""Units as files spell them."""
+"""Parse units as files spell them."""
 
 import re
 
@@ -23,7 +23,7 @@ _SPELLINGS = {
 
 
 def unit_of(text: str) -> str | None:
-    """The unit that a whole cell names, as "[µsec]" names "us"."""
+    """Return the unit that a whole cell names, as "[µsec]" names "us"."""
     word = text.strip(" \t\"'()[]{}/").casefold().removeprefix("in ")
     for pattern, short in _SPELLINGS.items():
         word = re.sub(pattern, short, word)
@@ -31,12 +31,12 @@ def unit_of(text: str) -> str | None:
 
 
 def fold(name: str) -> str:
-    """ "Tau (ns)" and "tau_ns" are one name, but "times" is not "time_s"."""
+    """Simplify a name, so that "Tau (ns)" and "tau_ns" are one, but "times" is not "time_s"."""
     *words, last = re.findall(r"[^\W_]+", name.casefold()) or [""]
     unit = unit_of(last) if words else None
     return "".join(words) + (last if unit is None else f"_{unit}" if len(unit) == 1 else unit)
 
 
 def are_units(cells: list[str]) -> bool:
-    """Whether this row, which follows a header, gives units rather than data."""
+    """Say whether this row, which follows a header, gives units rather than data."""
     return any(map(unit_of, cells)) and not any(re.match(r"\s*[-+.]?\d.", c) for c in cells)

@@ -1,1 +1,3 @@
-"""The delay τ: its distributions, its histograms, and the clock that measures it."""
+"""This package holds the delay τ: its distributions, its histograms, and the clock that measures
+it.
+"""

@@ -1,4 +1,4 @@
-"""Bins of τ that are narrow where a spectrum changes fast, and wide in its tail."""
+"""Build bins of τ that are narrow where a spectrum changes fast, and wide in its tail."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ def graded_edges_ns(
     bins: int,
     ticks: Ticks | None,
 ) -> Floats:
-    """At most `bins` across the window: one for all before the rise, and the rest even in asinh.
+    """Return the edges of at most `bins` bins: one before the rise, and the rest even in asinh.
 
     The window, the offset and the edges are on the events' own axis.
     """
@@ -34,7 +34,7 @@ def graded_edges_ns(
 
 
 def bins_of(tau_ns: Floats, edges_ns: Floats) -> Integers:
-    """One byte per event, which is −1 outside the edges."""
+    """Return the bin of each delay as one byte, which is −1 outside the edges."""
     bins, edges_ns = np.empty(len(tau_ns), np.int8), edges_ns.astype(tau_ns.dtype)
     for start in range(0, len(tau_ns), _CHUNK):
         bins[start : start + _CHUNK] = np.searchsorted(edges_ns, tau_ns[start : start + _CHUNK]) - 1

@@ -1,4 +1,4 @@
-"""The exponentially modified Gaussian, free of overflow and cancellation.
+"""Compute the exponentially modified Gaussian, free of overflow and cancellation.
 
 EMG(τ; λ, σ) = λ·K, where K(τ; λ, σ) = ½·exp(σ²λ²/2 − λτ)·erfc(z) and z = (λσ² − τ)/(√2·σ).
 With σ = 0 it is the exponential. Functions take a `shift` and return their value times
@@ -15,7 +15,7 @@ _SQRT_PI = math.sqrt(math.pi)
 
 @kernel
 def safe_shift(tau_ns: float, rate_per_ns: float, sigma_ns: float) -> float:
-    """About −log K: it brings K near 1 at this rate, and keeps it below 1 at every higher one."""
+    """Return about −log K, which brings K near 1 at this rate and below 1 at every higher one."""
     if sigma_ns == 0 or tau_ns > rate_per_ns * sigma_ns**2:
         return rate_per_ns * (tau_ns - rate_per_ns * sigma_ns**2 / 2)
     return (tau_ns / sigma_ns) ** 2 / 2
@@ -23,7 +23,7 @@ def safe_shift(tau_ns: float, rate_per_ns: float, sigma_ns: float) -> float:
 
 @kernel
 def decay(tau_ns: float, rate_per_ns: float, sigma_ns: float, shift: float) -> float:
-    """K, the blurred exp(−λτ)."""
+    """Return K, which is exp(−λτ) blurred by the Gaussian, times exp(shift)."""
     if sigma_ns == 0:
         return math.exp(shift - rate_per_ns * tau_ns) if tau_ns >= 0 else 0.0
     z = (rate_per_ns * sigma_ns**2 - tau_ns) * (1 / (_SQRT2 * sigma_ns))
@@ -38,7 +38,7 @@ def decay(tau_ns: float, rate_per_ns: float, sigma_ns: float, shift: float) -> f
 
 @kernel
 def edge(tau_ns: float, sigma_ns: float, shift: float) -> float:
-    """σ² times the Gaussian's density: the part of ∂K/∂λ that does not depend on the rate."""
+    """Return σ² times the Gaussian's density, the part of ∂K/∂λ that is free of the rate."""
     if sigma_ns == 0:
         return 0.0
     return sigma_ns / (_SQRT2 * _SQRT_PI) * math.exp(shift - (tau_ns / sigma_ns) ** 2 / 2)
@@ -46,13 +46,13 @@ def edge(tau_ns: float, sigma_ns: float, shift: float) -> float:
 
 @kernel
 def decay_slope(tau_ns: float, rate_per_ns: float, sigma_ns: float, k: float, e: float) -> float:
-    """∂K/∂λ from k = `decay` and e = `edge`."""
+    """Return ∂K/∂λ from k = `decay` and e = `edge`."""
     return (rate_per_ns * sigma_ns**2 - tau_ns) * k - e
 
 
 @kernel
 def mass(low_ns: float, high_ns: float, rate_per_ns: float, sigma_ns: float) -> tuple[float, float]:
-    """P(low < τ < high) and its derivative by the rate, from P(τ > t) = Φ(−t/σ) + K(t)."""
+    """Return P(low < τ < high) and its derivative by the rate, from P(τ > t) = Φ(−t/σ) + K(t)."""
     if sigma_ns == 0:
         low_ns, high_ns, gaussian = max(low_ns, 0.0), max(high_ns, 0.0), 0.0
     else:

@@ -1,4 +1,6 @@
-"""The distribution of the measured τ in a pixel, shared by reconstruction and spectrum fits."""
+"""Define the distribution of the measured τ in a pixel, shared by reconstruction and
+spectrum fits.
+"""
 
 import math
 from dataclasses import dataclass
@@ -20,8 +22,9 @@ Packed = tuple[float, float, Floats, float]
 
 
 @dataclass(frozen=True)
-class LifetimeModel:
-    """p(τ; λ) = w·EMG(τ; λ, σ) + Σ_p w_p·EMG(τ; λ_p, σ) + flat, with λ the imaged rate.
+class DelayDensity:
+    """The density of τ is p(τ; λ) = w·EMG(τ; λ, σ) + Σ_p w_p·EMG(τ; λ_p, σ) + flat, with λ the
+    imaged rate.
 
     `flat_per_ns` counts random triples per true one and ns. With a `tail`, the blur is the sum of
     two Gaussians whose whole SD is σ. `packed` then stands for one Gaussian of that SD.
@@ -34,19 +37,20 @@ class LifetimeModel:
 
     @property
     def packed(self) -> Packed:
+        """Return the density's numbers as the kernels take them."""
         imaged = ops_weight(self.populations)
         fixed = [(p.weight, p.rate_per_ns) for p in self.populations if p.rate_per_ns]
         table = np.array(fixed, dtype=float).reshape(-1, 2)
         return float(self.sigma_ns), float(imaged), table, float(self.flat_per_ns)
 
     def log_density(self, tau_ns: Floats, rate_per_ns: Floats) -> Floats:
-        """log p for every τ (rows) and rate (columns)."""
+        """Return log p as `[delay, rate]`, with p in 1/ns."""
         tau_ns, rate_per_ns = _vector(tau_ns), _vector(rate_per_ns)
         parts = [math.log(w) + _log_density(tau_ns, rate_per_ns, m) for w, m in self._gaussians()]
         return reduce(np.logaddexp, parts)
 
     def bin_mass(self, edges_ns: Floats, rate_per_ns: Floats) -> tuple[Floats, Floats]:
-        """∫p over each bin (rows) at every rate (columns), and its derivative by the rate."""
+        """Return the integral of p as `[bin, rate]`, and its derivative by the rate."""
         edges_ns, rate_per_ns = _vector(edges_ns), _vector(rate_per_ns)
         if not self.tail.share:
             return _bin_mass(edges_ns, rate_per_ns, self.packed)
@@ -70,7 +74,9 @@ def _vector(values: Floats) -> Floats:
 
 @kernel
 def fixed_part(tau_ns: float, lowest_rate_per_ns: float, model: Packed) -> tuple[float, float]:
-    """A shift that suits all rates from the lowest up, and the shifted terms of p without λ."""
+    """Return a shift that suits all rates from the lowest up, and the shifted terms of p
+    without λ.
+    """
     sigma_ns, _, fixed, flat_per_ns = model
     for p in range(len(fixed)):
         lowest_rate_per_ns = min(lowest_rate_per_ns, fixed[p, 1])
@@ -107,3 +113,6 @@ def _bin_mass(edges_ns: Floats, rate_per_ns: Floats, model: Packed) -> tuple[Flo
             value, derivative = emg.mass(low, high, rate, sigma_ns)
             mass[i, j], slope[i, j] = common + weight * value, weight * derivative
     return mass, slope
+
+
+LifetimeModel = DelayDensity  # its released name

@@ -1,4 +1,4 @@
-"""A histogram of lifetimes."""
+"""Define a histogram of lifetimes."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -15,6 +15,8 @@ _IMPROBABLE_GAP = 20.0  # counts that the neighbours would have put into a run o
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
+    """A spectrum has the `counts` of even channels, of which the first begins at `start_ns`."""
+
     counts: Floats
     start_ns: float
     channel_ns: float
@@ -26,7 +28,7 @@ class Spectrum:
         range_ns: tuple[float, float] | None = None,
         flat_ns: tuple[float, float] = (-np.inf, np.inf),
     ) -> "Spectrum":
-        """Without a range: about the peak, and clear of the ends of the coincidence window.
+        """Count delays into channels, by default about the peak and clear of the window's ends.
 
         `flat_ns` are the delays between which randoms are known to be flat.
         """
@@ -48,19 +50,21 @@ class Spectrum:
 
     @property
     def edges_ns(self) -> Floats:
+        """Return the edges of the channels, which are one more than the channels."""
         return self.start_ns + self.channel_ns * np.arange(len(self.counts) + 1)
 
     @property
     def centres_ns(self) -> Floats:
+        """Return the middle of each channel."""
         return self.edges_ns[:-1] + self.channel_ns / 2
 
     def recorded(self) -> Mask:
-        """The channels to fit."""
+        """Mark the channels that are to be fitted."""
         return ~(self.padding | self.spikes)
 
     @cached_property
     def padding(self) -> Mask:
-        """Runs of zeros that are padding or a gate rather than chance."""
+        """Mark the runs of zeros that are padding or a gate rather than chance."""
         padding = np.zeros(len(self.counts), bool)
         for start, stop, sides in self._runs(self.counts == 0):
             level = min((side.mean() for side in sides), default=np.inf)
@@ -69,7 +73,9 @@ class Spectrum:
 
     @cached_property
     def spikes(self) -> Mask:
-        """Up to three channels far above flat surroundings: an overflow, a pulser or a header."""
+        """Mark up to three channels far above flat surroundings, as from an overflow or a
+        pulser.
+        """
         from scipy.ndimage import median_filter  # slow to import
 
         level, spikes = (
@@ -83,7 +89,9 @@ class Spectrum:
 
     @cached_property
     def smooth(self) -> tuple[Floats, Floats, int]:
-        """The times and the mean counts of the recorded channels, and over how many that is."""
+        """Return the times and the mean counts of the recorded channels, and over how many
+        that is.
+        """
         from scipy.ndimage import uniform_filter1d
 
         used, size = self.recorded(), max(int(0.05 / self.channel_ns), 1)
@@ -92,7 +100,7 @@ class Spectrum:
 
     @property
     def is_reversed(self) -> bool:
-        """Whether the peak clearly falls off more slowly toward earlier times."""
+        """Say whether the peak clearly falls off more slowly toward earlier times."""
         time_ns, smooth, size = self.smooth
         if len(smooth) < 20:
             return False
@@ -107,6 +115,7 @@ class Spectrum:
         return bool(before_ns > 1.25 * (time_ns[low[low > peak][0]] - top_ns) + self.channel_ns)
 
     def mirrored(self) -> "Spectrum":
+        """Return the spectrum with its channels in the opposite order."""
         return replace(self, counts=self.counts[::-1])
 
     def _runs(self, marked: Mask) -> Iterator[tuple[int, int, list[Floats]]]:
@@ -119,7 +128,9 @@ class Spectrum:
 
 
 def peak_of(tau_ns: Floats) -> float:
-    """Where the τ are densest: the middle of the shortest span that holds a twentieth of them."""
+    """Return where the τ are densest: the middle of the shortest span that holds a twentieth of
+    them.
+    """
     sample = np.sort(tau_ns[:: len(tau_ns) // 100_000 + 1])
     span = len(sample) // 20
     start = int(np.argmin(sample[span:] - sample[: len(sample) - span]))
@@ -127,7 +138,7 @@ def peak_of(tau_ns: Floats) -> float:
 
 
 def is_reversed(tau_ns: Floats) -> bool:
-    """Whether the tail of these delays lies before their peak."""
+    """Say whether the tail of these delays lies before their peak."""
     tau_ns = tau_ns[:: len(tau_ns) // 1_000_000 + 1]
     first_ns = peak_of(tau_ns) - 8
     counts, _ = np.histogram(tau_ns, 160, range=(first_ns, first_ns + 16))

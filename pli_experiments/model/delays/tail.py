@@ -1,17 +1,19 @@
-"""The part of a time response that one Gaussian does not describe."""
+"""Define the part of a time response that one Gaussian does not describe."""
 
 from typing import NamedTuple
 
 
 class Tail(NamedTuple):
-    """The `share` of the delays whose blur is wider than that of the rest, by this `factor`."""
+    """This is the `share` of the delays whose blur is wider than that of the rest, by this
+    `factor`.
+    """
 
     share: float
     factor: float
 
     @property
     def excess_kurtosis(self) -> float:
-        """How far the whole blur is from a Gaussian, which has 0."""
+        """Return how far the whole blur is from a Gaussian, which has 0."""
         share, ratio = self.share, self.factor**2
         return 3 * (1 - share + share * ratio**2) / (1 - share + share * ratio) ** 2 - 3
 

@@ -1,4 +1,6 @@
-"""Delays that come in whole ticks of a clock, and histogram edges that these do not disturb."""
+"""Find delays that come in whole ticks of a clock, and histogram edges that these do not
+disturb.
+"""
 
 from typing import NamedTuple
 
@@ -19,26 +21,28 @@ class Ticks(NamedTuple):
     origin_ns: float
 
     def snapped(self, edges_ns: Floats) -> Floats:
-        """Each edge moved to the nearest point midway between ticks."""
+        """Move each edge to the nearest point midway between ticks."""
         whole = np.floor((np.asarray(edges_ns, float) - self.origin_ns) / self.step_ns)
         return self.origin_ns + (whole + 0.5) * self.step_ns
 
     def even_edges(self, low_ns: float, high_ns: float, width_ns: float) -> Floats:
-        """Inside these bounds, apart by the whole number of ticks nearest to the width."""
+        """Return edges inside these bounds, apart by the whole number of ticks nearest the
+        width.
+        """
         width_ns = max(round(width_ns / self.step_ns), 1) * self.step_ns
         (first_ns,) = self.snapped(np.array([low_ns + self.step_ns / 2]))
         return first_ns + width_ns * np.arange(max(int((high_ns - first_ns) / width_ns), 1) + 1)
 
 
 def even_edges(low_ns: float, high_ns: float, bins: int, ticks: Ticks | None) -> Floats:
-    """About this many bins of equal width. Without ticks, exactly that many."""
+    """Return the edges of about this many even bins, or without ticks of exactly that many."""
     if ticks is None:
         return np.linspace(low_ns, high_ns, bins + 1)
     return ticks.even_edges(low_ns, high_ns, (high_ns - low_ns) / bins)
 
 
 def find_ticks(tau_ns: Floats) -> Ticks | None:
-    """From the first peak of the periodogram, which survives rounding in a file and some jitter."""
+    """Find a clock's ticks from the first peak of the periodogram, which survives some jitter."""
     sample = tau_ns[:: len(tau_ns) // _SAMPLE + 1].astype(float)
     centre_ns = float(np.median(sample)) if len(sample) else 0.0
     near = sample[np.abs(sample - centre_ns) < _SPAN_NS / 2] - centre_ns

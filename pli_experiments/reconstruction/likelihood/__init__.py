@@ -1,1 +1,4 @@
-"""The list-mode lifetime likelihood. It knows sparse rows and lifetimes, not geometry."""
+"""This package holds the list-mode lifetime likelihood.
+
+It knows sparse rows and lifetimes, not geometry.
+"""

@@ -1,4 +1,4 @@
-"""The separable form p(τ; λ) ≈ scale(τ)·Σ_r a_r(τ)·b_r(λ), for a range of τ and of λ.
+"""Build the separable form p(τ; λ) ≈ scale(τ)·Σ_r a_r(τ)·b_r(λ), for a range of τ and of λ.
 
 The terms come from the SVD of p / scale, where scale(τ) is the largest p over the rates. Each
 a_r is linear on short intervals of τ, and each b_r is a Chebyshev series.
@@ -13,7 +13,7 @@ from numpy.polynomial import chebyshev
 
 from pli_experiments.arrays import Floats, Integers
 from pli_experiments.compiled import kernel
-from pli_experiments.model.delays.lifetime import LifetimeModel
+from pli_experiments.model.delays.lifetime import DelayDensity
 from pli_experiments.simd import aligned_zeros
 
 RANKS = (16, 32)
@@ -30,7 +30,7 @@ _GAUSS = 0.5 / math.sqrt(3)
 
 @dataclass(frozen=True)
 class TauAxis:
-    """Intervals `first` to `last`, even in asinh(τ/knee): short where the EMG rises."""
+    """This axis has intervals `first` to `last`, even in asinh(τ/knee) and so short at the rise."""
 
     knee_ns: float
     first: int
@@ -38,6 +38,7 @@ class TauAxis:
 
     @staticmethod
     def covering(tau_ns: Floats, sigma_ns: float) -> "TauAxis":
+        """Return the axis that holds these delays, for a blur of σ."""
         knee_ns = 1.5 * sigma_ns or 0.1
         low, high = (math.asinh(t / knee_ns) * 4 for t in (tau_ns.min(), tau_ns.max()))
         # Rounded outward to quarter units, so that replicates share their bases.
@@ -48,7 +49,7 @@ class TauAxis:
         return self.last - self.first + 1
 
     def locate(self, tau_ns: Floats) -> tuple[Integers, Floats]:
-        """The interval of each τ, and its place within it, from −½ to ½."""
+        """Return the interval of each τ, and its place within it, from −½ to ½."""
         interval, place = np.empty(len(tau_ns), np.uint16), np.empty(len(tau_ns), np.float32)
         for part in (slice(start, start + _CHUNK) for start in range(0, len(tau_ns), _CHUNK)):
             # NumPy has vector instructions for a logarithm in float32, but not for asinh.
@@ -79,7 +80,7 @@ class RateAxis:
         return self.low_per_ns + np.sinh((x + 1) * self._half_length) / self.span_ns
 
     def locate(self, rate_per_ns: Floats) -> tuple[Floats, Floats]:
-        """x and dx/dλ."""
+        """Return each rate's place x on the axis, and dx/dλ."""
         t = (rate_per_ns - self.low_per_ns) * self.span_ns
         slope = self.span_ns / self._half_length / np.sqrt(1 + t * t)
         return np.arcsinh(t) / self._half_length - 1, slope
@@ -87,9 +88,10 @@ class RateAxis:
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """Tables over τ are `[interval, (value in the middle, change across it), ...]`.
+    """A basis holds the terms of the separable form.
 
-    Where Σ a·b falls below `floor`, the error of the form is too large a part of it.
+    Tables over τ are `[interval, (value in the middle, change across it), ...]`. Where Σ a·b falls
+    below `floor`, the error of the form is too large a part of it.
     """
 
     rates: RateAxis
@@ -101,24 +103,25 @@ class Basis:
 
     @property
     def rank(self) -> int:
+        """Return the number of terms."""
         return self.series.shape[1]
 
     def rate_terms(self, rate_per_ns: Floats) -> tuple[Floats, Floats]:
-        """b and ∂b/∂λ, as `[pixel, term]`."""
+        """Return b and ∂b/∂λ, as `[pixel, term]`."""
         x, stretch = self.rates.locate(rate_per_ns)
         polynomials = _chebyshev_table(x, len(self.series)).T
         return polynomials @ self.series, polynomials @ self.slope_series * stretch[:, None]
 
 
-def basis_for(model: LifetimeModel, taus: TauAxis, rate_per_ns: Floats) -> Basis:
-    """A function of these rates alone, so that no result depends on earlier evaluations."""
+def basis_for(model: DelayDensity, taus: TauAxis, rate_per_ns: Floats) -> Basis:
+    """Return the basis for these rates, which depends on no earlier evaluation."""
     low, high = float(rate_per_ns.min()), float(rate_per_ns.max())
     low = 2.0 ** math.floor(math.log2(low)) if low >= 1 / 16 else 0.0
     return _basis(model, taus, low, 2.0 ** (math.floor(math.log2(max(high, 1 / 16))) + 1))
 
 
 @lru_cache(maxsize=128)
-def _basis(model: LifetimeModel, taus: TauAxis, low_per_ns: float, high_per_ns: float) -> Basis:
+def _basis(model: DelayDensity, taus: TauAxis, low_per_ns: float, high_per_ns: float) -> Basis:
     tau_ns = taus.gauss_points_ns()
     rates = RateAxis(low_per_ns, high_per_ns, span_ns=max(float(tau_ns[-1]), 1.0) / 2)
     nodes = chebyshev.chebpts1(_NODES)

@@ -1,155 +1,45 @@
-"""Events counted by row of the system matrix and by bin of τ.
+"""Compute the likelihood of the rates from binned delays, for a scan that stores no matrix."""
 
-If pixel j emits Q[j, k] events into bin k, the data term of the log-likelihood is
-
-    Σ_rows Σ_k counts[row, k]·log Σ_j H[row, j]·Q[j, k].
-
-It costs one forward and one back projection, whatever the model of Q.
-"""
-
-from typing import Literal, Protocol
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from pli_experiments.arrays import Floats, Integers
-from pli_experiments.compiled import kernel
-from pli_experiments.simd import aligned_zeros, item, load, store, zeros
-from pli_experiments.threads import even_blocks, in_threads
+from pli_experiments.arrays import Floats, Mask
+from pli_experiments.reconstruction.forward_model import BINS
+from pli_experiments.reconstruction.likelihood.mixture import Sums
+from pli_experiments.reconstruction.likelihood.objective import RateLikelihood
 
-BINS = 32  # the lanes of one vector
-_BLOCKS = 8
-_TINY = 1e-25  # keeps an empty row from dividing zero by zero
+_NODE_STEP = 0.005  # in log rate; interpolating errs by a few parts in 1e6 of a mass
+_FLOOR = 1e-12  # of a bin's mass, so that no event is impossible at any rate
 
 
-class BinnedEvents(Protocol):
-    """Images have one row per pixel of the support, and `BINS` columns."""
+class BinnedLikelihood(RateLikelihood):
+    """This is the likelihood in which p(τ; λ) is the mass of τ's bin.
 
-    order: Literal["C", "F"]  # of a float32 image that need not be copied
+    That costs 1% in a lifetime's SD. `binned` counts a part of the events into the bins between
+    `edges_ns`. The other arguments are those of `RateLikelihood`.
+    """
 
-    def ratios(self, emitted: Floats) -> Floats:
-        """The data term's gradient by Q: the back projection of counts / HQ. It may overwrite Q."""
-        ...
+    def __init__(
+        self, edges_ns: Floats, binned: Callable[[Mask], Any], activity: Floats, *rest: Any
+    ) -> None:
+        super().__init__(activity, *rest)
+        self._edges_ns, self._window_ns = edges_ns, edges_ns[[0, -1]]
+        self._activity, self._events = activity[self.support, None], binned(self._keep)
 
-    def log_likelihood(self, emitted: Floats) -> float:
-        """The data term."""
-        ...
-
-    def information(self, merge: csr_array, emitted: Floats) -> tuple[Floats, Floats]:
-        """For pixels merged into groups: the gradient, and minus the Hessian within each bin.
-
-        `merge` is `[pixel, group]` and `emitted` is `[group, bin]`, so that Q is their product.
-        The results are `[group, bin]` and `[bin, group, group]`.
-        """
-        ...
-
-
-class BinnedRows:
-    """`BinnedEvents` for a stored matrix. The bins are the lanes of a vector."""
-
-    order: Literal["C", "F"] = "C"
-
-    def __init__(self, matrix: csr_array, counts: np.ndarray, threads: int = 1) -> None:
-        """`counts` is `[row, bin]`."""
-        rows = np.flatnonzero(counts.any(axis=1) & (np.diff(matrix.indptr) > 0))
-        self._matrix, self._threads = matrix[rows], threads
-        self._counts = aligned_zeros(len(rows), BINS)
-        self._counts[:] = counts[rows]
-        self._blocks = even_blocks(self._matrix.indptr, _BLOCKS)
-        self._merged: tuple[csr_array, csr_array] | None = None
-
-    def ratios(self, emitted: Floats) -> Floats:
-        lanes, backs = _aligned(emitted), aligned_zeros(_BLOCKS, *emitted.shape)
-        sparse, floor = _parts(self._matrix), _aligned(np.full(BINS, _TINY))
-        in_threads(
-            lambda b: _ratios(*sparse, self._counts, lanes, floor, self._blocks[b], backs[b]),
-            _BLOCKS,
-            self._threads,
+    def _sums(self, rate_per_ns: Floats) -> Sums:
+        place = np.log(rate_per_ns) / _NODE_STEP
+        nodes, below = np.unique(np.floor(place), return_inverse=True)
+        tables = np.zeros((2, 2, len(nodes), BINS), np.float32)  # below and above; mass and slope
+        for side in range(2):
+            found = self.model.bin_mass(self._edges_ns, np.exp((nodes + side) * _NODE_STEP))
+            tables[side, ..., : len(self._edges_ns) - 1] = np.transpose(found, (0, 2, 1))
+        part, activity = (each.astype(np.float32) for each in (place[:, None] % 1, self._activity))
+        mass, slope = activity * (tables[0][:, below] + part * (tables[1] - tables[0])[:, below])
+        mass += np.float32(_FLOOR) * activity
+        value, ratios = self._events.terms(mass)
+        gradient, shares = (
+            np.einsum("jk,jk->j", ratios, each).astype(float) for each in (slope, mass)
         )
-        return backs.sum(axis=0, dtype=float)
-
-    def log_likelihood(self, emitted: Floats) -> float:
-        return _log_likelihood(*_parts(self._matrix), self._counts, _aligned(emitted))
-
-    def information(self, merge: csr_array, emitted: Floats) -> tuple[Floats, Floats]:
-        if self._merged is None or self._merged[0] is not merge:
-            self._merged = merge, self._matrix @ merge
-            self._merged[1].sort_indices()
-        gradient, upper = _information(*_parts(self._merged[1]), self._counts, emitted)
-        upper = upper.transpose(2, 0, 1)
-        return gradient, upper + np.triu(upper, 1).transpose(0, 2, 1)
-
-
-def _aligned(values: Floats) -> Floats:
-    lanes = aligned_zeros(*values.shape)
-    lanes[:] = values
-    return lanes
-
-
-def _parts(matrix: csr_array) -> tuple[Integers, Integers, Floats]:
-    return matrix.indptr, matrix.indices, matrix.data
-
-
-@kernel
-def _ratios(
-    starts: Integers,
-    columns: Integers,
-    weights: Floats,
-    counts: Floats,
-    emitted: Floats,
-    floor: Floats,
-    rows: tuple[int, int],
-    back: Floats,
-) -> None:
-    for row in range(rows[0], rows[1]):
-        expected = load(floor, 0, BINS)
-        for i in range(item(starts, row), item(starts, row + 1)):
-            expected += item(weights, i) * load(emitted, item(columns, i), BINS)
-        ratio = load(counts, row, BINS) / expected
-        for i in range(item(starts, row), item(starts, row + 1)):
-            column = item(columns, i)
-            store(back, column, load(back, column, BINS) + item(weights, i) * ratio)
-
-
-@kernel
-def _log_likelihood(
-    starts: Integers, columns: Integers, weights: Floats, counts: Floats, emitted: Floats
-) -> float:
-    value, expected = 0.0, np.empty(BINS, np.float32)
-    for row in range(len(counts)):
-        total = zeros(BINS)
-        for i in range(item(starts, row), item(starts, row + 1)):
-            total += item(weights, i) * load(emitted, item(columns, i), BINS)
-        store(expected, 0, total)
-        for k in range(BINS):
-            if counts[row, k]:
-                value += counts[row, k] * np.log(np.float64(expected[k]) + _TINY)
-    return value
-
-
-@kernel
-def _information(
-    starts: Integers, columns: Integers, weights: Floats, counts: Floats, emitted: Floats
-) -> tuple[Floats, Floats]:
-    """The gradient, and the upper triangle of the curvature as `[group, group, bin]`."""
-    gradient, upper = np.zeros_like(emitted), np.zeros((len(emitted), len(emitted), BINS))
-    ratio, curvature = np.empty(BINS), np.empty(BINS)
-    for row in range(len(counts)):
-        ratio[:] = _TINY
-        for i in range(starts[row], starts[row + 1]):
-            weight, own = weights[i], emitted[columns[i]]
-            for k in range(BINS):
-                ratio[k] += weight * own[k]
-        for k in range(BINS):
-            inverse = 1 / ratio[k]
-            ratio[k] = counts[row, k] * inverse
-            curvature[k] = ratio[k] * inverse
-        for i in range(starts[row], starts[row + 1]):
-            weight, own = weights[i], gradient[columns[i]]
-            for k in range(BINS):
-                own[k] += weight * ratio[k]
-            for j in range(i, starts[row + 1]):
-                both, pair = weight * weights[j], upper[columns[i], columns[j]]
-                for k in range(BINS):
-                    pair[k] += both * curvature[k]
-    return gradient, upper
+        return Sums(value, gradient, shares)

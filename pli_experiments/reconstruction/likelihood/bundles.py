@@ -1,4 +1,6 @@
-"""Rows that share their pixels, as the TOF bins of one line do, so that each is loaded once."""
+"""Join rows that share their pixels, as the TOF bins of one line do, so that each is loaded
+once.
+"""
 
 from typing import NamedTuple
 
@@ -24,6 +26,7 @@ class Bundles(NamedTuple):
 
 
 def bundled(mixture: Mixture) -> Bundles:
+    """Join neighbouring rows of a mixture that share their pixels into bundles."""
     # Room for the worst case; the pages that stay unused are never touched, so they cost nothing.
     entries, ends = len(mixture.columns), np.zeros((2, len(mixture.starts)), np.int64)
     room = Bundles(

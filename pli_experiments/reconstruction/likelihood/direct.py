@@ -1,4 +1,4 @@
-"""The direct sum in float64: one exp and one erfc for each pair of event and pixel.
+"""Compute the direct sum in float64: one exp and one erfc for each pair of event and pixel.
 
 It is the oracle of the fast path, the unit D of the benchmarks, and what the fast path hands
 the few events to that it cannot represent.
@@ -11,14 +11,14 @@ import numpy as np
 from pli_experiments.arrays import Floats, Integers
 from pli_experiments.compiled import kernel
 from pli_experiments.model.delays import emg
-from pli_experiments.model.delays.lifetime import LifetimeModel, Packed, fixed_part
+from pli_experiments.model.delays.lifetime import DelayDensity, Packed, fixed_part
 from pli_experiments.reconstruction.likelihood.mixture import Mixture, Sums
 
 
 def direct_sum(
-    mixture: Mixture, model: LifetimeModel, rate_per_ns: Floats, events: Integers | None = None
+    mixture: Mixture, model: DelayDensity, rate_per_ns: Floats, events: Integers | None = None
 ) -> Sums:
-    """Over all events, or over those with the given ascending numbers."""
+    """Sum the log-likelihood over all events, or over those with these ascending numbers."""
     events = np.arange(len(mixture.tau_ns)) if events is None else events
     rows = np.searchsorted(mixture.event_starts, events, side="right") - 1
     return Sums(*_direct_sum(mixture, model.packed, rate_per_ns, events, rows))

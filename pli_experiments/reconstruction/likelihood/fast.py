@@ -1,9 +1,9 @@
-"""The sum over events in its separable form: a projection per channel, a dot product per event."""
+"""Compute the sum over events in its separable form, by one projection for each row."""
 
 import numpy as np
 
 from pli_experiments.arrays import Floats, Integers
-from pli_experiments.model.delays.lifetime import LifetimeModel
+from pli_experiments.model.delays.lifetime import DelayDensity
 from pli_experiments.reconstruction.likelihood.basis import (
     HIGHEST_RATE_PER_NS,
     Basis,
@@ -21,9 +21,9 @@ _BLOCKS = 8  # fixed, with the order of their sum, so that threads do not change
 
 
 class FastSum:
-    """Equals `direct_sum`. Events too improbable for the separable form are summed directly."""
+    """This computes `direct_sum` in the separable form, but for events too improbable for that."""
 
-    def __init__(self, mixture: Mixture, model: LifetimeModel, threads: int = 1) -> None:
+    def __init__(self, mixture: Mixture, model: DelayDensity, threads: int = 1) -> None:
         self._mixture, self._model, self._threads = mixture, model, threads
         self._taus = TauAxis.covering(mixture.tau_ns, model.sigma_ns)
         interval, place = self._taus.locate(mixture.tau_ns)

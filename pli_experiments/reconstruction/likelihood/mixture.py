@@ -1,4 +1,4 @@
-"""Events as draws from mixtures of pixels: the data that every evaluation runs over."""
+"""Hold events as draws from mixtures of pixels: the data that every evaluation runs over."""
 
 from typing import NamedTuple
 
@@ -24,7 +24,9 @@ class Mixture(NamedTuple):
 
 
 class Sums(NamedTuple):
-    """Σ_k log p_k; its gradient by each column's rate; each column's share of the events."""
+    """These are Σ log p, its gradient by each pixel's rate, and each pixel's share of the
+    events.
+    """
 
     value: float
     gradient: Floats
@@ -32,7 +34,7 @@ class Sums(NamedTuple):
 
 
 def sum_by_row(values: np.ndarray, counts: Integers) -> np.ndarray:
-    """The sums of consecutive runs of `counts[i]` values; a run may be empty."""
+    """Return the sums of consecutive runs of `counts[i]` values; a run may be empty."""
     sums = np.zeros(len(counts), np.result_type(values.dtype, np.int64))
     filled = counts > 0
     sums[filled] = np.add.reduceat(values, (np.cumsum(counts) - counts)[filled], dtype=sums.dtype)

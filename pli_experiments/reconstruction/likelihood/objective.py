@@ -1,4 +1,4 @@
-"""The log-likelihood of the rates, given the activity."""
+"""Define the log-likelihood of the rates, given the activity."""
 
 import math
 from abc import ABC, abstractmethod
@@ -6,14 +6,11 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from pli_experiments.arrays import Floats, Integers, Mask
+from pli_experiments.arrays import Floats, Mask
 from pli_experiments.errors import InputError
-from pli_experiments.model.delays.lifetime import LifetimeModel
-from pli_experiments.reconstruction.likelihood.direct import direct_sum
-from pli_experiments.reconstruction.likelihood.fast import FastSum
-from pli_experiments.reconstruction.likelihood.mixture import Sums, build_mixture, sum_by_row
+from pli_experiments.model.delays.lifetime import DelayDensity
+from pli_experiments.reconstruction.likelihood.mixture import Sums
 
 OUTSIDE_WINDOW = "τ outside the lifetime window"
 NEGATIVE_TAU = "negative τ, which a model without blur cannot give"
@@ -21,7 +18,7 @@ NO_ACTIVITY = "no activity on the line within reach of its TOF"
 
 
 class RateLikelihood(ABC):
-    """ℓ(λ) = Σ_k log Σ_j H[c_k, j]·f_j·p(τ_k; λ_j), over the events inside the window.
+    """This is ℓ(λ) = Σ_k log Σ_j H[row of k, j]·f_j·p(τ_k; λ_j), over the events in the window.
 
     λ holds one rate for each pixel with activity, in the order of `activity[activity > 0]`.
     Given the `sensitivity` s it is window-aware: it subtracts N·log Σ_j s_j·f_j·P_j, where
@@ -33,7 +30,7 @@ class RateLikelihood(ABC):
         activity: Floats,
         tau_ns: Floats,
         is_seen: Mask,
-        model: LifetimeModel,
+        model: DelayDensity,
         window_ns: tuple[float, float] | None,
         sensitivity: Floats | None,
         count: Callable[[Mask], Any] = np.count_nonzero,
@@ -62,14 +59,14 @@ class RateLikelihood(ABC):
 
     @abstractmethod
     def _sums(self, rate_per_ns: Floats) -> Sums:
-        """Without the constant and the window's term."""
+        """Return the sums without the constant and the window's term."""
 
     def __call__(self, rate_per_ns: Floats) -> Sums:
         rate_per_ns = self._checked(rate_per_ns)
         return self._complete(self._sums(rate_per_ns), rate_per_ns)
 
     def image(self, values: Floats) -> Floats:
-        """One value for each pixel with activity, as an image that is NaN elsewhere."""
+        """Put one value for each pixel with activity into an image that is NaN elsewhere."""
         image = np.full(self.support.shape, np.nan)
         image[self.support] = values
         return image
@@ -93,37 +90,3 @@ class RateLikelihood(ABC):
             sums.gradient - emitted * slope,
             sums.shares + emitted * np.maximum(1 - inside, 0),  # with the events that it hides
         )
-
-
-class Likelihood(RateLikelihood):
-    """For a stored matrix, with every event's own τ."""
-
-    def __init__(
-        self,
-        matrix: csr_array,
-        activity: Floats,
-        counts: Integers,
-        tau_ns: Floats,
-        model: LifetimeModel,
-        *,
-        window_ns: tuple[float, float] | None = None,
-        sensitivity: Floats | None = None,
-        threads: int = 1,
-    ) -> None:
-        flat = activity.ravel().astype(float)
-        expected = matrix @ flat
-        super().__init__(
-            activity, tau_ns, np.repeat(expected > 1e-200, counts), model, window_ns, sensitivity
-        )
-        counts = sum_by_row(self._keep, counts)
-        self.mixture = build_mixture(matrix, flat, expected, counts, tau_ns[self._keep])
-        self._constant = float(counts[counts > 0] @ np.log(expected[counts > 0]))
-        self._fast = FastSum(self.mixture, model, threads)
-
-    def _sums(self, rate_per_ns: Floats) -> Sums:
-        return self._fast(rate_per_ns)
-
-    def direct(self, rate_per_ns: Floats) -> Sums:
-        """The same by the direct sum: exact and slow."""
-        rate_per_ns = self._checked(rate_per_ns)
-        return self._complete(direct_sum(self.mixture, self.model, rate_per_ns), rate_per_ns)

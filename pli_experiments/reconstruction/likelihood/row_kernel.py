@@ -1,4 +1,6 @@
-"""The hot loop: one pass over a block of bundles that gives value and gradient together."""
+"""Implement the hot loop: one pass over a block of bundles that gives value and gradient
+together.
+"""
 
 import math
 from collections.abc import Callable
@@ -45,7 +47,7 @@ def _log_of_product(product: Vector) -> float:
 
 @cache
 def row_kernel(rank: int) -> Callable[..., tuple[float, int]]:
-    """The kernel whose vectors have `rank` lanes."""
+    """Return the kernel whose vectors have `rank` lanes."""
 
     def sum_rows(
         bundles: Bundles,

@@ -1,1 +1,4 @@
-"""Reconstruction methods, one per file. Each takes a problem and yields rate images."""
+"""This package holds reconstruction methods, one per file.
+
+Each takes a problem and yields rate images.
+"""

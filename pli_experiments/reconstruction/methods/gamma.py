@@ -1,4 +1,6 @@
-"""Conjugate Gamma, after the abstract of arXiv:2604.09804; not checked against its code."""
+"""Implement conjugate Gamma, after the abstract of arXiv:2604.09804; not checked against
+its code.
+"""
 
 from collections.abc import Iterator
 from typing import ClassVar
@@ -30,10 +32,7 @@ class ConjugateGamma:
         scan, activity, inside = problem.scan, problem.activity, problem.window[2]
         likelihood = problem.likelihood()
         events, total_ns = (
-            (
-                activity.ravel()
-                * scan.poisson_terms(self.rays, scan.channel_sums(weights), activity)[1]
-            )
+            (activity.ravel() * problem.projector.data_term(scan.row_sums(weights), activity)[1])
             for weights in (inside, inside * problem.tau_ns)
         )
         prior_ns = (

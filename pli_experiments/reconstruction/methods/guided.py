@@ -1,4 +1,4 @@
-"""Penalised likelihood that lets the lifetime jump where the activity does."""
+"""Maximise a penalised likelihood that lets the lifetime jump where the activity does."""
 
 from dataclasses import replace
 

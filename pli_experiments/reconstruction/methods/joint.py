@@ -1,4 +1,6 @@
-"""The o-Ps lifetime, the o-Ps intensity and the randoms of every pixel, estimated together."""
+"""Estimate the o-Ps lifetime, the o-Ps intensity and the randoms of every pixel, estimated
+together.
+"""
 
 import warnings
 from collections.abc import Iterator
@@ -10,7 +12,7 @@ from pli_experiments import progress
 from pli_experiments.reconstruction.problem import Iterate, Problem
 from pli_experiments.reconstruction.settings import SUPPORT_FRACTION, Rays
 from pli_experiments.reconstruction.tissue.image_fit import ImageFit
-from pli_experiments.reconstruction.tissue.setup import Setup
+from pli_experiments.reconstruction.tissue.problem import TissueProblem
 from pli_experiments.reconstruction.tissue.strengths import cross_validate
 from pli_experiments.validation.conversion import settings
 from pli_experiments.validation.fields import Fraction, Positive
@@ -39,14 +41,14 @@ class Joint:
     support_fraction: Fraction = SUPPORT_FRACTION
 
     def iterates(self, problem: Problem) -> Iterator[Iterate]:
-        setup = Setup(problem.with_rays(self.rays), self.support_fraction)
-        fit = ImageFit(setup, setup.events(), problem.threads)
-        names = [_STRENGTHS[channel] for channel in fit.channels]
+        tissue = TissueProblem(problem.with_rays(self.rays), self.support_fraction)
+        fit = ImageFit(tissue, tissue.events(), problem.threads)
+        names = [_STRENGTHS[column] for column in fit.imaged]
         strengths = np.array([getattr(self, name) for name in names], dtype=float)
         if np.isnan(strengths).any():
-            strengths, *start = cross_validate(setup, strengths, 10 * self.tolerance)
+            strengths, *start = cross_validate(tissue, strengths, 10 * self.tolerance)
             fit.start_from(*start)
         progress.note("fitting the images to all events")
         if not fit.converge(strengths, self.tolerance):
             warnings.warn("the joint fit had not converged; raise its strengths", stacklevel=2)
-        yield setup.iterate(fit.parameters, dict(zip(names, strengths.tolist(), strict=True)))
+        yield tissue.iterate(fit.parameters, dict(zip(names, strengths.tolist(), strict=True)))

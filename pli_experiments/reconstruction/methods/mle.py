@@ -1,4 +1,4 @@
-"""EMG-MLE and Exp-MLE (Huang et al., arXiv:2206.06463)."""
+"""Implement EMG-MLE and Exp-MLE (Huang et al., arXiv:2206.06463)."""
 
 from collections.abc import Iterator
 

@@ -1,4 +1,4 @@
-"""Penalised likelihood: edge-preserving, window-aware, run to convergence."""
+"""Maximise a penalised likelihood: edge-preserving, window-aware, run to convergence."""
 
 from collections.abc import Iterator
 from typing import Annotated, ClassVar
@@ -52,14 +52,17 @@ class Penalized:
         yield Iterate(image, problem.activity, likelihood.left_out, {"strength": strength})
 
     def prepare(self, problem: Problem) -> Problem:
+        """Return the problem with the activity that the fit takes."""
         return on_support(problem, self.rays, self.support_fraction)
 
     def weights(self, problem: Problem, pairs: Neighbours) -> Floats:
+        """Return the weight of each pair of neighbours in the penalty."""
         return 1 / pairs.distance
 
     def fit(
         self, penalty: TotalVariation, likelihood: LogLikelihood, strength: float, start: Floats
     ) -> Floats:
+        """Return the rates in 1/ns that maximise the penalised likelihood, one for each pixel."""
         return penalty.fit(likelihood, strength, start, RATE_RANGE_PER_NS, self.tolerance)
 
     def _cross_validate(self, problem: Problem, penalty: TotalVariation, start: Floats) -> float:

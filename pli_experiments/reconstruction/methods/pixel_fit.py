@@ -1,4 +1,4 @@
-"""What most published scans use: a fit to each pixel's histogram of TOF points."""
+"""Implement what most published scans use: a fit to each pixel's histogram of TOF points."""
 
 from collections.abc import Iterator
 from typing import ClassVar
@@ -7,13 +7,13 @@ import numpy as np
 
 from pli_experiments.arrays import Floats
 from pli_experiments.reconstruction.cross_validation import held_out_parts
-from pli_experiments.reconstruction.likelihood.binned import BINS
+from pli_experiments.reconstruction.forward_model import BINS
 from pli_experiments.reconstruction.methods.helpers.smoothing import candidate_widths_mm, smoothed
 from pli_experiments.reconstruction.problem import Iterate, Problem
 from pli_experiments.reconstruction.scans.base import rest_of
 from pli_experiments.reconstruction.settings import SUPPORT_FRACTION, Rays
-from pli_experiments.reconstruction.tissue.setup import Setup
-from pli_experiments.reconstruction.tissue.spectra import P
+from pli_experiments.reconstruction.tissue.parameters import IMAGES
+from pli_experiments.reconstruction.tissue.problem import TissueProblem
 from pli_experiments.reconstruction.tissue.strengths import held_out_score
 from pli_experiments.validation.conversion import settings
 from pli_experiments.validation.fields import Fraction, NonNegative
@@ -36,9 +36,9 @@ class PixelFit:
     support_fraction: Fraction = SUPPORT_FRACTION
 
     def iterates(self, problem: Problem) -> Iterator[Iterate]:
-        setup = Setup(problem.with_rays(self.rays), self.support_fraction)
-        cells = problem.scan.tof_pixels() * BINS + setup.bin_of_event
-        counted = (cells >= 0) & (setup.bin_of_event >= 0)
+        tissue = TissueProblem(problem.with_rays(self.rays), self.support_fraction)
+        cells = problem.scan.tof_pixels() * BINS + tissue.bin_of_event
+        counted = (cells >= 0) & (tissue.bin_of_event >= 0)
 
         def fitted(part: np.ndarray, widths_mm: list[float]) -> Iterator[Floats]:
             grid = problem.scan.grid
@@ -46,24 +46,24 @@ class PixelFit:
             counts = np.bincount(cells[counted], weights, grid.size * BINS).reshape(-1, BINS).T
             for width_mm in widths_mm:
                 smooth = smoothed(counts.reshape(BINS, *grid.shape), grid, width_mm, as_sum=True)
-                yield _fit_each(setup, np.ascontiguousarray(smooth[:, setup.support].T))
+                yield _fit_each(tissue, np.ascontiguousarray(smooth[:, tissue.support].T))
 
         widths_mm = candidate_widths_mm(self.fwhm_mm, problem.scan.grid)
         if len(widths_mm) > 1:
             held_out = held_out_parts(problem, 5)[0]
-            scores = map(held_out_score(setup, held_out), fitted(rest_of(held_out), widths_mm))
+            scores = map(held_out_score(tissue, held_out), fitted(rest_of(held_out), widths_mm))
             widths_mm = [widths_mm[int(np.argmax(list(scores)))]]
         (parameters,) = fitted(counted, widths_mm)
-        yield setup.iterate(parameters, {"fwhm_mm": widths_mm[0]})
+        yield tissue.iterate(parameters, {"fwhm_mm": widths_mm[0]})
 
 
-def _fit_each(setup: Setup, counts: Floats) -> Floats:
-    """By Fisher scoring. A prior of unit SD decides where a pixel has almost no events."""
-    parameters, free = np.tile(setup.start, (len(counts), 1)), np.flatnonzero(setup.free[: P.PARA])
+def _fit_each(tissue: TissueProblem, counts: Floats) -> Floats:
+    """Fit by Fisher scoring. A prior of unit SD decides where a pixel has almost no events."""
+    parameters, free = np.tile(tissue.start, (len(counts), 1)), np.flatnonzero(tissue.free[IMAGES])
     for _ in range(_STEPS):
-        gradient, information = setup.spectra.scores(parameters, counts)
-        pull = (gradient - parameters + setup.start)[:, free, None]
+        gradient, information = tissue.spectra.scores(parameters, counts)
+        pull = (gradient - parameters + tissue.start)[:, free, None]
         step = np.linalg.solve(information[:, free][:, :, free] + np.eye(len(free)), pull)[..., 0]
         parameters[:, free] += step.clip(-_LONGEST_STEP, _LONGEST_STEP)
-        parameters = parameters.clip(*setup.bounds)
+        parameters = parameters.clip(*tissue.bounds)
     return parameters

@@ -1,4 +1,4 @@
-"""The penalised surrogate method (PS) of Qi and Huang, as Huang et al. restate it."""
+"""Implement the penalised surrogate method (PS) of Qi and Huang, as Huang et al. restate it."""
 
 from collections.abc import Iterator
 from typing import Literal
@@ -49,7 +49,7 @@ class PenalizedSurrogate:
 
 
 def _positive_root(a: Floats, b: Floats, c: Floats) -> Floats:
-    """Of a·x² + b·x − c, in whichever form does not cancel."""
+    """Return the positive root of a·x² + b·x − c, in whichever form does not cancel."""
     radical = np.sqrt(b * b + 4 * a * c)
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(b > 0, 2 * c / (b + radical), (radical - b) / (2 * a))

@@ -1,4 +1,6 @@
-"""SIMPLE, after the published description by Huang and Qi; not checked against their code."""
+"""Implement SIMPLE, after the published description by Huang and Qi; not checked against their
+code.
+"""
 
 import numpy as np
 
@@ -21,7 +23,7 @@ class Simple(FromEmImages):
         low_ns, _, inside = problem.window
         # EM needs data that are not negative, so τ counts from the window's start if that is.
         weights = inside * (problem.tau_ns - min(low_ns, 0))
-        return [problem.scan.channel_sums(inside), problem.scan.channel_sums(weights)]
+        return [problem.scan.row_sums(inside), problem.scan.row_sums(weights)]
 
     def estimate(self, problem: Problem, values: Floats) -> Floats:
         events, total_ns = values

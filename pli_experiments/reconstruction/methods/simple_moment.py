@@ -1,4 +1,6 @@
-"""SIMPLE-Moment (doi:10.1088/1361-6560/ad9543), from its formula; not checked against its code."""
+"""Implement SIMPLE-Moment (doi:10.1088/1361-6560/ad9543), from its formula; not checked against its
+code.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,13 +10,13 @@ import numpy as np
 from scipy.special import comb, logit
 
 from pli_experiments.arrays import Floats
-from pli_experiments.model.delays.lifetime import LifetimeModel
+from pli_experiments.model.delays.lifetime import DelayDensity
 from pli_experiments.reconstruction.cross_validation import held_out_parts
 from pli_experiments.reconstruction.methods.helpers.em_images import FromEmImages
 from pli_experiments.reconstruction.problem import Iterate, Problem
 from pli_experiments.reconstruction.support import on_support
-from pli_experiments.reconstruction.tissue.setup import Setup
-from pli_experiments.reconstruction.tissue.spectra import P
+from pli_experiments.reconstruction.tissue.parameters import Parameter
+from pli_experiments.reconstruction.tissue.problem import TissueProblem
 from pli_experiments.reconstruction.tissue.strengths import held_out_score
 from pli_experiments.validation.conversion import settings
 from pli_experiments.validation.fields import Positive
@@ -43,15 +45,15 @@ class SimpleMoment(FromEmImages):
 
     def iterates(self, problem: Problem) -> Iterator[Iterate]:
         problem = on_support(problem, self.rays, self.support_fraction)
-        setup = Setup(problem)
-        score = held_out_score(setup, held_out_parts(problem, 5)[0])
+        tissue = TissueProblem(problem)
+        score = held_out_score(tissue, held_out_parts(problem, 5)[0])
         scored = []
         for cut_ns in [self.cut_ns] if self.cut_ns else _CUTS_NS:
             scored.append(replace(self, cut_ns=cut_ns).best_settings(problem, score))
         _, method = max(scored, key=lambda pair: pair[0])
         tuned = {key: getattr(method, key) for key in ("iterations", "fwhm_mm", "cut_ns")}
         yield replace(
-            setup.iterate(method.estimate_once(problem), tuned), activity=problem.activity
+            tissue.iterate(method.estimate_once(problem), tuned), activity=problem.activity
         )
 
     def data(self, problem: Problem) -> list[np.ndarray]:
@@ -61,11 +63,11 @@ class SimpleMoment(FromEmImages):
         weights = [inside * (tau_ns - rise_ns).astype(float) ** n for n in _POWERS]
         if problem.model.has_randoms:
             weights.append((tau_ns > early_ns) & (tau_ns <= rise_ns))
-        return [problem.scan.channel_sums(each) for each in weights]
+        return [problem.scan.row_sums(each) for each in weights]
 
     def estimate(self, problem: Problem, values: Floats) -> Floats:
-        """A table of the tissue model's parameters."""
-        setup, (early_ns, rise_ns, cut_ns) = Setup(problem), self._bounds_ns(problem)
+        """Return a table of the tissue model's parameters."""
+        tissue, (early_ns, rise_ns, cut_ns) = TissueProblem(problem), self._bounds_ns(problem)
         flat = np.zeros(values.shape[1])
         if problem.model.has_randoms:
             flat = (
@@ -78,26 +80,26 @@ class SimpleMoment(FromEmImages):
             _POWERS[:, None] - _POWERS, 0
         )
         trues = np.maximum(sums[0], 1e-30)
-        top, bottom = self._formula(setup, shift @ sums / trues)
+        top, bottom = self._formula(tissue, shift @ sums / trues)
 
         edges_ns = np.linspace(rise_ns, cut_ns, 600)
-        mass, _ = LifetimeModel(setup.spectra.sigma_ns).bin_mass(edges_ns, 1 / _LIFETIMES_NS)
+        mass, _ = DelayDensity(tissue.spectra.sigma_ns).bin_mass(edges_ns, 1 / _LIFETIMES_NS)
         pure_top, pure_bottom = self._formula(
-            setup, ((edges_ns[1:] + edges_ns[:-1]) / 2) ** _POWERS[:, None] @ mass
+            tissue, ((edges_ns[1:] + edges_ns[:-1]) / 2) ** _POWERS[:, None] @ mass
         )
         lifetime_ns = np.interp(
             top / np.maximum(bottom, 1e-9), pure_top / pure_bottom, _LIFETIMES_NS
         )
-        parameters = np.tile(setup.start, (len(trues), 1))
-        parameters[:, P.LIFETIME] = np.log(lifetime_ns)
-        if setup.free[P.INTENSITY]:
+        parameters = np.tile(tissue.start, (len(trues), 1))
+        parameters[:, Parameter.LIFETIME] = np.log(lifetime_ns)
+        if tissue.free[Parameter.INTENSITY]:
             seen = bottom / np.interp(lifetime_ns, _LIFETIMES_NS, pure_bottom)
             lost = 1 - np.interp(lifetime_ns, _LIFETIMES_NS, mass.sum(axis=0))
-            parameters[:, P.INTENSITY] = logit(
+            parameters[:, Parameter.INTENSITY] = logit(
                 (seen / (1 + seen * lost).clip(min=1)).clip(0.01, 0.99)
             )
-        if setup.free[P.RANDOMS]:
-            parameters[:, P.RANDOMS] = np.log(np.maximum(flat / trues, 1e-7))
+        if tissue.free[Parameter.RANDOMS]:
+            parameters[:, Parameter.RANDOMS] = np.log(np.maximum(flat / trues, 1e-7))
         return parameters
 
     def _bounds_ns(self, problem: Problem) -> tuple[float, float, float]:
@@ -114,10 +116,10 @@ class SimpleMoment(FromEmImages):
         return flat_per_ns / (1 + flat_per_ns * (cut_ns - rise_ns))
 
     @staticmethod
-    def _formula(setup: Setup, moments: Floats) -> tuple[Floats, Floats]:
+    def _formula(tissue: TissueProblem, moments: Floats) -> tuple[Floats, Floats]:
         """Its numerator and denominator. A short lifetime that the model lacks is 0."""
-        short = [1 / (each.rate_per_ns or 1) for each in setup.spectra.short]
+        short = [1 / (each.rate_per_ns or 1) for each in tissue.spectra.short]
         a, b = [*short[:1], *short[1:][-1:], 0.0, 0.0][:2]
-        (m0, m1, m2, m3), variance = moments, setup.spectra.sigma_ns**2
+        (m0, m1, m2, m3), variance = moments, tissue.spectra.sigma_ns**2
         g2, g3 = (m2 - variance * m0) / 2, (m3 - 3 * variance * m1) / 6
         return g3 - (a + b) * g2 + a * b * m1, g2 - (a + b) * m1 + a * b * m0

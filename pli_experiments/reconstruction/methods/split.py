@@ -1,4 +1,6 @@
-"""SPLIT, after the abstract of doi:10.1109/TMI.2024.3357659; not checked against its code."""
+"""Implement SPLIT, after the abstract of doi:10.1109/TMI.2024.3357659; not checked against its
+code.
+"""
 
 from typing import Annotated
 
@@ -7,16 +9,14 @@ from pydantic import Field
 
 from pli_experiments.arrays import Floats
 from pli_experiments.reconstruction.methods.helpers.em_images import FromEmImages
-from pli_experiments.reconstruction.methods.helpers.mean_delay import (
-    CANDIDATE_RATES_PER_NS,
-)
+from pli_experiments.reconstruction.methods.helpers.mean_delay import CANDIDATE_RATES_PER_NS
 from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.validation.conversion import settings
 
 
 @settings
 class Split(FromEmImages):
-    """EM images of the events below each of several τ; the cumulative model is fitted per pixel.
+    """Make EM images of the events below each of several τ, and fit each pixel's cumulative.
 
     The thresholds follow from the rate of all events together, and the last is the window's
     end. The fit takes the steps between them as multinomial, as their errors nearly are.
@@ -26,7 +26,7 @@ class Split(FromEmImages):
 
     def data(self, problem: Problem) -> list[np.ndarray]:
         inside, edges_ns = problem.window[2], self._edges_ns(problem)
-        return [problem.scan.channel_sums(inside & (problem.tau_ns < t)) for t in edges_ns[1:]]
+        return [problem.scan.row_sums(inside & (problem.tau_ns < t)) for t in edges_ns[1:]]
 
     def estimate(self, problem: Problem, values: Floats) -> Floats:
         mass, _ = problem.lifetime.bin_mass(self._edges_ns(problem), CANDIDATE_RATES_PER_NS)

@@ -1,4 +1,4 @@
-"""Events made ready for an image. Differences between geometries end here.
+"""This package holds the events of a scan, made ready for an image.
 
-The scan of a 2D ring is `reconstruction.scan.Scan`.
+Differences between geometries end here.
 """

@@ -1,1 +1,1 @@
-"""Optimisers and penalties that several methods share."""
+"""This package holds optimisers and penalties that several methods share."""

@@ -1,4 +1,4 @@
-"""SciPy's L-BFGS-B, as a stream of iterates or run to convergence."""
+"""Provide sciPy's L-BFGS-B, as a stream of iterates or run to convergence."""
 
 import warnings
 from collections.abc import Callable, Iterator

@@ -1,4 +1,4 @@
-"""Which pixels are neighbours, for penalties."""
+"""Say which pixels are neighbours, for penalties."""
 
 from collections.abc import Sequence
 from itertools import product
@@ -10,7 +10,9 @@ from pli_experiments.arrays import Floats, Integers, Mask
 
 
 def forward_steps(axes: int, diagonal: bool, spacing: Sequence[float]) -> tuple[Integers, Floats]:
-    """To half of a pixel's neighbours, with their lengths in the smallest `spacing`, if any."""
+    """Return the steps to half of a pixel's neighbours, and their lengths in the least
+    `spacing`.
+    """
     forward = [step for step in product((0, 1, -1), repeat=axes) if step > (0,) * axes]
     steps = np.array([step for step in forward if diagonal or np.abs(step).sum() == 1])
     return steps, np.linalg.norm(
@@ -19,7 +21,7 @@ def forward_steps(axes: int, diagonal: bool, spacing: Sequence[float]) -> tuple[
 
 
 class Neighbours(NamedTuple):
-    """Each pair once, as indices into `image[support]`, with its distance in pixels."""
+    """This lists each pair once, as indices into `image[support]`, with its distance in pixels."""
 
     first: Integers
     second: Integers
@@ -28,7 +30,7 @@ class Neighbours(NamedTuple):
 
     @staticmethod
     def within(support: Mask, diagonal: bool = True, spacing: Sequence[float] = ()) -> "Neighbours":
-        """Distances are in the smallest `spacing`, that of the image's axes, by default 1."""
+        """Pair the neighbours of a mask. Distances are in units of the image's least `spacing`."""
         size, inner = int(support.sum()), (slice(1, -1),) * support.ndim
         index = np.full(np.add(support.shape, 2), -1)
         index[inner][support] = np.arange(size)
@@ -39,14 +41,15 @@ class Neighbours(NamedTuple):
         return Neighbours(first, others[step, first], distance[step], size)
 
     def differences(self, values: Floats) -> Floats:
+        """Return each pair's first value less its second."""
         return values[self.first] - values[self.second]
 
     def adjoint(self, per_pair: Floats) -> np.ndarray:
-        """The transpose of `differences`."""
+        """Return the transpose of `differences`."""
         into_first = np.bincount(self.first, per_pair, self.size)
         return into_first - np.bincount(self.second, per_pair, self.size)
 
     def totals(self, per_pair: Floats) -> np.ndarray:
-        """For each pixel, the sum over the pairs that it is in."""
+        """Return for each pixel the sum over the pairs that it is in."""
         as_first = np.bincount(self.first, per_pair, self.size)
         return as_first + np.bincount(self.second, per_pair, self.size)

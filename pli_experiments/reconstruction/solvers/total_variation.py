@@ -1,4 +1,4 @@
-"""Maximum likelihood under a smoothed total variation of the logarithm of an image."""
+"""Implement maximum likelihood under a smoothed total variation of the logarithm of an image."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -15,8 +15,9 @@ LogLikelihood = Callable[[Floats], tuple[float, Floats]]
 
 @dataclass(frozen=True, eq=False)
 class TotalVariation:
-    """R(x) = Σ_pairs w·√((x_j − x_k)² + ε²): quadratic below ε, so that noise is smoothed, and
-    linear above it, so that edges are kept.
+    """The penalty is R(x) = Σ_pairs w·√((x_j − x_k)² + ε²).
+
+    It is quadratic below ε, so that noise is smoothed, and linear above it, so that edges are kept.
     """
 
     pairs: Neighbours
@@ -29,7 +30,7 @@ class TotalVariation:
         return float(self.weights @ sizes), self.pairs.adjoint(self.weights * steps / sizes)
 
     def relaxed(self, values: Floats, edge: float) -> "TotalVariation":
-        """With less weight on the steps of log(values) above `edge`.
+        """Return the penalty with less weight on the steps of log(values) above `edge`.
 
         Total variation shaves corners and contrast, and a second fit with these weights restores
         them: the reweighting of Candès, Wakin and Boyd.
@@ -45,7 +46,7 @@ class TotalVariation:
         bounds: tuple[float, float],
         tolerance: float,
     ) -> Floats:
-        """The v within the bounds that maximises log_likelihood(v) − strength·R(log v)."""
+        """Return the v within the bounds that maximises log_likelihood(v) − strength·R(log v)."""
 
         def cost(x: Floats) -> tuple[float, Floats]:
             values = np.exp(x)
@@ -63,7 +64,7 @@ class TotalVariation:
         bounds: tuple[float, float],
         tolerance: float,
     ) -> Callable[[float], float]:
-        """Scores the fit at each strength that it is given, starting from the fit before."""
+        """Return a function that fits at a strength, from the fit before, and gives the score."""
 
         def scored(strength: float) -> float:
             nonlocal start

@@ -1,4 +1,5 @@
-"""Total-variation denoising of several images whose errors are correlated within each pixel.
+"""Implement total-variation denoising of several images whose errors are correlated within each
+pixel.
 
     minimise  ½ Σ_j (x_j − z_j)ᵀ M_j (x_j − z_j) + Σ_c strength_c Σ_pairs w·huber(x_ac − x_bc)
 
@@ -21,13 +22,13 @@ _TILE = 512  # pixels, whose data stay in the cache from one loop to the next
 
 
 class TvDenoiser:
-    """Each call starts from the dual of the last, so calls on similar data converge together.
+    """This denoiser starts each call from the last one's dual, so similar calls converge together.
 
     The penalty is quadratic for steps below `epsilon`. w is 1 over the pair's distance.
     """
 
     def __init__(
-        self, support: Mask, diagonal: bool, spacing: Sequence[float], channels: int, epsilon: float
+        self, support: Mask, diagonal: bool, spacing: Sequence[float], count: int, epsilon: float
     ) -> None:
         ends = (slice(each.min(), each.max() + 1) for each in np.nonzero(support))
         box = np.pad(support[tuple(ends)], (0, 1))  # so that no row is the next one's neighbour
@@ -38,27 +39,27 @@ class TvDenoiser:
         self._degrees: Any = sum(
             flat[self._places + side * n].astype(np.int8) for n in self._offsets for side in (1, -1)
         )
-        self._forces = np.zeros((channels, len(steps), len(flat)), np.float32)
-        self._strengths: Floats = np.ones(channels)
+        self._forces = np.zeros((count, len(steps), len(flat)), np.float32)
+        self._strengths: Floats = np.ones(count)
 
     def __call__(
         self, images: Floats, gradient: Floats, metric: Floats, strengths: Floats, iterations: int
     ) -> Floats:
-        """For z = images + M⁻¹·gradient. Both are `[pixel, channel]`, and `metric` is M."""
+        """Denoise z = images + M⁻¹·gradient. Both are `[pixel, image]`, and `metric` is M."""
         if (strengths != self._strengths).any():
             self._forces *= (strengths / self._strengths)[:, None, None].astype(np.float32)
             self._strengths = strengths.copy()
-        channels, _, size = self._forces.shape
-        noisy, clean = np.zeros((2, channels, size), np.float32)
-        covariance = np.zeros((channels, channels, size), np.float32)
-        reach = np.full((channels, size), _ABSENT, np.float32)
+        count, _, size = self._forces.shape
+        noisy, clean = np.zeros((2, count, size), np.float32)
+        covariance = np.zeros((count, count, size), np.float32)
+        reach = np.full((count, size), _ABSENT, np.float32)
         _lay_out(images, gradient, metric, self._places, self._degrees, noisy, covariance, reach)
         bounds = (strengths[:, None] / self._distances).astype(np.float32)
         data, pairs = (
             (noisy, covariance, reach),
             (self._offsets, self._offsets.max(), bounds, np.float32(self._epsilon)),
         )
-        ahead, pull, t = self._forces.copy(), np.empty((channels, _TILE), np.float32), 1.0
+        ahead, pull, t = self._forces.copy(), np.empty((count, _TILE), np.float32), 1.0
         momenta = np.zeros(iterations, np.float32)
         for n in range(iterations - 1):
             later = (1 + math.sqrt(1 + 4 * t * t)) / 2

@@ -1,1 +1,3 @@
-"""The model of tissue: an o-Ps lifetime, an o-Ps intensity and randoms in every pixel."""
+"""This package holds the model of tissue: an o-Ps lifetime, an o-Ps intensity and randoms in every
+pixel.
+"""

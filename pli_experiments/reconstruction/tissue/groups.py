@@ -1,4 +1,4 @@
-"""Dividing the pixels into groups that share a spectrum, and cells that share an activity."""
+"""Divide the pixels into groups that share a spectrum, and cells that share an activity."""
 
 from collections.abc import Sequence
 
@@ -16,11 +16,12 @@ _TILE_MM, _MOST_TILES = 30.0, 40
 
 
 def groups_around(regions: Sequence[Mask], support: Mask, grid: Grid, activity: Floats) -> Integers:
-    """The group of each pixel of the support. Group i is region i, as far as there are regions.
+    """Return the group of each pixel of the support.
 
-    A region is usually drawn inside a structure, whose edge then lies somewhere around it. Thin
-    shells follow that edge wherever it is. In a volume, where a structure has far more edge, each
-    shell is also split where the activity shows that edge. Tiles divide the rest.
+    Group i is region i, as far as there are regions. A region is usually drawn inside a structure,
+    whose edge then lies somewhere around it. Thin shells follow that edge wherever it is. In a
+    volume, where a structure has far more edge, each shell is also split where the activity shows
+    that edge. Tiles divide the rest.
     """
     labels = np.full(support.shape, -1)
     for number, region in enumerate(regions):
@@ -50,7 +51,7 @@ def groups_around(regions: Sequence[Mask], support: Mask, grid: Grid, activity: 
 
 
 def cells_of(groups: Integers, regions: int, support: Mask) -> Integers:
-    """For each pixel of the support: its group, divided further along the edges of the regions.
+    """Return the cell of each pixel of the support: its group, divided along the regions' edges.
 
     An activity image is least sure at an edge. So the two outer layers of a region, apart for each
     region that they face, get an activity of their own.

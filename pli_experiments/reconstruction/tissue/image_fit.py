@@ -1,4 +1,4 @@
-"""Penalised images of lifetime, intensity and randoms, together with the calibration.
+"""Fit penalised images of lifetime, intensity and randoms, together with the calibration.
 
 Each iteration shares the events out among the pixels, as EM does. That gives every pixel a
 histogram, whose Fisher information bounds the likelihood's curvature. The step is then a weighted
@@ -12,11 +12,11 @@ import numpy as np
 from pli_experiments import progress
 from pli_experiments.arrays import Floats
 from pli_experiments.compiled import kernel
-from pli_experiments.reconstruction.likelihood.binned import BinnedEvents
+from pli_experiments.reconstruction.forward_model import BinnedEvents
 from pli_experiments.reconstruction.solvers.tv_denoising import TvDenoiser
-from pli_experiments.reconstruction.tissue.evaluation import evaluate
-from pli_experiments.reconstruction.tissue.setup import Setup
-from pli_experiments.reconstruction.tissue.spectra import P
+from pli_experiments.reconstruction.tissue.parameters import IMAGES, Parameter
+from pli_experiments.reconstruction.tissue.problem import TissueProblem
+from pli_experiments.reconstruction.tissue.scores import evaluate
 
 # p-Ps is a third of o-Ps in most matter, but not in all. So logit w = a + b·(logit I − its start),
 # with one a and one b for the image. b is 0 if the short populations keep their proportions, and
@@ -35,38 +35,40 @@ _DAMPING, _RIDGE = 0.3, 0.01
 
 
 class ImageFit:
-    """The fit to one set of events, which each call of `converge` takes further.
+    """This is the fit to one set of events, which each call of `converge` takes further.
 
-    `images` is `[pixel, channel]`, for the free ones of lifetime, intensity and randoms.
+    `images` is `[pixel, image]`, for the free ones of lifetime, intensity and randoms.
     `shared` holds a, the calibration's three parameters, and b.
     """
 
-    def __init__(self, setup: Setup, events: BinnedEvents, threads: int) -> None:
-        self._setup, self._events, self._threads = setup, events, threads
-        self.channels = np.flatnonzero(setup.free[: P.PARA])
-        grid = setup.problem.scan.grid
+    def __init__(self, tissue: TissueProblem, events: BinnedEvents, threads: int) -> None:
+        self._setup, self._events, self._threads = tissue, events, threads
+        self.imaged = np.flatnonzero(tissue.free[IMAGES])
+        grid = tissue.problem.scan.grid
         # A voxel has 26 neighbours, which would cost more than the projections, so it takes 6.
         self._denoiser = TvDenoiser(
-            setup.support, not grid.is_volume, grid.spacing_mm, len(self.channels), _EPSILON
+            tissue.support, not grid.is_volume, grid.spacing_mm, len(self.imaged), _EPSILON
         )
-        pixels = int(setup.support.sum())
-        self.images = np.tile(setup.start[self.channels], (pixels, 1))
-        self.shared = np.r_[setup.start[P.PARA :], _TIE]
-        means, sds = setup.calibration_prior
+        pixels = int(tissue.support.sum())
+        self.images = np.tile(tissue.start[self.imaged], (pixels, 1))
+        self.shared = np.r_[tissue.start[Parameter.PARA :], _TIE]
+        means, sds = tissue.calibration_prior
         self._size = max(pixels / _FEW_PIXELS, 1)
         sds = np.r_[_PARA_SPREAD, sds, _TIE_SPREAD / self._size]
-        self._prior = np.r_[setup.start[P.PARA], means, _TIE], sds
-        self._is_free = np.r_[setup.free[P.PARA :], setup.free[P.PARA]]
+        self._prior = np.r_[tissue.start[Parameter.PARA], means, _TIE], sds
+        self._is_free = np.r_[tissue.free[Parameter.PARA :], tissue.free[Parameter.PARA]]
 
     @property
     def parameters(self) -> Floats:
+        """Return the present fit as a table of parameters."""
         return self._table(self.images, self.shared)
 
     def start_from(self, images: Floats, shared: Floats) -> None:
+        """Go on from these `[pixel, image]` images and these shared values."""
         self.images, self.shared = images.copy(), shared.copy()
 
     def converge(self, strengths: Floats, tolerance: float) -> bool:
-        """Until a step gains less than `tolerance` in log-likelihood. False if none does."""
+        """Step until one gains less than `tolerance` in log-likelihood, and say whether one did."""
         ahead, t, caution = (self.images, self.shared), 1.0, 1.0
         before = np.zeros_like(self.images)
         for iteration in range(_MOST_ITERATIONS):
@@ -98,7 +100,7 @@ class ImageFit:
         scores = evaluate(
             self._setup, self._events, self._table(images, shared), shared[-1], self._threads
         )
-        count = len(self.channels)
+        count = len(self.imaged)
         usual = scores.total_information[:count, :count] / len(images)
         ridge = (_DAMPING * usual + _RIDGE * np.eye(count)).astype(np.float32)
         own = caution * (scores.information[..., :count] + ridge)
@@ -122,15 +124,17 @@ class ImageFit:
 
     def _table(self, images: Floats, shared: Floats) -> Floats:
         start = self._setup.start
-        table = np.tile(np.r_[start[: P.PARA], shared[:-1]], (len(images), 1))
-        table[:, self.channels] = images
-        table[:, P.PARA] += shared[-1] * (table[:, P.INTENSITY] - start[P.INTENSITY])
+        table = np.tile(np.r_[start[IMAGES], shared[:-1]], (len(images), 1))
+        table[:, self.imaged] = images
+        table[:, Parameter.PARA] += shared[-1] * (
+            table[:, Parameter.INTENSITY] - start[Parameter.INTENSITY]
+        )
         return table
 
     def _bounded(self, images: Floats, shared: Floats) -> tuple[Floats, Floats]:
         bounds = self._setup.bounds
-        shared = np.r_[shared[:-1].clip(*bounds[:, P.PARA :]), shared[-1]]
-        return images.clip(*bounds[:, self.channels]), shared
+        shared = np.r_[shared[:-1].clip(*bounds[:, Parameter.PARA :]), shared[-1]]
+        return images.clip(*bounds[:, self.imaged]), shared
 
 
 @kernel

@@ -1,1 +1,4 @@
-"""Figures and tables from their declarations. A study's default figures are declared too."""
+"""This package holds figures and tables from their declarations.
+
+A study's default figures are declared too.
+"""

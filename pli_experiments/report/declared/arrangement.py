@@ -1,4 +1,4 @@
-"""From a run's rows to the tidy table that one figure or table shows."""
+"""Turn a run's rows into the tidy table that one figure or table shows."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -20,10 +20,11 @@ _SPREADS = {"ci": "with 95% intervals", "sd": "with their SDs", "se": "with stan
 
 @dataclass(frozen=True, eq=False)
 class Arrangement:
-    """`frame` has one row for each replicate of each thing that is shown.
+    """These are the rows that a figure or a table shows.
 
-    `roles` leaves no setting out, so rows that agree in them differ only by their replicate.
-    `notes` are the sentences that a caption needs: what was chosen, averaged, or has no value.
+    `frame` has one row for each replicate of each thing that is shown. `roles` leaves no setting
+    out, so rows that agree in them differ only by their replicate. `notes` are the sentences that a
+    caption needs: what was chosen, averaged, or has no value.
     """
 
     frame: pd.DataFrame

@@ -1,4 +1,4 @@
-"""Adding one declared figure or table to a section of the report."""
+"""Add one declared figure or table to a section of the report."""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""One metric over two settings at once."""
+"""Draw one metric over two settings at once."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -22,7 +22,9 @@ _BAR_IN = 0.9
 
 @dataclass(frozen=True, eq=False)
 class HeatMap:
-    """The metric over the roles "x" and "y", with a panel for each of "row" and "col"."""
+    """This draws the metric over the roles "x" and "y", with a panel for each of "row" and
+    "col".
+    """
 
     config: FigureConfig
     data: Arrangement
@@ -32,6 +34,7 @@ class HeatMap:
     note: str = ""
 
     def draw(self) -> Figure:
+        """Draw a panel of coloured cells for each row and column, with one colour bar."""
         import seaborn as sns  # slow to import, and a cached figure does not need it
 
         xs, ys, figure_in = self.data.names("x"), self.data.names("y"), self.config.width_mm / 25.4

@@ -1,4 +1,4 @@
-"""The images of one replicate side by side, with the truth that they stand for."""
+"""Draw the images of one replicate side by side, with the truth that they stand for."""
 
 from dataclasses import replace
 from typing import Any

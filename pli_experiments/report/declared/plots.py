@@ -1,4 +1,4 @@
-"""Lines, points, bars and boxes of one metric, drawn by seaborn."""
+"""Draw lines, points, bars and boxes of one metric, drawn by seaborn."""
 
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -30,7 +30,7 @@ _PUBLISHED: dict[str, Any] = {"color": "black", "marker": "D", "markersize": 2.5
 
 @dataclass(frozen=True, eq=False)
 class Plot:
-    """The metric against the role "along", with the roles "hue", "row" and "col"."""
+    """This draws the metric against the role "along", with the roles "hue", "row" and "col"."""
 
     config: FigureConfig
     data: Arrangement
@@ -41,6 +41,7 @@ class Plot:
     _nudged: list[tuple[Artist, int]] = field(default_factory=list, init=False)
 
     def draw(self) -> Figure:
+        """Draw a panel for each row and column, with one legend."""
         figure_in = self.config.width_mm / 25.4
         down, down_in = layout.names_down(list(self._along.cat.categories), 0.35 * figure_in)
         beside_in = max(layout.width_in(name, layout.SMALL_PT) for name in down) * self._is_sideways
@@ -79,6 +80,7 @@ class Plot:
 
     @property
     def has_published(self) -> bool:
+        """Say whether any of its rows has a published value to stand beside."""
         column = published_columns(self.metric)[0]
         return column in self.data.frame and bool(self.data.frame[column].notna().any())
 

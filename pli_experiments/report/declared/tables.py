@@ -1,4 +1,6 @@
-"""A declared table: the means of some metrics, by settings down its rows and across its columns."""
+"""Build a declared table: the means of some metrics, by settings down its rows and across its
+columns.
+"""
 
 import math
 from collections.abc import Mapping

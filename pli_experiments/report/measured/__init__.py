@@ -1,1 +1,1 @@
-"""The reports of `pli reconstruct` and `pli spectrum`."""
+"""This package holds the reports of `pli reconstruct` and `pli spectrum`."""

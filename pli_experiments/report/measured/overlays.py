@@ -1,4 +1,6 @@
-"""The regions' outlines on the activity and the attenuation, where a mirror image would show."""
+"""Draw the regions' outlines on the activity and the attenuation, where a mirror image
+would show.
+"""
 
 from functools import partial
 from pathlib import Path

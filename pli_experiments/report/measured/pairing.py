@@ -1,4 +1,4 @@
-"""The report of `pli pair`."""
+"""Build the report of `pli pair`."""
 
 from functools import partial
 from pathlib import Path
@@ -18,6 +18,7 @@ _EARLY_NS = -3.0  # no true event comes before it
 
 
 def pairing_report(folder: Path) -> Report:
+    """Build the report on a folder that `pli pair` filled."""
     manifest, delays = read_manifest(folder), read_csv(folder / "histogram.csv")
     counts, windows = manifest["counts"], manifest.get("resolved", manifest["config"])["pairing"]
     early = delays[

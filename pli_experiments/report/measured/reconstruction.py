@@ -1,4 +1,4 @@
-"""The report of `pli reconstruct`."""
+"""Build the report of `pli reconstruct`."""
 
 from functools import partial
 from pathlib import Path
@@ -11,11 +11,7 @@ from pli_experiments.model.grid import Grid
 from pli_experiments.report import style
 from pli_experiments.report.measured.overlays import add_overlays
 from pli_experiments.report.measured.regions import regions_section
-from pli_experiments.report.measured.shared_parts import (
-    file_report,
-    histogram_figure,
-    opening,
-)
+from pli_experiments.report.measured.shared_parts import file_report, histogram_figure, opening
 from pli_experiments.report.page import Report, Section
 from pli_experiments.report.volumes import Layer, add_volumes
 from pli_experiments.store.images import read_images
@@ -31,6 +27,7 @@ _IMAGES = {  # title, colour map, and whether the scale starts at zero
 
 
 def reconstruction_report(folder: Path) -> Report:
+    """Build the report on a folder that `pli reconstruct` filled."""
     manifest, stored = read_manifest(folder), read_images(folder)
     layers = [
         Layer(title, stored[name], style.robust(stored[name], from_zero), colours)

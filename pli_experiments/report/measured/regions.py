@@ -1,4 +1,4 @@
-"""The part of a reconstruction's report on the user's regions."""
+"""Build the part of a reconstruction's report on the user's regions."""
 
 from functools import partial
 from pathlib import Path
@@ -16,7 +16,7 @@ _PER_FIGURE = 6
 
 
 def regions_section(folder: Path, command: str) -> tuple[Section, dict[str, pd.DataFrame]]:
-    """With the tables that a terminal shows. Both are empty without regions."""
+    """Return the section on the regions and its tables, which are empty without regions."""
     section, shown = Section("Regions", command), {}
     if (path := folder / "intervals.csv").exists():
         frame = read_csv(path)

@@ -1,4 +1,4 @@
-"""What the reports on one input file share."""
+"""Provide what the reports on one input file share."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -15,6 +15,7 @@ from pli_experiments.spectra.fit import deviance_residuals
 
 
 def opening(title: str, manifest: dict[str, Any]) -> Section:
+    """Start a report's first section, with the manifest's warnings."""
     section = Section(title, manifest["command"])
     for warning in manifest["warnings"]:
         section.text(f"Warning: {warning}.", alert=True)
@@ -29,7 +30,7 @@ def file_report(
     facts: dict[str, Any],
     findings: Sequence[str] = (),
 ) -> Report:
-    """`facts` are added to the closing section on provenance."""
+    """Make a report of these sections, and add `facts` to a closing one on provenance."""
     closing = provenance_section(manifest, {"Input's SHA-256": manifest["input_sha256"], **facts})
     given = manifest["config"]["input"]
     first, *others = [given] if isinstance(given, str) else given
@@ -38,6 +39,7 @@ def file_report(
 
 
 def histogram_figure(curves: pd.DataFrame) -> Figure:
+    """Draw a histogram of τ with its model, above the residuals."""
     figure, ((top,), (bottom,)) = style.panels(2, 1, 4.2, sharex=True, height_ratios=[3, 1])
     tau_ns, counts, model = (curves[name].to_numpy() for name in ("tau_ns", "counts", "model"))
     dots = {"marker": ".", "markersize": 2.5, "linestyle": "", "color": "0.45", "rasterized": True}

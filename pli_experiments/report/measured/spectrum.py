@@ -1,4 +1,4 @@
-"""The report of `pli spectrum`."""
+"""Build the report of `pli spectrum`."""
 
 from functools import partial
 from pathlib import Path
@@ -6,17 +6,14 @@ from pathlib import Path
 import pandas as pd
 
 from pli_experiments.files.tables import read_csv
-from pli_experiments.report.measured.shared_parts import (
-    file_report,
-    histogram_figure,
-    opening,
-)
+from pli_experiments.report.measured.shared_parts import file_report, histogram_figure, opening
 from pli_experiments.report.page import Report
 from pli_experiments.store.fits import FIT_FILE, read_fit
 from pli_experiments.store.manifest import read_manifest
 
 
 def spectrum_report(folder: Path) -> Report:
+    """Build the report on a folder that `pli spectrum` filled."""
     manifest, fit = read_manifest(folder), read_fit(folder / FIT_FILE)
     errors, quality, rows = fit["standard_errors"], fit["goodness_of_fit"], []
     lists = {"lifetimes_ns": "Lifetime {} (ns)", "intensities": "Intensity {}"}

@@ -1,1 +1,3 @@
-"""A run beside what a paper published: its values, its claims and the scorecard."""
+"""This package holds a run beside what a paper published: its values, its claims and the
+scorecard.
+"""

@@ -1,4 +1,4 @@
-"""A paper's claims, judged by paired differences between the replicates of two settings."""
+"""Show a paper's claims, judged by paired differences between the replicates of two settings."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""One experiment beside its paper: the verdicts, and the paper's own figures and tables."""
+"""Show one experiment beside its paper: the verdicts, and the paper's own figures and tables."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -26,8 +26,9 @@ Frames = Mapping[str, pd.DataFrame]  # the rows of "metrics", "intervals" and "r
 
 @dataclass
 class Comparison:
-    """`rows` are those of comparison.csv. `frames` are the run's, with the published marks added.
+    """This is how a run compares with a paper.
 
+    `rows` are those of comparison.csv. `frames` are the run's, with the published marks added.
     `shows_all` says whether the paper's figures show all that the run holds.
     """
 
@@ -39,7 +40,10 @@ class Comparison:
 
 
 def compare(section: Section, run: ReportedRun, published: Published, frames: Frames) -> Comparison:
-    """Every point of the sweep gets rows. The first that is comparable is judged and shown."""
+    """Compare a run with what is published.
+
+    Every point of the sweep gets rows. The first that is comparable is judged and shown.
+    """
     if not (points := _points(run, published, frames)):
         return Comparison(frames)
     found = [_cells(published, point) for point in points]
@@ -70,7 +74,7 @@ def compare(section: Section, run: ReportedRun, published: Published, frames: Fr
 
 
 def summed_up(comparisons: Sequence[Comparison]) -> list[Verdict]:
-    """If no scan is the paper's, one line says so: a user's own sweep has no use for the list."""
+    """Return the verdicts, or if no scan is the paper's a single line that says so."""
     verdicts = [verdict for each in comparisons for verdict in each.verdicts]
     if verdicts and not any(each.is_comparable for each in comparisons):
         return [Verdict("Every table and claim", NOT_COMPARABLE, verdicts[0].reason)]

@@ -1,4 +1,4 @@
-"""Our numbers for one published value or claim: a value per replicate at each setting."""
+"""Compute our numbers for one published value or claim: a value per replicate at each setting."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -20,7 +20,7 @@ _KEY = "published"
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """The rows of each table at one point of a sweep that the paper does not make itself.
+    """These are the rows of each table at one point of a sweep that the paper does not make itself.
 
     `departures` says how its scans differ from the paper's.
     """
@@ -48,7 +48,7 @@ class Point:
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """`values` has a number for each replicate, from the rows `frame` that have this `setting`."""
+    """A sample has `values` by replicate, from the rows `frame` that have this `setting`."""
 
     setting: dict[str, Any]
     values: pd.Series

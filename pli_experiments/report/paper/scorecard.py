@@ -1,4 +1,4 @@
-"""The verdicts on a paper's tables and claims, and what the run had to assume."""
+"""Show the verdicts on a paper's tables and claims, and what the run had to assume."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -18,16 +18,20 @@ NOT_COMPARABLE, NOT_RUN = "not comparable", "not run"
 
 
 class Verdict(NamedTuple):
+    """A verdict says whether a table or a claim is reproduced, and why."""
+
     subject: str
     verdict: str
     reason: str
 
 
 def scorecard(verdicts: Sequence[Verdict]) -> pd.DataFrame:
+    """Return the verdicts as a table."""
     return pd.DataFrame(verdicts, columns=["Table or claim", "Verdict", "Reason"])
 
 
 def scorecard_section(run: ReportedRun, verdicts: Sequence[Verdict]) -> Section:
+    """Return the report's section that lists the verdicts."""
     section = Section("Scorecard", run.manifest["command"])
     if verdicts:
         tally = Counter(each.verdict for each in verdicts).most_common()

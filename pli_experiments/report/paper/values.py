@@ -1,4 +1,4 @@
-"""Published values beside ours: the rows of comparison.csv, and the paper's tables."""
+"""Show published values beside ours: the rows of comparison.csv, and the paper's tables."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -34,7 +34,7 @@ _ROLES = {
 
 @dataclass(frozen=True, eq=False)
 class Cell:
-    """One published value and our `sample` of it in the table `data`, or why that is `missing`."""
+    """A cell has a published value and our `sample` of it, or the reason why that is `missing`."""
 
     value: Value
     point: Point
@@ -45,16 +45,17 @@ class Cell:
 
     @property
     def ours(self) -> float:
+        """Return the mean of our sample, or NaN without one."""
         return float(self.sample.values.mean()) if self.sample else np.nan
 
     @property
     def ours_sd(self) -> float:
-        """Over the replicates. A metric that is one number for all of them has none."""
+        """Return our SD over the replicates. A metric that is one number for all has none."""
         return float(self.sample.values.std()) if self.sample and not self.is_pooled else np.nan
 
     @property
     def bar(self) -> tuple[float, float, str]:
-        """The lowest and the highest number that agree with the value, and that in words."""
+        """Return the lowest and the highest number that agree with the value, and that in words."""
         value, mean = self.value, self.value.mean
         if value.interval:
             return *value.interval, "the published interval"
@@ -74,28 +75,33 @@ class Cell:
 
     @property
     def agrees(self) -> bool:
+        """Say whether our mean lies within the published value's bar."""
         return self.bar[0] <= self.ours <= self.bar[1]
 
     @property
     def obstacle(self) -> str:
-        """Why it tests nothing."""
+        """Say why the value tests nothing, or return "" if it does."""
         value = self.value
         return value.not_comparable or self.point.departures or _ROLES.get(value.role, "")
 
     @property
     def verdict(self) -> str:
+        """Return the verdict on this value."""
         if self.missing or self.obstacle:
             return NOT_RUN if self.missing else NOT_COMPARABLE
         return REPRODUCED if self.agrees else NOT_REPRODUCED
 
     @property
     def setting(self) -> dict[str, Any]:
-        """Its value of each column that the paper fixes, and then of those that it leaves open."""
+        """Return its value of each column that the paper fixes, and then of those that it leaves
+        open.
+        """
         fixed = {key: each[0] for key, each in self.value.where.items() if len(each) == 1}
         return fixed | (self.sample.setting if self.sample else {})
 
     @property
     def name(self) -> str:
+        """Name the value's setting in words."""
         return ", ".join(self.point.run.words.phrases(self.setting, self.setting))
 
     def row(self, table: str) -> dict[str, Any]:
@@ -154,6 +160,7 @@ def value_verdicts(cells: Sequence[Cell]) -> Iterator[Verdict]:
 
 
 def table_verdict(name: str, table: Table, cells: Sequence[Cell]) -> Verdict:
+    """Judge a published table by how many of its cells agree."""
     absent, first = sum(bool(cell.missing) for cell in cells), cells[0]
     gaps = f"{absent} of its {len(cells)} cells were not run" * bool(absent)
     hits, misses = sum(cell.agrees for cell in cells), [c for c in cells if not c.agrees]

@@ -1,1 +1,1 @@
-"""The report of a simulated study or sweep."""
+"""This package holds the report of a simulated study or sweep."""

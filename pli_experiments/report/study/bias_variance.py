@@ -1,4 +1,4 @@
-"""Each region's NMSE, split into the squared bias and the variance of its pixels."""
+"""Show each region's NMSE, split into the squared bias and the variance of its pixels."""
 
 from functools import partial
 
@@ -47,6 +47,7 @@ def split_errors(run: Run, frame: pd.DataFrame) -> pd.DataFrame:
 def add_bias_variance(
     section: Section, name: str, run: ReportedRun, frame: pd.DataFrame, with_figure: bool
 ) -> None:
+    """Add a table, and perhaps a figure, of each region's squared bias and variance."""
     if (split := split_errors(run, frame)).empty:
         return
     caption = "Each region's NMSE, split into the squared bias and the variance of its pixels."

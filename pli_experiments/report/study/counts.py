@@ -1,4 +1,4 @@
-"""What the scans of a study detected, and what a study without images finds."""
+"""Show what the scans of a study detected, and what a study without images finds."""
 
 import pandas as pd
 

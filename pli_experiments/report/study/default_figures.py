@@ -1,4 +1,4 @@
-"""The figures that every study gets, declared as a user would declare them."""
+"""Define the figures that every study gets, declared as a user would declare them."""
 
 from functools import partial
 

@@ -1,4 +1,4 @@
-"""Paired differences of a metric: between methods on the same events, and between runs."""
+"""Show paired differences of a metric: between methods on the same events, and between runs."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -27,7 +27,7 @@ _NEUTRAL = {"better": "higher", "worse": "lower"}  # of a metric without a known
 
 
 class Difference(NamedTuple):
-    """By how much `subject` is worse than `reference`, whose mean loss is `base`."""
+    """This says by how much `subject` is worse than `reference`, whose mean loss is `base`."""
 
     condition: str
     subject: str
@@ -38,6 +38,7 @@ class Difference(NamedTuple):
 
     @property
     def verdict(self) -> str:
+        """Say in a word or two what the interval allows one to conclude."""
         if self.is_identical:
             return "identical"
         if not self.interval.excludes_zero:
@@ -57,7 +58,7 @@ def between_methods(rows: pd.DataFrame) -> list[Difference]:
 
 
 def between_runs(run: ReportedRun, rows: pd.DataFrame) -> list[Difference]:
-    """For each setting that a later run shares with the first."""
+    """Return a difference for each setting that a later run shares with the first."""
     first, found = next(iter(run.manifest["runs"])), []
     for setting, own in labels.labelled(run, rows, without=["run"]).groupby(SETTING, sort=False):
         table = by_replicate(own, "run")
@@ -92,7 +93,7 @@ def _changed_code(run: ReportedRun, first: str, name: str) -> list[str]:
 
 
 def of_runs(run: ReportedRun, found: Sequence[Difference]) -> Iterator[str]:
-    """A sentence on each later run of a comparison."""
+    """Yield a sentence on each later run of a comparison."""
     first, *later = run.manifest["runs"]
     for name in later:
         verdicts = Counter(each.verdict for each in found if each.subject == name)
@@ -119,6 +120,7 @@ def add_differences(
     against: str,
     with_figure: bool,
 ) -> None:
+    """Add a table, and perhaps a figure, of these differences with their intervals."""
     if not found:
         return
     noun, measure = run.words.name_and_unit(ranking.metric)[0], ranking.measure

@@ -1,4 +1,4 @@
-"""Error bars, checked against the spread over replicates."""
+"""Show error bars, checked against the spread over replicates."""
 
 from functools import partial
 
@@ -19,7 +19,7 @@ _MOST_MAPS = 6
 
 
 def coverage(intervals: pd.DataFrame) -> pd.DataFrame:
-    """`intervals` is `labelled`."""
+    """Return each region's spread, errors and coverage, from `labelled` intervals."""
     covers = intervals["true_lifetime_ns"].between(intervals["low_ns"], intervals["high_ns"])
     groups = intervals.assign(covers=covers).groupby(["condition", "region"], sort=False)
     four = "{:.4f}".format
@@ -43,6 +43,7 @@ def coverage(intervals: pd.DataFrame) -> pd.DataFrame:
 
 
 def add_coverage(section: Section, name: str, intervals: pd.DataFrame) -> None:
+    """Add the table of the regional lifetimes and their coverage."""
     replicates = counted(intervals["replicate"].nunique(), "replicate")
     caption = (
         f"One lifetime per region, over {replicates}: the SD "
@@ -53,7 +54,7 @@ def add_coverage(section: Section, name: str, intervals: pd.DataFrame) -> None:
 
 
 def add_bootstrap(section: Section, name: str, run: ReportedRun, frame: pd.DataFrame) -> None:
-    """`frame` is `labelled`."""
+    """Add a table of the bootstrap's SD beside that of the replicates, from `labelled` rows."""
     sampled = frame[frame["job"].map(lambda job: run.config(job)["uncertainty"]["bootstrap"] > 0)]
     rows = []
     settings = sampled.drop_duplicates("key").groupby(["series", "condition"], sort=False)

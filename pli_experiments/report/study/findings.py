@@ -1,4 +1,4 @@
-"""A few sentences on what a study shows: the best setting, and what each swept key does."""
+"""Write a few sentences on what a study shows: the best setting, and what each swept key does."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -28,18 +28,22 @@ _FEW_FOR_AN_AUC = 20  # with fewer replicates, chance alone moves an AUC by more
 
 @dataclass(frozen=True, eq=False)
 class Findings:
-    """The sentences on one metric. Its methods take rows that `ranking.of` has reduced."""
+    """This writes the sentences on one metric.
+
+    Its methods take rows that `ranking.of` has reduced.
+    """
 
     run: ReportedRun
     ranking: Ranking
 
     @property
     def noun(self) -> str:
-        """The metric as a sentence names it."""
+        """Return the metric as a sentence names it."""
         name = self.run.words.name_and_unit(self.ranking.metric)[0]
         return f"absolute {name}" if self.ranking.is_absolute else name
 
     def sentences(self, rows: pd.DataFrame) -> list[str]:
+        """Say what these rows show about the methods and the swept keys."""
         if rows.empty:
             return [f"No reconstruction has a value of the {self.noun}."]
         keys = [key for key in labels.swept_columns(self.run, rows) if key != "run"]

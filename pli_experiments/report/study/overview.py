@@ -1,4 +1,4 @@
-"""The report of a study, whatever it swept: which sections it has, and in what order."""
+"""Build the report of a study, whatever it swept: which sections it has, and in what order."""
 
 import shlex
 from collections import Counter

@@ -1,4 +1,6 @@
-"""One value per reconstruction, and differences between settings with their 95% intervals."""
+"""Compute one value per reconstruction, and differences between settings with their 95%
+intervals.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -16,7 +18,7 @@ _POWER = 0.8  # the usual chance that a planned study finds a true difference
 
 
 class Interval(NamedTuple):
-    """A mean with its 95% interval, whose ends are NaN if there is only one value."""
+    """This is a mean with its 95% interval, whose ends are NaN if there is only one value."""
 
     mean: float
     low: float
@@ -24,14 +26,14 @@ class Interval(NamedTuple):
 
     @staticmethod
     def of(values: pd.Series) -> "Interval":
-        """Student's, for values that are independent, as those of different replicates are."""
+        """Return Student's interval of the mean of independent values, such as replicates give."""
         values = values.dropna()
         half = stdtrit(len(values) - 1, 0.975) * values.sem() if len(values) > 1 else np.nan
         return Interval(values.mean(), values.mean() - half, values.mean() + half)
 
     @staticmethod
     def of_metric(values: pd.Series, measure: Measure) -> "Interval":
-        """That of the mean of a metric's samples over the replicates."""
+        """Return the interval of a metric's mean over the replicates."""
         if measure.over_replicates == "auc" and values.count() > 1:
             return Interval(values.mean(), *auc_interval(values.mean(), values.count()))
         mean, low, high = Interval.of(values)
@@ -40,9 +42,11 @@ class Interval(NamedTuple):
 
     @property
     def excludes_zero(self) -> bool:
+        """Say whether the whole interval lies on one side of zero."""
         return bool(self.low > 0 or self.high < 0)
 
     def ends(self, form: str) -> str:
+        """Write the two ends in this format, or return "" if there are none."""
         return "" if np.isnan(self.low) else f"{self.low:{form}} to {self.high:{form}}"
 
 
@@ -60,7 +64,9 @@ def replicates_needed(differences: pd.Series) -> float:
 
 @dataclass(frozen=True)
 class Ranking:
-    """The metric by which settings are compared, in one region or else averaged over all."""
+    """This is the metric by which settings are compared, in one region or else averaged
+    over all.
+    """
 
     metric: str
     measure: Measure
@@ -68,12 +74,15 @@ class Ranking:
 
     @property
     def sign(self) -> int:
-        """The factor that makes lower better. Without a known direction, the highest leads."""
+        """Return the factor that makes lower better.
+
+        Without a known direction, the highest leads.
+        """
         return 1 if self.measure.better == "lower" else -1
 
     @property
     def is_absolute(self) -> bool:
-        """Whether its values count by their size, as a bias does."""
+        """Say whether its values count by their size, as a bias does."""
         return self.measure.ideal == 0
 
     def of(self, frame: pd.DataFrame) -> pd.DataFrame:
@@ -111,7 +120,7 @@ def behind_best(table: pd.DataFrame) -> list[pd.Series]:
 
 
 def with_spread(groups: pd.api.typing.SeriesGroupBy, form: str = ".2e") -> pd.Series:
-    """Each group's "mean (SD)"."""
+    """Return each group's "mean (SD)"."""
     table = groups.agg(["mean", "std"])
     texts = [
         mean_and_sd(mean, sd, form) for mean, sd in zip(table["mean"], table["std"], strict=True)
@@ -120,5 +129,6 @@ def with_spread(groups: pd.api.typing.SeriesGroupBy, form: str = ".2e") -> pd.Se
 
 
 def mean_and_sd(mean: float, sd: float, form: str = ".2e") -> str:
+    """Write "mean (SD)" in this format, without whichever is NaN."""
     spread = "" if np.isnan(sd) else f" ({sd:{form.replace('.2e', '.1e').lstrip('+')}})"
     return "" if np.isnan(mean) else f"{mean:{form}}{spread}"

@@ -1,4 +1,4 @@
-"""The tables that every study gets: each setting's mean and SD, by region."""
+"""Build the tables that every study gets: each setting's mean and SD, by region."""
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from pli_experiments.report.words import counted
 
 
 def ranking(frame: pd.DataFrame) -> pd.DataFrame:
-    """NMSE by region, the lowest of each condition first. `frame` is `labelled`."""
+    """Return the NMSE by region from `labelled` rows, with the lowest of each condition first."""
     whole = BY_NMSE.of(frame).groupby(SETTING, sort=False)
     guarded = whole["at_guard"].any().map({True: " †", False: ""})
     columns = {
@@ -34,6 +34,7 @@ def add_metrics(
 
 
 def add_summary(section: Section, name: str, run: ReportedRun, frame: pd.DataFrame) -> None:
+    """Add the tables of the chosen metrics and of the NMSE."""
     if chosen := [metric for metric in run.chosen if frame[metric].notna().any()]:
         add_metrics(section, name, run, frame, chosen)
     replicates = counted(frame["replicate"].nunique(), "replicate")
@@ -49,12 +50,13 @@ def add_summary(section: Section, name: str, run: ReportedRun, frame: pd.DataFra
 
 
 def by_region(frame: pd.DataFrame, column: str, form: str) -> pd.DataFrame:
+    """Return a table of a column's "mean (SD)", with a column for each region."""
     groups = frame.groupby([*SETTING, "region"], sort=False)[column]
     return with_spread(groups, form).unstack(sort=False).fillna("")
 
 
 def titled(table: pd.DataFrame) -> pd.DataFrame:
-    """With its index as the first columns, of which the condition is left out if it is empty."""
+    """Return the table with its index as the first columns, but for a condition that is empty."""
     titles = ["Condition", "Method", "Region"][: table.index.nlevels]
     table = table.rename_axis(index=titles, columns=None)
     has_conditions = table.index.get_level_values("Condition").any()

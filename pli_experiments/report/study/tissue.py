@@ -1,4 +1,4 @@
-"""What a study adds if a method estimates the o-Ps intensity: errors and images of both."""
+"""Say what a study adds if a method estimates the o-Ps intensity: errors and images of both."""
 
 import pandas as pd
 
@@ -18,7 +18,7 @@ _BY_MSE = Ranking(_MSE, STANDARD[_MSE])
 
 
 def lifetime_findings(run: ReportedRun, frame: pd.DataFrame) -> list[str]:
-    """For each condition, say which method has the lowest mean squared error of the lifetime."""
+    """Say which method has the lowest mean squared error of the lifetime, in each condition."""
     conditions = _BY_MSE.of(frame).groupby("condition", sort=False)
     return [
         Findings(run, _BY_MSE).best_setting(own.assign(condition=""), run.spell(str(condition)))

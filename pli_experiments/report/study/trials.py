@@ -1,4 +1,4 @@
-"""The trials of a search by a sweeper plug-in."""
+"""Show the trials of a search by a sweeper plug-in."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -16,6 +16,7 @@ from pli_experiments.report.words import capitalised, is_number, listed, number
 
 
 def finding(run: ReportedRun, search: Mapping[str, Any]) -> str:
+    """Say which trial of a search was best."""
     trials, best = search["trials"], _best(search)
     if best is None:
         return f"None of the {len(trials)} trials has a value."
@@ -29,6 +30,7 @@ def finding(run: ReportedRun, search: Mapping[str, Any]) -> str:
 
 
 def add_trials(section: Section, name: str, run: ReportedRun, search: Mapping[str, Any]) -> None:
+    """Add the figure and the table of a search's trials."""
     if _best(search):
         caption = "Each trial's objective: mean ± SD over the replicates. The star is the optimum."
         section.figure(f"{name}_trials", caption, partial(_figure, run, search))

@@ -1,1 +1,3 @@
-"""Where tasks run: in local processes, through submitit, on Dask, or by a launcher plug-in."""
+"""This package says where tasks run: in local processes, through submitit, on Dask, or by a
+launcher plug-in.
+"""

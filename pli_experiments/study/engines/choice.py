@@ -1,4 +1,4 @@
-"""What an engine does, and which one a config asks for."""
+"""Say what an engine does, and which one a config asks for."""
 
 from collections.abc import Sequence
 from typing import Any, Protocol
@@ -16,7 +16,10 @@ _SUBMITIT = {"LocalLauncher": "local", "SlurmLauncher": "slurm"}
 
 
 class Engine(Protocol):
-    """`needed_bytes` is the memory of the largest reconstruction."""
+    """An engine runs tasks somewhere.
+
+    `needed_bytes` is the memory of the largest reconstruction.
+    """
 
     def check(self, needed_bytes: float) -> str:
         """Refuse work that will not fit where it is to run, and else say where that is."""
@@ -28,10 +31,12 @@ class Engine(Protocol):
         """Return when every reconstruction has ended. An interrupt cancels what was started."""
         ...
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """End whatever the engine has started."""
 
 
 def engine_for(job: Job) -> Engine:
+    """Return the engine that a job's launcher or scheduler asks for."""
     launcher, address = job.hydra.launcher, job.config.dask_scheduler
     cores = machine.cores(job.config.n_jobs)
     if launcher is None:

@@ -1,4 +1,4 @@
-"""Running tasks on a Dask cluster whose workers see the run's folders."""
+"""Run tasks on a Dask cluster whose workers see the run's folders."""
 
 import time
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ _POLL_S = 0.2
 
 
 class DaskEngine:
-    """Each task takes one of a worker's threads."""
+    """This engine runs tasks on a Dask cluster, where each takes one of a worker's threads."""
 
     def __init__(self, address: str) -> None:
         distributed = optional("distributed", "dask")

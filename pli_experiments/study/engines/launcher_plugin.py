@@ -1,4 +1,4 @@
-"""Running tasks through any other launcher plug-in of Hydra's, such as those for Ray or RQ."""
+"""Run tasks through any other launcher plug-in of Hydra's, such as those for Ray or RQ."""
 
 from collections.abc import Sequence
 
@@ -13,7 +13,10 @@ from pli_experiments.study.tasks import Advance, Task, Workplace
 
 
 class PluginEngine:
-    """The jobs are already composed and checked, so Hydra only gets the numbers of the tasks."""
+    """This engine hands tasks to a launcher plug-in.
+
+    The jobs are already composed and checked, so Hydra only gets the numbers of the tasks.
+    """
 
     def __init__(self, launcher: DictConfig) -> None:
         self._launcher = launcher

@@ -1,4 +1,4 @@
-"""Running tasks on this machine's cores."""
+"""Run tasks on this machine's cores."""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -11,13 +11,13 @@ MEMORY_KEYS = "acquisition.events or the dose, grid"
 
 
 def local_workers(cores: int, needed_bytes: float) -> int:
-    """One per core, as far as memory allows."""
+    """Return the number of processes, which is one per core as far as memory allows."""
     machine.require_memory(needed_bytes, MEMORY_KEYS)
     return min(cores, int(machine.memory_bytes() // needed_bytes))
 
 
 class LocalEngine:
-    """One process per task. Cores that this leaves idle become threads of the likelihood.
+    """This engine has one process per task. Cores that this leaves idle become threads.
 
     With one core the work stays in this process, where a debugger can follow it, unless it is
     `always_apart`.
@@ -55,7 +55,7 @@ class LocalEngine:
                 raise
 
     def offer(self, work: Callable[[], None]) -> None:
-        """To a process that has been at work, and now idles on a core of its own."""
+        """Give work to a process that has been busy, and now idles on a core of its own."""
         if self._cores > 1:
             self._workers[0].offer(work)
 

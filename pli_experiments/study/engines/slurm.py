@@ -1,4 +1,4 @@
-"""What a Slurm cluster is asked for, and what it allows."""
+"""Say what a Slurm cluster is asked for, and what it allows."""
 
 import math
 import re
@@ -15,7 +15,9 @@ _BYTES_PER_UNIT = {"K": 2**10, "M": 2**20, "": 2**20, "G": 2**30, "T": 2**40}
 
 
 def with_memory(parameters: Mapping[str, Any], needed_bytes: float) -> dict[str, Any]:
-    """The launcher's parameters with exactly one request for memory, which is large enough."""
+    """Return the launcher's parameters with exactly one request for memory, which is large
+    enough.
+    """
     stated = {key: parameters.get(key) for key in ("mem_gb", "mem_per_cpu", "mem_per_gpu")}
     for key, value in (parameters.get("additional_parameters") or {}).items():
         if re.fullmatch(r"mem([-_]per[-_][cg]pu)?", key):
@@ -38,7 +40,9 @@ def with_memory(parameters: Mapping[str, Any], needed_bytes: float) -> dict[str,
 
 
 def largest_array() -> int:
-    """The cluster's limit on the jobs of one array, or Slurm's default if it does not say."""
+    """Return the cluster's limit on the jobs of one array, or Slurm's default if it does
+    not say.
+    """
     try:
         shown = subprocess.run(["scontrol", "show", "config"], capture_output=True, timeout=30)
     except (OSError, subprocess.TimeoutExpired):

@@ -1,4 +1,4 @@
-"""Running each task as a job of submitit, on Slurm or on this machine.
+"""Run each task as a job of submitit, on Slurm or on this machine.
 
 The settings are those of Hydra's submitit launcher. That launcher itself is not used, because it
 gives up at the first job that dies, and leaves the others running.
@@ -30,7 +30,7 @@ _POLL_S, _QUEUE_POLL_S = 0.25, 30.0
 
 
 class _Job:
-    """With `checkpoint`, submitit queues a job again after pre-emption or `max_num_timeout`."""
+    """This job has a `checkpoint`, so submitit queues it again after pre-emption or a timeout."""
 
     def __call__(self, task: Task, workplace: Workplace, threads: int) -> None:
         run_in_child(task, workplace, threads)
@@ -40,7 +40,7 @@ class _Job:
 
 
 class SubmititEngine:
-    """`cluster` is slurm or local. `cores` limits the jobs that run on this machine at once."""
+    """This engine submits jobs to slurm or a local `cluster`, of which `cores` run here at once."""
 
     def __init__(self, cluster: str, parameters: Mapping[str, Any], cores: int) -> None:
         self._cluster, self._parameters, self._cores = cluster, dict(parameters), cores
@@ -56,7 +56,7 @@ class SubmititEngine:
     def run(
         self, tasks: Sequence[Task], workplace: Workplace, needed_bytes: float, advance: Advance
     ) -> None:
-        """A job that dies as a whole, as with its node, is submitted once more."""
+        """Submit the tasks and wait. A job that dies as a whole is submitted once more."""
         executor, most = self._executor(workplace, needed_bytes), self._most_jobs(needed_bytes)
         waiting, active, retried = deque(tasks), dict[Any, Task](), set[Task]()
         try:
@@ -84,7 +84,9 @@ class SubmititEngine:
         pass
 
     def _vanished(self, jobs: list[Any]) -> list[Any]:
-        """Without accounting, a killed job has no state. It has ended if squeue twice lacks it."""
+        """List the jobs that squeue twice lacks, since without accounting a killed one has no
+        state.
+        """
         if self._cluster != "slurm" or time.monotonic() < self._asked_s + _QUEUE_POLL_S:
             return []
         self._asked_s = time.monotonic()

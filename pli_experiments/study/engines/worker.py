@@ -1,4 +1,4 @@
-"""A child process for reconstructions, so that one that crashes costs only its own result."""
+"""Start a child process for reconstructions, so that one that crashes costs only its own result."""
 
 import math
 import multiprocessing
@@ -21,13 +21,14 @@ _KEEP_FREED = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": s
 
 
 class Worker:
-    """The process starts with the first task, and again after it has died."""
+    """A worker is a child process that starts with the first task, and again after it has died."""
 
     def __init__(self) -> None:
         self._process: ProcessPoolExecutor | None = None
         self._lock, self._is_closed = threading.Lock(), False
 
     def run(self, task: Task, workplace: Workplace, threads: int, advance: Advance) -> None:
+        """Make each result of a task in the child process, or note why that died."""
         for key in task.recipes:
             try:
                 with self._lock:
@@ -60,7 +61,7 @@ class Worker:
 def run_in_child(
     task: Task, workplace: Workplace, threads: int, is_cancelled: Callable[[], bool] = lambda: False
 ) -> None:
-    """What a job on a cluster does. A new process also sees the user's code as it is now."""
+    """Run a task as a cluster's job does. A new process sees the user's code as it is now."""
     multiprocessing.current_process().daemon = False  # or a Dask worker may have no children
     with ThreadPoolExecutor(1) as thread, closing(Worker()) as worker:
         running = thread.submit(worker.run, task, workplace, threads, lambda _: None)

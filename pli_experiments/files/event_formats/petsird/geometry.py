@@ -1,4 +1,6 @@
-"""What a PETSIRD header says of its scanner: crystals, efficiencies, energy bins and timing."""
+"""Read what a PETSIRD header says of its scanner: crystals, efficiencies, energy bins and
+timing.
+"""
 
 import re
 import warnings
@@ -25,7 +27,10 @@ _MOST_UNEVEN = 2.0  # for near modules, their centres are a poor guide to their 
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
-    """Crystals are numbered by type of module, by module and by element, in the file's order."""
+    """This is the scanner that a PETSIRD file describes.
+
+    Crystals are numbered by type of module, by module and by element, in the file's order.
+    """
 
     path: Path
     information: Any
@@ -54,7 +59,9 @@ class Geometry:
 
     @cached_property
     def centres_mm(self) -> Floats:
-        """In the reference frame, to which the gantry's alignment leads, as seen from the bed."""
+        """Return the `[crystal, (x, y, z)]` centres in the reference frame, as seen from
+        the bed.
+        """
         centres_mm = np.concatenate(
             [_centres_mm(kind) for kind, _ in zip(self._types, self._counts, strict=True)]
         )
@@ -74,15 +81,16 @@ class Geometry:
         return centres_mm @ matrix[:, :3].T + matrix[:, 3]
 
     def edges_kev(self, kind: int) -> Floats:
+        """Return the edges of the energy bins of one type of module."""
         return self.information.event_energy_bin_edges[kind].edges.astype(float)
 
     def energies_kev(self, kind: int) -> Floats:
-        """The middle of each energy bin."""
+        """Return the middle of each energy bin."""
         edges_kev = self.edges_kev(kind).clip(max=_HIGHEST_KEV)
         return (edges_kev[1:] + edges_kev[:-1]) / 2
 
     def roles(self, kind: int) -> tuple[Mask, Mask]:
-        """Which energy bins hold annihilation photons, and which the prompt gamma."""
+        """Say which energy bins hold annihilation photons, and which the prompt gamma."""
         starts_kev, middles_kev = self.edges_kev(kind)[:-1], self.energies_kev(kind)
         is_prompt = starts_kev > _ABOVE_THE_PEAK_KEV
         is_pair = ~is_prompt
@@ -95,19 +103,22 @@ class Geometry:
         return is_pair & ~is_prompt, is_prompt
 
     def photons(self, kind: int, bins: Integers) -> tuple[Integers, Integers]:
-        """The crystal and the energy bin of each detection bin. One that is unknown gives −1."""
+        """Return the crystal and the energy bin of each detection bin.
+
+        One that is unknown gives −1.
+        """
         element, energy = np.divmod(bins, len(self.edges_kev(kind)) - 1)
         crystal = np.where(element < self._counts[kind], element + self._counts[:kind].sum(), -1)
         return crystal, energy
 
     def times_ns(self, first: int, other: int) -> Floats:
-        """t(first) − t(other) at the middle of each TOF bin, for these types of module."""
+        """Return t(first) − t(other) at the middle of each TOF bin, for these types of module."""
         edges_ns = self.information.tof_bin_edges[first][other].edges.astype(float) / MM_PER_NS
         return (edges_ns[1:] + edges_ns[:-1]) / 2
 
     @cached_property
     def ring_numbers(self) -> Integers | None:
-        """Our number for each crystal, if they are one plain ring about the z axis."""
+        """Return our number for each crystal, if they are one plain ring about the z axis."""
         count, (x, y, z) = len(self.centres_mm), self.centres_mm.T
         efficiency, pairs = self._efficiency, self._module_pairs
         if (
@@ -127,7 +138,7 @@ class Geometry:
         return numbers if is_even and np.ptp(z) <= 0.5 else None
 
     def stated(self) -> Stated:
-        """With the arguments of `Crystals.of` under "crystals", unless it is a plain ring."""
+        """Return the scanner, and unless it is a plain ring the arguments of `Crystals.of` too."""
         crt_ps = self._crt_ps()
         scanner: dict[str, Any] = {"crt_ps": crt_ps}
         if self.ring_numbers is not None:
@@ -151,7 +162,7 @@ class Geometry:
 
     @cached_property
     def _efficiency(self) -> Floats:
-        """Of each crystal at 511 keV. What the file does not state is 1."""
+        """Return each crystal's efficiency at 511 keV. What the file does not state is 1."""
         stated, parts = self.information.detection_efficiencies.detection_bin_efficiencies or [], []
         for kind, count in enumerate(self._counts):
             own = np.array(stated[kind] if kind < len(stated) else [], float)
@@ -216,7 +227,7 @@ class Geometry:
         return result
 
     def _crt_ps(self) -> float:
-        """Of several types of module, the RMS over all pairs of crystals."""
+        """Return the CRT, or with several types of module its RMS over all pairs of crystals."""
         rows, kinds = self.information.tof_resolution, range(len(self._counts))
         crt_ps = np.array([[rows[max(a, b)][min(a, b)] for b in kinds] for a in kinds], float)
         crt_ps *= 1e3 / MM_PER_NS
@@ -234,7 +245,7 @@ class Geometry:
         return _short(np.ptp(time_ns) / max(len(time_ns) - 1, 1) * 1e3)
 
     def _tof_bins(self, crt_ps: float) -> dict[str, Any]:
-        """Of a ring."""
+        """Return the keys that describe a ring's TOF bins."""
         if noted := re.search(r"tof_bin_ps=(\S+) tof_bins=(\d+)", self.information.model_name):
             return {"tof_bin_ps": float(noted[1]), "tof_bins": int(noted[2])}
         if (width_ps := self._tof_bin_ps()) < crt_ps / 20:
@@ -253,5 +264,5 @@ def _centres_mm(modules: Any) -> Floats:
 
 
 def _short(value: float | np.floating) -> float:
-    """Without the noise of single precision."""
+    """Round away the noise of single precision."""
     return float(f"{value:.6g}")

@@ -1,4 +1,4 @@
-"""The triples or the singles of a PETSIRD file, as standard columns."""
+"""Read the triples or the singles of a PETSIRD file, as standard columns."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -20,11 +20,13 @@ Waiting = dict[tuple[int, ...], list[list[int]]]
 
 
 def header(request: Request) -> Stated:
+    """Return the scanner that the file describes."""
     with opened(request.path) as reader:
         return _geometry(request, reader).stated()
 
 
 def chunks(request: Request) -> Iterator[Chunk]:
+    """Yield the file's triples or singles, piece by piece."""
     if request.conventions.first_detector:
         raise InputError("first_detector: PETSIRD always counts from 0")
     convert, rows_of = (

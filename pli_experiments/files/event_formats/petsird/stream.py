@@ -1,4 +1,4 @@
-"""Opening a PETSIRD file in either encoding, and going through its blocks of events."""
+"""Open a PETSIRD file in either encoding, and go through its blocks of events."""
 
 import json
 from collections.abc import Iterator
@@ -21,7 +21,7 @@ _LONGEST_SCHEMA = 1 << 20
 
 @contextmanager
 def opened(path: Path) -> Iterator[Any]:
-    """The library's reader."""
+    """Open a binary or text file with the library's reader."""
     with open_text(path) as text:
         first = text.readline(_LONGEST_SCHEMA)
         if first.startswith("{") and '"yardl"' in first[:40]:
@@ -79,7 +79,7 @@ def bed_position(path: Path) -> Any:
 
 
 def event_blocks(path: Path, reader: Any) -> Iterator[Any]:
-    """The sensitivity and the image are those of one position, so any movement is refused."""
+    """Yield the blocks of events. Movement is refused, since an image is of one position."""
     bed, has_events = np.eye(3, 4), False
     for block in reader.read_time_blocks():
         if isinstance(block, petsird.TimeBlock.EventTimeBlock):
@@ -96,6 +96,7 @@ def event_blocks(path: Path, reader: Any) -> Iterator[Any]:
 
 
 def is_identity(transform: Any) -> bool:
+    """Say whether a rigid transform is absent, or moves nothing."""
     return transform is None or bool(np.allclose(transform.matrix, np.eye(3, 4), atol=1e-4))
 
 

@@ -1,4 +1,7 @@
-"""Triples as PETSIRD. Each crystal is a module, with an energy bin for each kind of photon."""
+"""Write triples as PETSIRD.
+
+Each crystal is a module, with an energy bin for each kind of photon.
+"""
 
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -22,6 +25,7 @@ _MOST_TICKS = 2_000_000  # either side of zero: float32 edges resolve no more
 
 
 def write(path: Path, table: Table, stated: Stated) -> None:
+    """Write the triples with a description of their scanner."""
     scanner = Scanner(**stated["scanner"])
     crystals, columns = as_crystals(detectors_of(scanner)), {n: c[:] for n, c in table.items()}
     if scanner.is_ring:
@@ -63,6 +67,7 @@ def write(path: Path, table: Table, stated: Stated) -> None:
 
 
 def describe(crystals: Crystals, edges_ns: Floats) -> Any:
+    """Return the library's description of these crystals, with these edges of the TOF bins."""
     scanner = crystals.declared
     pitch_mm = 2 * np.pi * scanner.radius_mm / scanner.detectors
     across_mm, along_mm = (pitch_mm, pitch_mm) if scanner.is_ring else scanner.crystal_mm

@@ -1,1 +1,1 @@
-"""Parts that only one or two methods use."""
+"""This package holds parts that only one or two methods use."""

@@ -1,4 +1,4 @@
-"""What the SIMPLE methods and SPLIT share: smoothed OS-EM images, then a rate per pixel."""
+"""Share what the SIMPLE methods and SPLIT do: smoothed OS-EM images, then a rate per pixel."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -35,11 +35,11 @@ class FromEmImages(ABC):
 
     @abstractmethod
     def data(self, problem: Problem) -> list[np.ndarray]:
-        """The sums over each channel's events from which the images are made."""
+        """Return the sums over each row's events from which the images are made."""
 
     @abstractmethod
     def estimate(self, problem: Problem, values: Floats) -> Floats:
-        """For each pixel, from its values as `[image, pixel]`: its rate."""
+        """Return each pixel's rate in 1/ns, from the images' `[image, pixel]` values."""
 
     def iterates(self, problem: Problem) -> Iterator[Iterate]:
         problem = on_support(problem, self.rays, self.support_fraction)
@@ -54,7 +54,7 @@ class FromEmImages(ABC):
     def best_settings(
         self, problem: Problem, score: Callable[[Floats], float]
     ) -> tuple[float, Self]:
-        """The best score of an estimate from four fifths of the events, and its settings."""
+        """Return the best score of an estimate from four fifths of the events, and its settings."""
         counts = [self.iterations] if self.iterations else list(_ITERATIONS)
         widths_mm = candidate_widths_mm(self.fwhm_mm, problem.scan.grid, self.widest_pixels)
         tried = self._estimates(hold_out_fifth(problem).training, counts, widths_mm)
@@ -62,7 +62,7 @@ class FromEmImages(ABC):
         return best, replace(self, iterations=count, fwhm_mm=width_mm)
 
     def estimate_once(self, problem: Problem) -> Floats:
-        """With the settings as they stand."""
+        """Estimate from all events, with the settings as they stand."""
         ((*_, estimate),) = self._estimates(problem, [self.iterations or 1], [self.fwhm_mm or 0.0])
         return estimate
 
@@ -71,9 +71,9 @@ class FromEmImages(ABC):
     ) -> Iterator[tuple[int, float, Floats]]:
         scan, support = problem.scan, problem.activity > 0
         start = support.astype(float)
-        runs = [em_iterates(scan, y, self.rays, self.subsets, start) for y in self.data(problem)]
+        runs = [em_iterates(problem.projector, y, self.subsets, start) for y in self.data(problem)]
         for count in range(1, max(counts) + 1):
-            stack = np.array([next(run) for run in runs])
+            stack = np.array([next(run) for run in runs]).reshape(-1, *support.shape)
             for width_mm in widths_mm if count in counts else ():
                 values = smoothed(stack, scan.grid, width_mm)[:, support]
                 yield count, width_mm, self.estimate(problem, values)

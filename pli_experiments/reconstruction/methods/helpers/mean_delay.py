@@ -1,4 +1,4 @@
-"""From statistics of the τ inside the window to a rate, through the lifetime model."""
+"""Turn the mean of the delays inside the window into a rate, through their density."""
 
 import numpy as np
 
@@ -10,7 +10,9 @@ CANDIDATE_RATES_PER_NS = np.geomspace(*RATE_RANGE_PER_NS, 2000)
 
 
 def rate_with_mean(problem: Problem, mean_ns: Floats) -> Floats:
-    """The rate whose τ has this mean in the window; 1/mean for an uncut, plain exponential."""
+    """Return the rate whose τ has this mean in the window; 1/mean for an uncut, plain
+    exponential.
+    """
     low_ns, high_ns, _ = problem.window
     edges_ns = np.sinh(np.linspace(np.arcsinh(low_ns), np.arcsinh(high_ns), 401))
     rates = CANDIDATE_RATES_PER_NS[::4]

@@ -1,4 +1,4 @@
-"""An activity image with sharp edges, to guide the lifetime's penalty."""
+"""Estimate an activity image with sharp edges, to guide the lifetime's penalty."""
 
 import numpy as np
 
@@ -14,24 +14,24 @@ _REWEIGHTINGS = 2
 
 
 def sharp_activity(problem: Problem, edge: float, folds: int) -> Floats:
-    """Poisson likelihood under total variation of log f, its strength from held-out events.
+    """Estimate the activity under total variation of its log, with a cross-validated strength.
 
     Only the nearest neighbours count, since the diagonal ones round off corners.
     """
-    scan, rays, support = problem.scan, problem.model.rays, problem.activity > 0
-    sensitivity = scan.sensitivity(rays)[0, support.ravel()]
+    scan, projector, support = problem.scan, problem.projector, problem.activity > 0
+    sensitivity = problem.sensitivity[support]
     pairs, start = Neighbours.within(support, diagonal=False), problem.activity[support]
     bounds = (1e-3 * start.mean(), 1e2 * start.max())
     penalty = TotalVariation(pairs, 1 / pairs.distance, _EPSILON)
 
     def poisson(counts: np.ndarray) -> LogLikelihood:
-        (rows,) = scan.subset_rows(counts, 1)
+        (rows,) = projector.subset_rows(counts, 1)
         detected = sensitivity * counts.sum() / scan.events
 
         def log_likelihood(activity: Floats) -> tuple[float, Floats]:
             image = np.zeros(support.shape)
             image[support] = activity
-            value, gradient = scan.poisson_terms(rays, counts, image, rows)
+            value, gradient = projector.data_term(counts, image, rows)
             return value - float(detected @ activity), gradient[support.ravel()] - detected
 
         return log_likelihood
@@ -40,7 +40,7 @@ def sharp_activity(problem: Problem, edge: float, folds: int) -> Floats:
         training, test = poisson(scan.counts - held_out), poisson(held_out)
         return penalty.trial(training, lambda f: test(f)[0], start, bounds, _TOLERANCE)
 
-    trials = [trial(scan.channel_sums(part)) for part in held_out_parts(problem, folds)]
+    trials = [trial(scan.row_sums(part)) for part in held_out_parts(problem, folds)]
     strength = best_strength(trials, scan.events / pairs.size)
     log_likelihood = poisson(scan.counts)
     activity = penalty.fit(log_likelihood, strength, start, bounds, _TOLERANCE)

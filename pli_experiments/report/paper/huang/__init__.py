@@ -1,1 +1,3 @@
-"""The drawings of Huang et al., arXiv:2206.06463, that no declaration could describe."""
+"""This package holds the drawings of Huang et al., arXiv:2206.06463, that no declaration could
+describe.
+"""

@@ -1,4 +1,4 @@
-"""Figure 1: the detection of one simulated event."""
+"""Draw figure 1: the detection of one simulated event."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -15,6 +15,7 @@ _CANDIDATES = 32
 
 
 def detection_figure(phantom: Phantom, scanner: Scanner, seed: int) -> Figure:
+    """Draw one simulated decay and its three photons in the ring."""
     rng, acquisition, radius_mm = np.random.default_rng(seed), Acquisition(), scanner.radius_mm
     decays = draw_decays(phantom, acquisition, _CANDIDATES, rng)
     events = detect(decays, scanner, acquisition, rng)

@@ -1,4 +1,4 @@
-"""Which of the paper's drawings each of its experiments gets."""
+"""Say which of the paper's drawings each of its experiments gets."""
 
 from collections.abc import Callable
 from functools import partial
@@ -23,7 +23,7 @@ _MODELS = {1: "Single-population", 2: "Two-population"}
 
 
 class Drawn(NamedTuple):
-    """Whether the rows could be drawn, and whether the drawings show all of them."""
+    """This says whether the rows could be drawn, and whether the drawings show all of them."""
 
     at_all: bool
     shows_all: bool = False

@@ -1,4 +1,4 @@
-"""Figure 5."""
+"""Draw figure 5."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -21,6 +21,7 @@ _PICTURED = ("emg_mle", "ps, β=0", "ps, β=10")
 
 
 def estimated_figure(phantom: Phantom, activity: Floats, images: dict[str, Floats]) -> Figure:
+    """Draw the estimated activity, and the rate images that follow from it."""
     figure = Figure((style.PAGE_IN, 4.6), layout="constrained")
     upper, lower = figure.subfigures(2, 1, height_ratios=[1, 1.25], squeeze=False)[:, 0]
     axes, grid = upper.subplots(1, 4), phantom.grid

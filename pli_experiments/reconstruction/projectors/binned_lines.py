@@ -1,4 +1,6 @@
-"""`BinnedEvents` for lines. Each bin of τ is a list-mode projection of one image."""
+"""Compute the binned data term for lines, where each bin of τ is a list-mode projection of one
+image.
+"""
 
 from collections.abc import Callable
 from typing import Literal, TypeVar
@@ -9,29 +11,39 @@ from scipy.sparse import csr_array
 from pli_experiments.arrays import Floats, Integers, Mask
 from pli_experiments.compiled import kernel
 from pli_experiments.projection import passes
-from pli_experiments.projection.lines import NONE, LineProjector
-from pli_experiments.reconstruction.likelihood.binned import BINS
+from pli_experiments.projection.lines import NONE, LineMatrix
+from pli_experiments.reconstruction.forward_model import BINS
 from pli_experiments.threads import in_threads
 
 T = TypeVar("T")
 
 
 class BinnedLines:
-    """Threads take whole bins and share no output, so their number changes no result."""
+    """These are the `BinnedEvents` of lines.
+
+    The `background` has each event's b, in that event's own bin. Threads take whole bins and share
+    no output, so their number changes no result.
+    """
 
     order: Literal["C", "F"] = "F"
 
     def __init__(
-        self, projector: LineProjector, bin_of_event: Integers, support: Mask, threads: int
+        self,
+        system: LineMatrix,
+        bin_of_event: Integers,
+        support: Mask,
+        threads: int,
+        background: Floats | None = None,
     ) -> None:
-        self._projector, self._threads = projector, threads
-        self._places = projector.places[support.ravel()]
+        self._system, self._threads = system, threads
+        self._background = NONE if background is None else background
+        self._places = system.places[support.ravel()]
         events, starts = _by_bin(bin_of_event)
         self._events = np.split(events, starts[1:-1])
         self._largest_first = np.argsort(-np.diff(starts), kind="stable")
 
     def terms(self, emitted: Floats) -> tuple[float, Floats]:
-        """The data term and `ratios`."""
+        """Return the data term and its gradient together."""
         by_bin = np.array(emitted.T, np.float32, order="C")
         return self._project(by_bin, with_ratios=True), by_bin.T
 
@@ -43,13 +55,15 @@ class BinnedLines:
         return self._project(np.ascontiguousarray(emitted.T, np.float32), with_ratios=False)
 
     def information(self, merge: csr_array, emitted: Floats) -> tuple[Floats, Floats]:
-        projector, by_bin = self._projector, np.ascontiguousarray(emitted.T)
-        cell = projector.bordered(merge.indices, self._places).astype(np.uint32)
-        weight = projector.bordered(merge.data, self._places)
+        system, by_bin = self._system, np.ascontiguousarray(emitted.T)
+        cell = system.bordered(merge.indices, self._places).astype(np.uint32)
+        weight = system.bordered(merge.data, self._places)
 
         def one(k: int) -> tuple[Floats, Floats]:
             totals, events = passes.empty_totals(merge.shape[1]), self._events[k]
-            passes.add_merged_terms(projector.tracer(), events, cell, weight, by_bin[k], totals)
+            passes.add_merged_terms(
+                system.tracer(), events, self._background, cell, weight, by_bin[k], totals
+            )
             return totals.gradient, totals.curvature
 
         gradient, curvature = zip(*self._for_each_bin(one), strict=True)
@@ -57,12 +71,14 @@ class BinnedLines:
 
     def _project(self, by_bin: Floats, with_ratios: bool) -> float:
         """The ratios take the place of each bin's image."""
-        projector = self._projector
+        system = self._system
 
         def one(k: int) -> float:
-            image = projector.bordered(by_bin[k], self._places)
-            ratios = projector.bordered() if with_ratios else NONE
-            value = passes.poisson_terms(projector.tracer(), self._events[k], NONE, image, ratios)
+            image = system.bordered(by_bin[k], self._places)
+            ratios = system.bordered() if with_ratios else NONE
+            value = passes.data_term(
+                system.tracer(), self._events[k], NONE, self._background, image, ratios
+            )
             if with_ratios:
                 passes.collect(ratios, self._places, by_bin[k])
             return value

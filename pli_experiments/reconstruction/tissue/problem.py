@@ -1,4 +1,6 @@
-"""A problem in the terms of the tissue model: its bins, its start values and what is free."""
+"""Restate a problem in the terms of the tissue model: its bins, its start values and what
+is free.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,27 +12,32 @@ from pli_experiments.arrays import Floats, Integers, Mask
 from pli_experiments.errors import InputError
 from pli_experiments.model.acquisition import Population, ops_weight
 from pli_experiments.model.delays.bins import bins_of
-from pli_experiments.model.delays.lifetime import DIRECT_NS, DIRECT_SPREAD
-from pli_experiments.reconstruction.likelihood.binned import BinnedEvents
+from pli_experiments.model.delays.lifetime import DIRECT_NS
+from pli_experiments.reconstruction.forward_model import BinnedEvents
 from pli_experiments.reconstruction.likelihood.objective import NO_ACTIVITY, OUTSIDE_WINDOW
 from pli_experiments.reconstruction.problem import Iterate, Problem
-from pli_experiments.reconstruction.settings import (
-    RATE_RANGE_PER_NS,
-    SUPPORT_FRACTION,
-    FitModel,
-    OsEm,
-)
-from pli_experiments.reconstruction.solvers.em import estimate_activity
+from pli_experiments.reconstruction.settings import SUPPORT_FRACTION, FitModel, OsEm
 from pli_experiments.reconstruction.support import support_of, without_specks
-from pli_experiments.reconstruction.tissue.spectra import ABSENT, COUNT, P, Spectra
+from pli_experiments.reconstruction.tissue.parameters import (
+    ABSENT,
+    CALIBRATION,
+    COUNT,
+    HIGH,
+    LOW,
+    REGION_SD,
+    Parameter,
+)
+from pli_experiments.reconstruction.tissue.spectra import Spectra
 
-_LOOSE_OFFSET_NS, _LOOSE_SIGMA = 0.3, 0.5  # SDs of priors that only keep a fit from running away
 _SLOWER_THAN_DIRECT = 1.5  # o-Ps is the slowest population by at least this factor
 
 
 @dataclass(frozen=True, eq=False)
-class Setup:
-    """Tables have one row per pixel of the `support`. `also` are pixels that it must include."""
+class TissueProblem:
+    """This is a problem in the terms of the tissue model.
+
+    Tables have one row per pixel of the `support`. `also` are pixels that it must include.
+    """
 
     problem: Problem
     support_fraction: float = SUPPORT_FRACTION
@@ -38,6 +45,7 @@ class Setup:
 
     @cached_property
     def spectra(self) -> Spectra:
+        """Return the model's spectra, over the bins of the window."""
         problem, lifetime = self.problem, self.problem.lifetime
         edges_ns = problem.bin_edges_ns(problem.window[:2], lifetime.sigma_ns)
         short = sorted(
@@ -47,7 +55,7 @@ class Setup:
 
     @cached_property
     def bin_of_event(self) -> Integers:
-        """−1 outside the window."""
+        """Return the bin of each of the scan's entries, which is −1 outside the window."""
         bins = bins_of(self.problem.tau_ns, self.spectra.edges_ns)
         if bins.max() < 0:
             raise InputError("no event is left for the lifetime fit: all lie outside the window")
@@ -55,6 +63,7 @@ class Setup:
 
     @cached_property
     def events_inside(self) -> int:
+        """Return the number of events inside the window."""
         return self.problem.scan.count(self.bin_of_event >= 0)
 
     @property
@@ -63,28 +72,31 @@ class Setup:
 
     @cached_property
     def activity(self) -> Floats:
-        """An estimate counts the events inside the window, randoms included."""
+        """Return the activity image. An estimate counts all events in the window, randoms too."""
         problem, source = self.problem, self.problem.activity_source
         if not isinstance(source, OsEm):
             return problem.activity
-        inside = problem.scan.channel_sums(self.bin_of_event >= 0)
-        return estimate_activity(problem.scan, source, problem.model.rays, inside)
+        return problem.em_image(source, problem.scan.row_sums(self.bin_of_event >= 0))
 
     @cached_property
     def support(self) -> Mask:
+        """Mark the pixels that get a lifetime."""
         if self.is_activity_known:
             return self.activity > 0
         support = support_of(self.problem, self.activity, self.support_fraction)
-        seen = self.problem.scan.sensitivity(self.problem.model.rays)[0].reshape(support.shape)
-        support = without_specks(support, self.activity * seen)
+        support = without_specks(support, self.activity * self.problem.sensitivity)
         return (support if self.also is None else support | self.also) & (self.activity > 0)
 
     @cached_property
     def sensitivity(self) -> Floats:
-        return self.problem.scan.sensitivity(self.problem.model.rays)[0, self.support.ravel()]
+        """Return the sensitivity of each pixel of the support."""
+        return self.problem.sensitivity[self.support]
 
     def emitted(self, parameters: Floats) -> Floats:
-        """Each pixel's events inside the window. A known activity counts true decays alone."""
+        """Return each pixel's events inside the window.
+
+        A known activity counts true decays alone.
+        """
         activity = self.activity[self.support]
         if not self.is_activity_known:
             return activity
@@ -92,87 +104,87 @@ class Setup:
         return totals * (self.events_inside / (self.sensitivity @ totals))
 
     def events(self, part: np.ndarray | None = None, threads: int | None = None) -> BinnedEvents:
-        scan, rays, threads = (
-            self.problem.scan,
-            self.problem.model.rays,
-            threads or self.problem.threads,
-        )
-        return scan.binned(self.bin_of_event, self.support, rays, threads, part)
+        """Count all events, or a part of them, into the bins of the spectra."""
+        threads = threads or self.problem.threads
+        return self.problem.projector.binned(self.bin_of_event, self.support, threads, part)
 
     @property
     def left_out(self) -> dict[str, int]:
+        """Count the events that the fit cannot use, by the reason."""
         scan, inside = self.problem.scan, self.bin_of_event >= 0
-        unseen = scan.matrix(self.problem.model.rays) @ self.support.ravel().astype(np.float32) == 0
+        unseen = self.problem.projector.matrix @ self.support.ravel().astype(np.float32) == 0
         counts = {
             OUTSIDE_WINDOW: scan.count(~inside),
-            NO_ACTIVITY: scan.channel_sums(inside)[unseen].sum(),
+            NO_ACTIVITY: scan.row_sums(inside)[unseen].sum(),
         }
         return {reason: int(count) for reason, count in counts.items() if count}
 
     @cached_property
     def start(self) -> Floats:
-        """One row of parameters, from the model and the fit to all events together."""
+        """Return one row of parameters, from the model and the fit to all events together."""
         lifetime, short, start = self.problem.lifetime, self.spectra.short, np.zeros(COUNT)
-        start[P.LIFETIME] = np.clip(-np.log(self.problem.pooled_rate_per_ns), *self.bounds[:, 0])
-        start[P.INTENSITY] = logit(ops_weight(lifetime.populations)) if short else ABSENT
-        start[P.RANDOMS] = (
-            np.log(max(lifetime.flat_per_ns, 1e-6)) if self.free[P.RANDOMS] else -ABSENT
+        start[Parameter.LIFETIME] = np.clip(
+            -np.log(self.problem.pooled_rate_per_ns), *self.bounds[:, Parameter.LIFETIME]
+        )
+        start[Parameter.INTENSITY] = logit(ops_weight(lifetime.populations)) if short else ABSENT
+        start[Parameter.RANDOMS] = (
+            np.log(max(lifetime.flat_per_ns, 1e-6)) if self.free[Parameter.RANDOMS] else -ABSENT
         )
         if len(short) > 1:
-            start[P.PARA] = logit(short[-1].weight / sum(each.weight for each in short))
+            start[Parameter.PARA] = logit(short[-1].weight / sum(each.weight for each in short))
         return start
 
     @cached_property
     def bounds(self) -> Floats:
-        """The lowest and the highest row."""
-        shortest, longest = -np.log(RATE_RANGE_PER_NS[::-1])
+        """Return the lowest and the highest row."""
+        bounds = np.array([LOW, HIGH])
         for slowest in self.spectra.short[:1]:
-            shortest = max(shortest, np.log(_SLOWER_THAN_DIRECT / (slowest.rate_per_ns or 1)))
-        bounds = np.array(
-            [(shortest, longest), (-7, 7), (-16, 5), (-7, 7), (-1, 1), (-2, 2), (-1, 1)]
-        ).T
+            shortest = np.log(_SLOWER_THAN_DIRECT / (slowest.rate_per_ns or 1))
+            bounds[0, Parameter.LIFETIME] = max(LOW[Parameter.LIFETIME], shortest)
         return np.where(self.free, bounds, [[-ABSENT], [ABSENT]])
 
     @cached_property
     def free(self) -> Mask:
-        """Which parameters the model has, and leaves open."""
+        """Return which parameters the model has, and leaves open."""
         shorts, free = len(self.spectra.short), np.ones(COUNT, bool)
-        free[P.INTENSITY : P.OFFSET] = shorts > 0, self.problem.model.has_randoms, shorts > 1
-        free[P.OFFSET :] = self.calibration_prior[1] > 0
+        free[Parameter.INTENSITY], free[Parameter.PARA] = shorts > 0, shorts > 1
+        free[Parameter.RANDOMS] = self.problem.model.has_randoms
+        free[CALIBRATION] = self.calibration_prior[1] > 0
         return free
 
     @cached_property
     def calibration_prior(self) -> tuple[Floats, Floats]:
-        """The means and SDs of the last three parameters. What the user stated has an SD of 0."""
+        """Return the means and SDs of the last three parameters.
+
+        What the user stated has an SD of 0.
+        """
         model, short = self.problem.model, self.spectra.short
         is_found = [key in model.estimate for key in ("offset_ns", "sigma_ns", "populations")]
-        sds = np.where(
-            is_found, [_LOOSE_OFFSET_NS, _LOOSE_SIGMA, DIRECT_SPREAD], model.calibration_errors
-        )
+        sds = np.where(is_found, REGION_SD[CALIBRATION], model.calibration_errors)
         sds *= [1, self.spectra.sigma_ns > 0, bool(short)]
         direct = np.log(DIRECT_NS * (short[0].rate_per_ns or 1)) if short and is_found[2] else 0.0
         return np.array([0, 0, direct]), sds
 
     def image(self, values: Floats) -> Floats:
-        """One value per pixel of the support, as an image that is NaN elsewhere."""
+        """Put one value for each pixel of the support into an image that is NaN elsewhere."""
         image = np.full(self.support.shape, np.nan)
         image[self.support] = values
         return image
 
     def iterate(self, parameters: Floats, tuned: dict[str, float]) -> Iterate:
-        """What a method yields. Its activity counts true decays alone."""
+        """Return what a method yields. Its activity counts true decays alone."""
         trues = self.emitted(parameters) / self.spectra.totals(parameters)
         intensity, randoms = (
-            expit(parameters[:, P.INTENSITY]),
+            expit(parameters[:, Parameter.INTENSITY]),
             self.spectra.randoms_share(parameters),
         )
         return Iterate(
-            self.image(np.exp(-parameters[:, P.LIFETIME])),
+            self.image(np.exp(-parameters[:, Parameter.LIFETIME])),
             self.activity if self.is_activity_known else np.nan_to_num(self.image(trues)),
             self.left_out,
             tuned,
-            ops_intensity=self.image(intensity) if self.free[P.INTENSITY] else None,
-            randoms_share=self.image(randoms) if self.free[P.RANDOMS] else None,
+            ops_intensity=self.image(intensity) if self.free[Parameter.INTENSITY] else None,
+            randoms_share=self.image(randoms) if self.free[Parameter.RANDOMS] else None,
             model=self.model_of(parameters),
         )
 
@@ -180,8 +192,8 @@ class Setup:
         """The problem's model with the refined calibration, and weights averaged over pixels."""
         model, short = self.problem.model, self.spectra.short
         trues = self.emitted(parameters) / self.spectra.totals(parameters)
-        intensity, para = expit(parameters[:, [P.INTENSITY, P.PARA]]).T
-        offset_ns, widening, stretch = parameters[0, P.OFFSET :].tolist()
+        intensity, para = expit(parameters[:, [Parameter.INTENSITY, Parameter.PARA]]).T
+        offset_ns, widening, stretch = parameters[0, CALIBRATION].tolist()
         weights = np.array([each.weight for each in short])
         if len(short) > 1:
             weights[-1] = np.average(para, weights=trues * (1 - intensity))
@@ -189,7 +201,7 @@ class Setup:
         ops = float(np.average(intensity, weights=trues))
         rates = [(p.rate_per_ns or 1) / np.exp(stretch * (n == 0)) for n, p in enumerate(short)]
         others = map(Population, ((1 - ops) * weights / (weights.sum() or 1)).tolist(), rates)
-        flat_per_ns = np.average(np.exp(parameters[:, P.RANDOMS]), weights=trues)
+        flat_per_ns = np.average(np.exp(parameters[:, Parameter.RANDOMS]), weights=trues)
         window_ns = model.window_ns and tuple(end - offset_ns for end in model.window_ns)
         return replace(
             model,

@@ -1,4 +1,4 @@
-"""One evaluation of the joint likelihood: its gradient, and a bound on its curvature."""
+"""Compute one evaluation of the joint likelihood: its gradient, and a bound on its curvature."""
 
 from typing import NamedTuple
 
@@ -6,16 +6,10 @@ import numpy as np
 
 from pli_experiments.arrays import Floats, Integers
 from pli_experiments.compiled import bare_kernel
-from pli_experiments.reconstruction.likelihood.binned import BINS, BinnedEvents
-from pli_experiments.reconstruction.tissue.setup import Setup
-from pli_experiments.reconstruction.tissue.spectra import (
-    COUNT,
-    P,
-    Tables,
-    fill_shares,
-    score,
-    spectrum,
-)
+from pli_experiments.reconstruction.forward_model import BINS, BinnedEvents
+from pli_experiments.reconstruction.tissue.parameters import COUNT, IMAGES, Parameter
+from pli_experiments.reconstruction.tissue.problem import TissueProblem
+from pli_experiments.reconstruction.tissue.spectra import Tables, fill_shares, score, spectrum
 from pli_experiments.simd import load, store
 from pli_experiments.threads import even_slices, in_threads
 
@@ -23,9 +17,9 @@ _BLOCKS, _FEWEST_PIXELS = 16, 1000  # of a block
 
 
 class Scores(NamedTuple):
-    """The parameters are the images' channels, then logit w, the calibration, and the tie.
+    """The parameters are those that have images, then logit w, the calibration, and the tie.
 
-    `gradient` is `[pixel, channel]`, and `information` is `[pixel, channel, parameter]`. The
+    `gradient` is `[pixel, image]`, and `information` is `[pixel, image, parameter]`. The
     totals are over all pixels, and by all parameters.
     """
 
@@ -35,12 +29,18 @@ class Scores(NamedTuple):
     total_information: Floats
 
 
-def emitted_by_bin(setup: Setup, events: BinnedEvents, parameters: Floats, threads: int) -> Floats:
-    """Q, as these events want it."""
+def emitted_by_bin(
+    tissue: TissueProblem, events: BinnedEvents, parameters: Floats, threads: int
+) -> Floats:
+    """Return each voxel's expected events per delay bin, as `[voxel, bin]`, in the memory order
+    that `events` projects fastest.
+    """
     emitted, parts = np.empty((len(parameters), BINS), np.float32, events.order), _parts(parameters)
-    tables, scales = setup.spectra.tables(parameters), setup.emitted(parameters)
+    tables, scales = tissue.spectra.tables(parameters), tissue.emitted(parameters)
     in_threads(
-        lambda n: fill_shares(parameters[parts[n]], tables, scales[parts[n]], emitted[parts[n]]),
+        lambda n: fill_shares(
+            parameters[parts[n]], tables, scales[parts[n]], emitted[parts[n]], np.empty((1, BINS))
+        ),
         len(parts),
         threads,
     )
@@ -48,21 +48,21 @@ def emitted_by_bin(setup: Setup, events: BinnedEvents, parameters: Floats, threa
 
 
 def evaluate(
-    setup: Setup, events: BinnedEvents, parameters: Floats, tie: float, threads: int
+    tissue: TissueProblem, events: BinnedEvents, parameters: Floats, tie: float, threads: int
 ) -> Scores:
-    """The tie is the slope of logit w against logit I."""
-    ratios = events.ratios(emitted_by_bin(setup, events, parameters, threads))
-    channels, parts = np.flatnonzero(setup.free[: P.PARA]), _parts(parameters)
-    order = np.r_[channels, P.PARA : COUNT, P.PARA]
-    tables, scales = setup.spectra.tables(parameters), setup.emitted(parameters)
-    gradient = np.empty((len(parameters), len(channels)), np.float32)
+    """Return the scores at a table of parameters. `tie` is the slope of logit w against logit I."""
+    ratios = events.ratios(emitted_by_bin(tissue, events, parameters, threads))
+    imaged, parts = np.flatnonzero(tissue.free[IMAGES]), _parts(parameters)
+    order = np.r_[imaged, Parameter.PARA : COUNT, Parameter.PARA]
+    tables, scales = tissue.spectra.tables(parameters), tissue.emitted(parameters)
+    gradient = np.empty((len(parameters), len(imaged)), np.float32)
     information = np.empty((*gradient.shape, len(order)), np.float32)
 
     def block(n: int) -> Scores:
         part, size = parts[n], len(order)
         own = Scores(gradient[part], information[part], np.zeros(size), np.zeros((size, size)))
         work = np.empty((2 + COUNT, BINS)), np.empty(COUNT), np.empty((COUNT, COUNT))
-        chain = order, tie, float(setup.start[P.INTENSITY])
+        chain = order, tie, float(tissue.start[Parameter.INTENSITY])
         _add_scores(parameters[part], tables, scales[part], ratios[part], chain, own, work)
         return own
 
@@ -86,7 +86,7 @@ def _add_scores(
 ) -> None:
     """Each pixel's histogram is its share of the events, as EM gives it."""
     (order, tie, usual_intensity), (rows, gradient, information) = chain, work
-    intensity, para, last = 1 + P.INTENSITY.value, 1 + P.PARA.value, len(order) - 1
+    intensity, para, last = 1 + Parameter.INTENSITY.value, 1 + Parameter.PARA.value, len(order) - 1
     for j in range(len(parameters)):
         spectrum(parameters[j], tables, rows)
         for k in range(BINS):
@@ -94,7 +94,7 @@ def _add_scores(
         # The chain rule through logit w, which depends on the intensity and on the tie.
         store(rows, intensity, load(rows, intensity, BINS) + tie * load(rows, para, BINS))
         score(rows, load(rows, 0, BINS) * load(rows, 1 + COUNT, BINS), gradient, information)
-        excess = parameters[j, P.INTENSITY.value] - usual_intensity
+        excess = parameters[j, Parameter.INTENSITY.value] - usual_intensity
         for m in range(len(order)):
             row, factor = np.uint64(order[m]), excess if m == last else 1.0
             scores.total_gradient[m] += factor * gradient[row]
