@@ -24,6 +24,12 @@ grid:                 # null is the phantom's own
   centre_mm: null     # [x, y] or [x, y, z]; null is the origin
 image_frame: null     # of NIfTI and DICOM images: ras, which null means, or lps
 image_shift_mm: [0, 0, 0]  # added to their coordinates after that
+corrections:           # in a volume, each if the events show that it is needed
+  scatter: true        # of the pair
+  prompt_scatter: true # of the prompt gamma
+  random_pairs: true
+  beyond_grid: true    # activity and attenuation there
+  energy_resolution: 0.1  # the FWHM at 511 keV that the estimate of the scatter takes
 uncertainty:
   regions: false      # also fit one lifetime per region, with its 95% interval
   bootstrap: 0        # samples for an SD map of each image

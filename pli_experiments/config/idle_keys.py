@@ -70,10 +70,11 @@ def of_a_reconstruction(config: ReconstructConfig) -> Idle:
     if not config.regions_file:
         yield "region_names", "there is no regions_file"
     if not config.attenuation_file:
-        yield (
-            "attenuation_per_cm" + " isotope" * (not config.ct_file),
-            "there is no attenuation_file",
-        )
+        yield "attenuation_per_cm", "there is no attenuation_file"
+    if not (config.attenuation_file or config.ct_file or config.corrections.any):
+        yield "isotope", "there is no attenuation_file, and nothing is corrected"
+    if not (config.corrections.scatter or config.corrections.prompt_scatter):
+        yield "corrections.energy_resolution", "scatter is not corrected"
     if not _has_placed_images(config):
         yield _PLACING, _NONE_PLACED
     if config.activity_file:
@@ -146,7 +147,7 @@ def _of_the_object(config: Simulation, phantom: Phantom) -> Idle:
         keys = f"{_PHYSICS}.attenuation {_PHYSICS}.scatter {_PHYSICS}.attenuation_map"
         yield keys, "the phantom has no attenuation_per_mm"
     if not phantom.grid.is_volume:
-        yield f"grid.slice_mm {_PHYSICS}.scatter", "the grid is 2D"
+        yield f"grid.slice_mm {_PHYSICS}.scatter corrections", "the grid is 2D"
     if phantom.ops_intensity is None:
         yield "acquisition.para_follows_ortho", "the phantom has no ops_intensity of its own"
     if not _has_placed_images(spec):

@@ -24,7 +24,12 @@ from pli_experiments.model.isotope import Isotope
 from pli_experiments.model.scanner import Scanner
 from pli_experiments.model.shapes import Shape
 from pli_experiments.pairing.settings import Pairing
-from pli_experiments.reconstruction.settings import USUAL_WINDOW_NS, Estimable, FitModel
+from pli_experiments.reconstruction.settings import (
+    USUAL_WINDOW_NS,
+    Corrections,
+    Estimable,
+    FitModel,
+)
 from pli_experiments.spectra.settings import SpectrumSettings
 from pli_experiments.validation.conversion import checked, settings
 from pli_experiments.validation.fields import (
@@ -252,6 +257,7 @@ class StudyConfig(Simulation):
     metric: dict[str, Node] = field(default_factory=dict)
     report: ReportConfig = field(default_factory=ReportConfig)
     published: Published | None = None
+    corrections: Corrections = field(default_factory=Corrections)
 
 
 @settings
@@ -328,6 +334,7 @@ class ReconstructConfig(EventInput, ImageKeys):
     attenuation_per_cm: bool = False
     isotope: Isotope | None = None
     ct_file: UserPath | None = None
+    corrections: Corrections = field(default_factory=Corrections)
 
     def __post_init__(self) -> None:
         if self.ct_file and self.attenuation_file:

@@ -100,7 +100,7 @@ def information_at_truth(
     if phantom.make_fine:  # the rim has some activity, and takes the truth of the nearest pixel
         images = images[:, *distance_transform_edt(~phantom.support, return_indices=True)[1]]
     return lifetime_information(
-        problem.with_activity(known_activity(phantom, problem.scan)), regions, images
+        problem.with_known_activity(known_activity(phantom, problem.scan)), regions, images
     )
 
 

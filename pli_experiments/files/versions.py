@@ -12,7 +12,7 @@ from pli_experiments.errors import InputError
 
 VERSIONS = {
     "config": 1,
-    "events": 3,
+    "events": 4,
     "images": 1,
     "manifest": 3,
     "phantom": 2,

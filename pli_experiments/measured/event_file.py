@@ -24,6 +24,8 @@ from pli_experiments.model.crystals import Crystals, Detectors
 from pli_experiments.model.events import Lines, RingEvents
 from pli_experiments.model.isotope import Isotope
 from pli_experiments.model.scanner import Scanner
+from pli_experiments.pairing.random_pairs import RandomPairs
+from pli_experiments.pairing.settings import Pairing
 from pli_experiments.reconstruction.memory import LINE_BYTES
 from pli_experiments.validation.conversion import checked
 
@@ -42,6 +44,8 @@ class EventFile:
     assumed: tuple[str, ...]
     isotope: Isotope | None = None
     drops_duplicates: bool = False
+    pairing: Pairing | None = None
+    random_pairs: RandomPairs | None = None
 
     @staticmethod
     def opened(config: FileInput, path: Path, frame: Any = None) -> "EventFile":
@@ -78,7 +82,11 @@ class EventFile:
         if its_own and isotope and its_own.prompt_energy_kev != isotope.prompt_energy_kev:
             message = f"{path} states another isotope; using the given one"
             warnings.warn(message, stacklevel=2)
-        return EventFile(request, grid, assumed, isotope, config.drop_duplicates)
+        made: list[Any] = [
+            checked(kind, header[key], f"{path}: {key}") if key in header else None
+            for key, kind in (("pairing", Pairing), ("random_pairs", RandomPairs))
+        ]
+        return EventFile(request, grid, assumed, isotope, config.drop_duplicates, *made)
 
     def chunks_of_triples(self) -> Iterator[Values] | None:
         """Return the file's chunks, or None if it holds points."""

@@ -17,12 +17,7 @@ def found_in_words(problem: Problem, asked: FitModel, refined: FitModel) -> Iter
     """Yield sentences on the model that was `asked` for, as the method has `refined` it."""
     if ticks := problem.ticks:
         yield f"The delays come in clock ticks of {ticks.step_ns * 1e3:.4g} ps."
-    if problem.scan.grid.is_volume:
-        yield (
-            "Scatter is not corrected. In a simulated body of 17 cm it made lifetimes 1 to 2% too "
-            "long, and the intervals do not include that."
-        )
-    if problem.scan.delays.survey is None:
+    if problem.delays.survey is None:
         return
     for key, in_words in _PARTS.items():
         if key in asked.estimate and (words := in_words(problem, refined)):
@@ -61,7 +56,7 @@ def _of_sigma(problem: Problem, refined: FitModel) -> str:
 
 
 def _of_window(problem: Problem, refined: FitModel) -> str:
-    if not (refined.window_ns and (found := problem.scan.delays.survey)):
+    if not (refined.window_ns and (found := problem.delays.survey)):
         return ""
     is_cut, (low_ns, high_ns) = found.window_ns != (None, None), refined.window_ns
     reason = "inside the coincidence window that was found" if is_cut else "and no cut was found"

@@ -1,7 +1,7 @@
 """Hold everything that `pli reconstruct` is given, read from its config once and checked."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pli_experiments import machine
 from pli_experiments.config.invocation import Invocation
@@ -10,14 +10,14 @@ from pli_experiments.config.targets import Variant, build, refuse_unused, select
 from pli_experiments.errors import InputError
 from pli_experiments.evaluation.selection import Rule
 from pli_experiments.files.images.ct import as_attenuation
-from pli_experiments.files.images.nifti import Placement
+from pli_experiments.files.images.nifti import PlacedImage, Placement
 from pli_experiments.files.images.reading import read_image
 from pli_experiments.files.images.values import Image
 from pli_experiments.measured.calibration import with_calibration
 from pli_experiments.measured.event_file import EventFile
 from pli_experiments.measured.grids import stated_grid
 from pli_experiments.reconstruction.memory import image_bytes
-from pli_experiments.reconstruction.settings import FitModel, OsEm
+from pli_experiments.reconstruction.settings import Corrections, FitModel, OsEm
 
 _IMAGES = ("activity", "regions", "attenuation", "ct")
 
@@ -44,6 +44,7 @@ class Inputs:
     bootstrap: int
     seed: int
     threads: int
+    corrections: Corrections
 
 
 def read_inputs(
@@ -65,11 +66,25 @@ def read_inputs(
     grid = stated_grid(config.grid, list(images.values()), source.grid)
     if grid.shape:
         machine.require_memory(image_bytes(grid.over()), "grid.shape")
+    for name, image in images.items():
+        if isinstance(image, PlacedImage) and image.values.ndim == 3:
+            images[name] = replace(image, may_be_cut=True)  # a body is longer than the grid
     if "ct" in images:
         images["attenuation"] = as_attenuation(images.pop("ct"))
     of_images = images, config.placement, config.attenuation_per_cm and not config.ct_file
     effort = config.uncertainty.bootstrap, config.seed, machine.cores(config.n_jobs)
-    return Inputs(source, grid, *of_images, config.region_names, model, em, method, rule, *effort)
+    return Inputs(
+        source,
+        grid,
+        *of_images,
+        config.region_names,
+        model,
+        em,
+        method,
+        rule,
+        *effort,
+        config.corrections,
+    )
 
 
 def _only_method(config: ReconstructConfig) -> Variant:

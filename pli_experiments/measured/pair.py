@@ -28,6 +28,7 @@ from pli_experiments.pairing.clocks import Clocks
 from pli_experiments.pairing.coincidences import Coincidences, Fate
 from pli_experiments.pairing.doubts import pairing_doubts, position_doubts, why_no_triples
 from pli_experiments.pairing.energy import STEP_KEV, EnergyFilter, Photons
+from pli_experiments.pairing.random_pairs import DelayedTriples
 from pli_experiments.pairing.repeats import Repeats
 from pli_experiments.pairing.settings import NEAREST_WARNING, Pairing
 from pli_experiments.pairing.time_order import in_time_order
@@ -128,7 +129,8 @@ def pair_files(
         folders.made(config.output.parent, "output"),
     )
     pairing = scan.pairing
-    coincidences = Coincidences(pairing, scan.first.request.scanner.longest_axial_mm)
+    delayed = DelayedTriples(pairing.window_ns)
+    coincidences = Coincidences(pairing, scan.first.request.scanner.longest_axial_mm, delayed)
     repeats = Repeats(config.drop_duplicates)
     runs = [(path,) for path in config.input] if config.independent_files else [config.input]
     streams = (repeats(in_time_order(scan.photons(paths), scratch)) for paths in runs)
@@ -138,7 +140,8 @@ def pair_files(
             reason = why_no_triples(pairing, scan.energy, coincidences)
             raise InputError(f"{config.input[0]}: {reason}")
         progress.note("writing the triples")
-        write_events(config.output, triples.columns, _stated(scan.first))
+        made = {"pairing": plain(pairing), "random_pairs": plain(delayed.measured(len(triples)))}
+        write_events(config.output, triples.columns, _stated(scan.first) | made)
 
     duration_s, overlap = _duration_s(scan.spans_ps, config.independent_files)
     doubts = [*pairing_doubts(pairing, scan.energy, delays), *_file_doubts(scan.first, overlap)]

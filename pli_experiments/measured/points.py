@@ -6,6 +6,7 @@ A sample sets the bins, and then all are counted into them.
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import permutations, product
 
 import numpy as np
@@ -14,10 +15,12 @@ from pli_experiments.arrays import Floats, Mask
 from pli_experiments.errors import InputError
 from pli_experiments.files.event_formats.request import Request
 from pli_experiments.files.event_kinds.points import INVALID, read_points, sample_points
+from pli_experiments.model.crystals import Detectors
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.point_histograms import PointHistograms
 from pli_experiments.model.points import Points
 from pli_experiments.model.scanner import Scanner
+from pli_experiments.reconstruction.background.correction import TofPoints
 from pli_experiments.reconstruction.found_model import with_found_parts
 from pli_experiments.reconstruction.likelihood.objective import OUTSIDE_WINDOW
 from pli_experiments.reconstruction.scans.delays import Delays
@@ -85,6 +88,14 @@ class PointFile:
         if not scan.events:
             raise InputError("no event is left for the lifetime fit: all lie outside the window")
         return scan, model, _left_out(histograms, scan.events)
+
+    def tof_points(self, scanner: Detectors) -> TofPoints:
+        """Return all points for the estimate of the background, with the scanner if it is
+        stated.
+        """
+        is_finite = np.isfinite(self.sample.x_mm + self.sample.y_mm + self.sample.z_mm)
+        every = partial(read_points, self.request)
+        return TofPoints(self.request.crystals or scanner, self.sample.selected(is_finite), every)
 
     def better_axes(self, grid: Grid, regions: Mapping[str, Mask]) -> str:
         """Name the orientation that puts most points into the regions, if this one is poor."""

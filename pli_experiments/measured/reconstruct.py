@@ -24,15 +24,20 @@ from pli_experiments.measured.alignment import misfits
 from pli_experiments.measured.found import OF_POINTS, found_in_words, grid_in_words
 from pli_experiments.measured.inputs import Inputs, read_inputs
 from pli_experiments.measured.regions import write_regions
-from pli_experiments.measured.scan_file import LoadedScan, load_scan
+from pli_experiments.measured.scan_file import LoadedScan, conditions_of, load_scan
 from pli_experiments.model.crystals import declared
 from pli_experiments.model.grid import Grid
+from pli_experiments.reconstruction.background.correction import corrected
+from pli_experiments.reconstruction.background.findings import background_in_words
+from pli_experiments.reconstruction.likelihood.objective import NO_ACTIVITY
 from pli_experiments.reconstruction.methods.auto import Auto
 from pli_experiments.reconstruction.problem import Method, Problem
-from pli_experiments.reconstruction.settings import SUPPORT_FRACTION, FitModel, OsEm
+from pli_experiments.reconstruction.settings import SUPPORT_FRACTION, Corrections, FitModel, OsEm
 from pli_experiments.reconstruction.support import support_of
 from pli_experiments.store.images import write_images, write_overlays
 from pli_experiments.validation.conversion import plain
+
+_CURVES = ("profile", "delays")  # the findings on the background that are tables
 
 
 def reconstruct_file(
@@ -44,7 +49,7 @@ def reconstruct_file(
     _warn(misfits(inputs.images, inputs.placement, loaded.scan))
     regions, problem = _regions(inputs, loaded.scan.grid), _problem(inputs, loaded)
     name, method = _method(inputs, problem, regions)
-    _warn(doubts_before(problem))
+    _warn(doubts_before(problem, loaded.scan))
     arrays, facts = run_method(problem, method, inputs.rule, regions, inputs.bootstrap)
     _write_results(folder, problem, arrays, facts)
     write_overlays(folder, arrays["activity"], list(regions.values()), loaded.attenuation_per_mm)
@@ -67,10 +72,17 @@ def _regions(inputs: Inputs, grid: Grid) -> dict[str, Mask]:
 
 def _problem(inputs: Inputs, loaded: LoadedScan) -> Problem:
     problem = Problem(loaded.scan, loaded.model, inputs.em, inputs.seed, inputs.threads)
+    if loaded.scan.grid.is_volume:
+        points = loaded.points.tof_points(loaded.scan.scanner) if loaded.points else None
+        problem = corrected(
+            problem, inputs.model, inputs.corrections, conditions_of(inputs, loaded), points
+        )
+    elif inputs.corrections != Corrections():
+        _warn(["corrections has no effect, because the grid is 2D"])
     if "activity" not in inputs.images:
         return problem
     known = inputs.images["activity"].on(loaded.scan.grid, smooth=True)
-    return problem.with_activity(known * problem.projector.prompt_share)
+    return problem.with_known_activity(known * problem.projector.prompt_share)
 
 
 def _method(inputs: Inputs, problem: Problem, regions: dict[str, Mask]) -> tuple[str, Method]:
@@ -84,13 +96,25 @@ def _for_the_manifest(
     inputs: Inputs, loaded: LoadedScan, problem: Problem, facts: dict[str, Any]
 ) -> dict[str, Any]:
     grid, scanner = loaded.scan.grid, loaded.scan.scanner
-    refined = FitModel(**facts.pop("model")) if "model" in facts else loaded.model
+    refined = FitModel(**facts.pop("model")) if "model" in facts else problem.model
+    left_out = Counter(loaded.left_out) + Counter(
+        {NO_ACTIVITY: loaded.scan.events - problem.scan.events}
+    )
+    if problem.background:
+        facts["background"] = {
+            k: v for k, v in problem.background.findings.items() if k not in _CURVES
+        }
     return facts | {
-        "events": facts["events"] + sum(loaded.left_out.values()),
-        "left_out": dict(Counter(loaded.left_out) + Counter(facts["left_out"])),
+        "events": facts["events"] + sum(left_out.values()),
+        "left_out": dict(left_out + Counter(facts["left_out"])),
         "found": [
             *[grid_in_words(grid)] * (not inputs.grid.shape and grid != inputs.grid.over()),
             *[OF_POINTS] * bool(loaded.points),
+            *(
+                background_in_words(problem.background, inputs.corrections)
+                if grid.is_volume
+                else ()
+            ),
             *found_in_words(problem, inputs.model, refined),
         ],
         "resolved": {
@@ -108,6 +132,11 @@ def _write_results(
     histogram = predicted_histogram(problem, arrays, facts)
     _warn(doubts_after(problem, arrays, histogram))
     write_csv(folder / "histogram.csv", pd.DataFrame(histogram))
+    if problem.background:
+        for name in _CURVES:
+            write_csv(
+                folder / f"background_{name}.csv", pd.DataFrame(problem.background.findings[name])
+            )
     support = arrays["rate_per_ns"] > 0
     if isinstance(problem.activity_source, OsEm) and not facts["has_own_support"]:
         # The paper's methods fit every pixel of an estimated activity, however faint.

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from pli_experiments.arrays import Floats
 from pli_experiments.config.schema import GridChoice
 from pli_experiments.errors import InputError
 from pli_experiments.files.event_kinds.values import Values
+from pli_experiments.files.images.nifti import PlacedImage
 from pli_experiments.measured.event_file import EventFile
 from pli_experiments.measured.grids import proposed_around, proposed_for_a_ring
 from pli_experiments.measured.inputs import Inputs
@@ -20,12 +21,15 @@ from pli_experiments.model.crystals import Crystals, Detectors, check_dimensions
 from pli_experiments.model.events import Lines, RingEvents
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.isotope import USUAL_PROMPT_KEV
+from pli_experiments.pairing.settings import Pairing
+from pli_experiments.reconstruction.background.conditions import Conditions
 from pli_experiments.reconstruction.found_model import with_found_parts
 from pli_experiments.reconstruction.memory import needed_bytes
 from pli_experiments.reconstruction.scans.base import AnyScan
 from pli_experiments.reconstruction.scans.choice import scan_of
 from pli_experiments.reconstruction.settings import FitModel
 from pli_experiments.spectra.coincidence_window import absurd
+from pli_experiments.validation.conversion import checked, plain
 
 _ABSURD = "absurd τ, far beyond all other events"
 
@@ -48,23 +52,50 @@ def load_scan(inputs: Inputs) -> LoadedScan:
     """Read the events, lay a grid around them if none is stated, and find the model."""
     source, choice, attenuation = inputs.source, inputs.grid, inputs.images.get("attenuation")
     if (chunks := source.chunks_of_triples()) is None:
-        if attenuation:
-            raise InputError("attenuation_file: points have no line to correct; leave it out")
         points = PointFile.sampled(source.request, "crt_ps" not in source.assumed)
         grid = choice.over() if choice.shape else proposed_around(choice, points.places_mm)
-        return LoadedScan(*points.scan(grid, inputs.model), points)
+        if attenuation and not grid.is_volume:
+            raise InputError("attenuation_file: points in one plane have no use for it")
+        per_mm = attenuation.attenuation_on(grid, inputs.is_per_cm) if attenuation else None
+        return LoadedScan(*points.scan(grid, inputs.model), points, per_mm)
     events, scanner, left_out = _triples(source, chunks)
     grid = choice.over() if choice.shape else _proposed(choice, events, scanner)
     check_dimensions(scanner, grid)  # before an image is resampled to the wrong kind of grid
     if attenuation and not isinstance(scanner, Crystals):
         raise InputError("attenuation_file: a 2D ring models none; it needs a scanner of crystals")
     per_mm = attenuation.attenuation_on(grid, inputs.is_per_cm) if attenuation else None
-    prompt_kev = source.isotope.prompt_energy_kev if source.isotope else USUAL_PROMPT_KEV
-    scan = scan_of(events, scanner, grid, per_mm, inputs.threads, prompt_kev)
+    scan = scan_of(events, scanner, grid, per_mm, inputs.threads, _prompt_kev(source))
     rays = max(inputs.model.rays, inputs.method.node.get("rays", 1))
     needed = needed_bytes(len(events), scanner, grid, rays, len(scan.counts))
     machine.require_memory(needed, "input, grid")
     return LoadedScan(scan, with_found_parts(inputs.model, scan), left_out, None, per_mm)
+
+
+def conditions_of(inputs: Inputs, loaded: LoadedScan) -> Conditions:
+    """Return what the user and the file say of the scan's conditions, and else what is usual."""
+    source, attenuation = inputs.source, inputs.images.get("attenuation")
+    stated = {key: kev for key, kev in vars(source.request.conventions.pairing).items() if kev}
+    usual = source.isotope.windows_kev if source.isotope else {}
+    pairing = checked(
+        Pairing, (plain(source.pairing) if source.pairing else usual) | stated, "pairing"
+    )
+    placed = None
+    if isinstance(attenuation, PlacedImage):
+        placed = (
+            replace(attenuation, values=attenuation.values / 10)
+            if inputs.is_per_cm
+            else attenuation
+        )
+    elif attenuation and loaded.attenuation_per_mm is not None:
+        placed = PlacedImage.of(attenuation.path, loaded.attenuation_per_mm, loaded.scan.grid)
+    events = loaded.scan.events + sum(loaded.left_out.values())
+    measured = source.random_pairs and source.random_pairs.for_events(events)
+    knows_windows = bool(source.pairing) or "pair_kev" in stated
+    return Conditions(pairing, knows_windows, placed, _prompt_kev(source), measured)
+
+
+def _prompt_kev(source: EventFile) -> float:
+    return source.isotope.prompt_energy_kev if source.isotope else USUAL_PROMPT_KEV
 
 
 def _triples(

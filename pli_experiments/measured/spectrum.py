@@ -58,6 +58,7 @@ def fit_file(
         "model": model,
         "residual": deviance_residuals(spectrum.counts, model),
         **{f"component_{n}": counts for n, counts in enumerate(own, start=1)},
+        **({"random_pairs": spectrum.random_pairs} if np.any(spectrum.random_pairs) else {}),
         **({"source": source.sum(axis=0)} if len(source) else {}),
     }
     write_csv(folder / "histogram.csv", pd.DataFrame(curves)[used])
@@ -112,6 +113,10 @@ def _of_events(config: SpectrumConfig, frame: Any) -> tuple[Spectrum, dict[str, 
     low_ns, high_ns = found.window_ns if found and found.randoms_per_ns else (None, None)
     flat_ns = -np.inf if low_ns is None else low_ns, np.inf if high_ns is None else high_ns
     spectrum = Spectrum.of_events(delays.tau_ns, channel_ns, config.range_ns, flat_ns)
+    if chunks is not None and source.random_pairs:
+        measured = source.random_pairs.for_events(len(events) + sum(left_out.values()))
+        foot, variance = measured.foot(spectrum.edges_ns)
+        spectrum = replace(spectrum, random_pairs=foot, extra_variance=variance)
     if chunks is None:  # that was of the sample alone
         counts, ends_ns = np.zeros(len(spectrum.counts)), tuple(spectrum.edges_ns[[0, -1]])
         for chunk in read_points(source.request):

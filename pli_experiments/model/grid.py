@@ -84,6 +84,11 @@ class Grid:
             shape, self.pixel_mm / factor, self.slice_mm and self.slice_mm / factor, self.centre_mm
         )
 
+    def inner(self, other: "Grid") -> tuple[slice, ...]:
+        """Return the part of an image that lies on another grid, which lacks only a margin."""
+        sides = zip(self.shape, other.shape, strict=True)
+        return tuple(slice((whole - part) // 2, (whole + part) // 2) for whole, part in sides)
+
     def centres_mm(self) -> tuple[Floats, ...]:
         """Return the x, the y and for a volume the z of every pixel's centre, each as an image."""
         indices = np.indices(self.shape, sparse=True)[::-1]

@@ -11,6 +11,8 @@ from pli_experiments.compiled import kernel
 from pli_experiments.model.isotope import ELECTRON_KEV
 from pli_experiments.model.scanner import Scanner
 
+WATER_PER_MM = 0.0096  # its attenuation at 511 keV
+
 
 class Material(NamedTuple):
     """This is the attenuation at 511 keV by each effect, and the activity of its ¹⁷⁶Lu."""

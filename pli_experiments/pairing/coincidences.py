@@ -14,9 +14,11 @@ from pli_experiments.arrays import Floats, Integers, Mask
 from pli_experiments.compiled import bare_kernel, fast_kernel, kernel
 from pli_experiments.errors import InputError
 from pli_experiments.model.acquisition import ORIGINS
+from pli_experiments.model.events import Lines
 from pli_experiments.model.scanner import LIGHT_MM_PER_NS
 from pli_experiments.pairing.energy import Photons
 from pli_experiments.pairing.origins import origin_of
+from pli_experiments.pairing.random_pairs import DelayedTriples
 from pli_experiments.pairing.settings import Pairing
 
 COLUMNS = (
@@ -49,10 +51,16 @@ class Coincidences:
     """This makes triples. No pair's photons are more than `longest_axial_mm` apart along z.
 
     `tally` adds up each `Fate` over all that it is called on. For photons with labels, `origins`
-    adds up the triples of each of the `ORIGINS`.
+    adds up the triples of each of the `ORIGINS`. If it is given `delayed`, that counts the triples
+    of a delayed window.
     """
 
-    def __init__(self, pairing: Pairing, longest_axial_mm: float = math.inf) -> None:
+    def __init__(
+        self,
+        pairing: Pairing,
+        longest_axial_mm: float = math.inf,
+        delayed: DelayedTriples | None = None,
+    ) -> None:
         self._counts = np.zeros(len(Fate) + len(ORIGINS), np.int64)
         self.tally, self.origins = np.split(self._counts, [len(Fate)])
         pair_ps, (low_ps, high_ps) = 1e3 * pairing.pair_ns, np.multiply(1e3, pairing.window_ns)
@@ -68,6 +76,9 @@ class Coincidences:
         )
         self._behind_ps = int(max(high_ps + _TRAVEL_PS, pair_ps)) + 1
         self._ahead_ps = int(pair_ps - low_ps + _TRAVEL_PS) + 1
+        # So much later, a photon has nothing to do with any prompt gamma in the window.
+        self._span_ps, self._delayed = self._behind_ps + self._ahead_ps, delayed
+        self._ahead_ps += self._span_ps * bool(delayed)
 
     def __call__(self, blocks: Iterable[Photons]) -> Iterator[dict[str, Floats]]:
         """The triples' columns, from blocks that follow each other in time."""
@@ -90,19 +101,32 @@ class Coincidences:
         return _passing(centres_mm, detector, time_ns, self._limits)
 
     def _triples(self, photons: Photons, first: int, end: int) -> dict[str, Floats]:
-        time_ps, span_ps = photons.time_ps, self._behind_ps + self._ahead_ps
+        time_ps, span_ps = photons.time_ps, self._span_ps
         if (time_ps[_CROWD:] - time_ps[:-_CROWD] < span_ps).any():
             raise InputError(
                 f"input: over {_CROWD} singles lie within {span_ps / 1e3:.0f} ns, which no scanner "
                 "counts; check the unit of the times"
             )
+        if self._delayed:
+            rows, _ = self._combined(photons, first, end, self._span_ps)
+            self._delayed.add(
+                Lines.between(rows[:, :3], rows[:, 3:6], rows[:, 9] / 1e3, rows[:, 11])
+            )
+        rows, tally = self._combined(photons, first, end, 0)
+        self._counts += tally
+        return dict(zip(COLUMNS, np.ascontiguousarray(rows.T), strict=True))
+
+    def _combined(
+        self, photons: Photons, first: int, end: int, later_ps: int
+    ) -> tuple[Floats, Integers]:
         room = (end - first) // 3 + 16
         while True:
             rows, tally = np.empty((room, len(COLUMNS)), np.float32), np.zeros_like(self._counts)
-            _combine(time_ps, photons.hits, first, end, self._limits, rows, tally)
+            _combine(
+                photons.time_ps, photons.hits, (first, end, later_ps), self._limits, rows, tally
+            )
             if (count := int(tally[Fate.TRIPLES])) <= room:
-                self._counts += tally
-                return dict(zip(COLUMNS, np.ascontiguousarray(rows[:count].T), strict=True))
+                return rows[:count], tally
             if (room := count) > 100 * len(photons) + 10_000:
                 raise InputError(
                     "input: each single is in over a hundred triples, nearly all of them randoms; "
@@ -131,7 +155,7 @@ def _passing(centres_mm: Floats, detector: Integers, time_ns: Floats, limits: Li
                 hits[single, axis] = centres_mm[detector[single, n], axis]
         if abs(time_ps[1] - time_ps[0]) <= limits[0]:
             first, before = int(time_ps[1] < time_ps[0]), tally[Fate.TRIPLES.value]
-            _add_triples(time_ps, hits, first, 1 - first, 2, limits, rows, tally)
+            _add_triples(time_ps, hits, (first, 1 - first, 0), 2, limits, rows, tally)
             passes[n] = tally[Fate.TRIPLES.value] > before
     return passes
 
@@ -140,25 +164,33 @@ def _passing(centres_mm: Floats, detector: Integers, time_ns: Floats, limits: Li
 def _combine(
     time_ps: Integers,
     hits: Floats,
-    first: int,
-    end: int,
+    photons: tuple[int, int, int],
     limits: Limits,
     rows: Floats,
     tally: Integers,
 ) -> None:
-    """Combine the pairs whose earlier photon is `first` to `end`. Past `rows` it only counts."""
-    pair_ps, earliest = limits[0], 0
+    """Combine the pairs whose earlier photon is `first` to `end`. Past `rows` it only counts.
+
+    `photons` has those two, and by how much later the partners are looked for.
+    """
+    (first, end, later_ps), pair_ps, earliest, delayed = photons, limits[0], 0, 0
     for i in range(first, end):
         if hits[i, 3]:
             continue
         while time_ps[i] - time_ps[earliest] > limits[2] + _TRAVEL_PS:
             earliest += 1
-        partners, j = 0, i + 1
-        while j < len(time_ps) and time_ps[j] - time_ps[i] <= pair_ps:
+        while (
+            later_ps
+            and delayed < len(time_ps)
+            and time_ps[delayed] - time_ps[i] < later_ps - pair_ps
+        ):
+            delayed += 1
+        partners, j = 0, delayed if later_ps else i + 1
+        while j < len(time_ps) and time_ps[j] - time_ps[i] <= later_ps + pair_ps:
             if not hits[j, 3]:
                 partners += 1
                 tally[Fate.PAIRS.value] += 1
-                _add_triples(time_ps, hits, i, j, earliest, limits, rows, tally)
+                _add_triples(time_ps, hits, (i, j, later_ps), earliest, limits, rows, tally)
             j += 1
         j = i - 1
         while not partners and j >= 0 and time_ps[i] - time_ps[j] <= pair_ps:
@@ -170,23 +202,23 @@ def _combine(
 def _add_triples(
     time_ps: Integers,
     hits: Floats,
-    i: int,
-    j: int,
+    pair: tuple[int, int, int],
     earliest: int,
     limits: Limits,
     rows: Floats,
     tally: Integers,
 ) -> None:
     _, low_ps, high_ps, radius_mm, separation_mm, axial_mm, only_nearest = limits
+    i, j, later_ps = pair
     x1, y1, z1 = np.float64(hits[i, 0]), np.float64(hits[i, 1]), np.float64(hits[i, 2])
     x2, y2, z2 = np.float64(hits[j, 0]), np.float64(hits[j, 1]), np.float64(hits[j, 2])
-    chord_mm, tof_ps = _distance_mm(hits, j, x1, y1, z1), time_ps[i] - time_ps[j]
+    chord_mm, tof_ps = _distance_mm(hits, j, x1, y1, z1), time_ps[i] - time_ps[j] + later_ps
     if chord_mm <= separation_mm:
         tally[Fate.NEAR_EACH_OTHER.value] += 1
         return
     along = 0.5 + _MM_PER_PS / 2 * tof_ps / chord_mm
     x, y, z = x1 + along * (x2 - x1), y1 + along * (y2 - y1), z1 + along * (z2 - z1)
-    if along < 0 or x * x + y * y > radius_mm**2 or abs(z2 - z1) > axial_mm:
+    if not 0 <= along <= 1 or x * x + y * y > radius_mm**2 or abs(z2 - z1) > axial_mm:
         tally[Fate.OUTSIDE_THE_FIELD.value] += 1
         return
     has_prompt, nearest_ps, origin = False, math.inf, 0

@@ -84,7 +84,7 @@ class LineMatrix:
             passes.spread(values, places, image)
         return image
 
-    def forward(self, image: Floats) -> Floats:
+    def forward(self, image: np.ndarray) -> Floats:
         """Return H times an image, which is one sum for each line."""
         bordered, sums = self.bordered(image), np.empty(len(self.lines), np.float32)
 

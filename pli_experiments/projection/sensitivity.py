@@ -7,12 +7,13 @@ grow with the number of the scanner's lines.
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import zoom
 
 from pli_experiments import progress
-from pli_experiments.arrays import Floats
+from pli_experiments.arrays import Floats, Integers
 from pli_experiments.compiled import bare_kernel, kernel
 from pli_experiments.errors import InputError
 from pli_experiments.model.crystal_map import CrystalMap, crystal_hit, crystal_map
@@ -34,8 +35,9 @@ class Detection:
     """These are the chances that a voxel's photons are counted, which are computed when first
     needed.
 
-    `attenuation_per_mm` is an image on the grid, at 511 keV. A `rough` result takes a sixteenth of
-    the time, and serves for checks.
+    `attenuation_per_mm` is an image at 511 keV, on the grid or else on a `map_grid` that holds the
+    whole body. `prompt_gain` is the image of the prompt gammas that count per unscattered one. A
+    `rough` result takes a sixteenth of the time, and serves for checks.
     """
 
     crystals: Crystals
@@ -44,6 +46,14 @@ class Detection:
     prompt_kev: float = USUAL_PROMPT_KEV
     threads: int = 1
     rough: bool = False
+    map_grid: Grid | None = None
+    prompt_gain: Floats | float = 1.0
+
+    def within(self, grid: Grid) -> "Detection":
+        """Return these chances on a grid that lacks only a margin of this one."""
+        part, inner = Detection(self.crystals, grid, threads=self.threads), self.grid.inner(grid)
+        vars(part).update(pair=self.pair[inner].copy(), prompt=self.prompt[inner].copy())
+        return part
 
     @cached_property
     def pair(self) -> Floats:
@@ -53,17 +63,24 @@ class Detection:
         pair = self._both[0]
         if not (pair.any() or self.rough):
             raise InputError("grid: the scanner sees none of it; check grid.centre_mm")
-        return np.where(pair > _BLIND * pair.max(), pair, 0)
+        # The depth of a large body gives a tenth of what the air around it does.
+        return np.where(pair > _BLIND * pair.max() * (0.1 if self.map_grid else 1), pair, 0)
 
     @cached_property
     def prompt(self) -> Floats:
         """Return the image of the chance for the prompt gamma, which is never 0."""
-        return np.maximum(self._both[1], 1e-3 * self._both[1].max())
+        return self.prompt_gain * np.maximum(self._both[1], 1e-3 * self._both[1].max())
 
     @cached_property
     def _both(self) -> tuple[Floats, Floats]:
         progress.note("computing the sensitivity")
-        effort = (12, 400) if self.rough else (21, 1200)
+        effort: tuple[Any, int] = (12, 400) if self.rough else (21, 1200)
+        if self.map_grid:  # the skin needs a finer lattice across the body than along it
+            spacing_mm = self.map_grid.pixel_mm * np.array([1, 1, 2.5])
+            effort = (
+                (2 * np.array(self.grid.half_size_mm) // spacing_mm).astype(int).clip(8, 50),
+                350,
+            )
         return detection_probabilities(
             self.crystals,
             self.grid,
@@ -71,6 +88,7 @@ class Detection:
             self.threads,
             *effort,
             self.prompt_kev,
+            self.map_grid,
         )
 
 
@@ -79,9 +97,10 @@ def detection_probabilities(
     grid: Grid,
     attenuation_per_mm: Floats | None = None,
     threads: int = 1,
-    points: int = 21,
+    points: int | Integers = 21,
     directions: int = 1200,
     prompt_kev: float = USUAL_PROMPT_KEV,
+    map_grid: Grid | None = None,
 ) -> tuple[Floats, Floats]:
     """Images of the probability that the pair is counted, and that the prompt gamma is.
 
@@ -92,12 +111,16 @@ def detection_probabilities(
     ends = zip(grid.first_mm, grid.first_mm + grid.steps_mm * (grid.counts - 1), sizes, strict=True)
     x_mm, y_mm, z_mm = (np.linspace(*each) for each in ends)
     heights_mm = np.percentile(crystals.centres_mm[:, 2], [0, 100])
+    map_grid = map_grid or grid
     per_mm = (
         np.zeros((0, 0, 0))
         if attenuation_per_mm is None
-        else attenuation_per_mm.reshape(grid.counts[::-1])
+        else attenuation_per_mm.reshape(map_grid.counts[::-1])
     )
-    medium, wall = (per_mm.astype(np.float32), grid.first_mm, grid.steps_mm), crystal_map(crystals)
+    medium, wall = (
+        (per_mm.astype(np.float32), map_grid.first_mm, map_grid.steps_mm),
+        crystal_map(crystals),
+    )
     narrowest_mm = np.hypot(*crystals.centres_mm.T[:2]).min()
 
     depths = [optical_depth(crystals.declared, each) for each in (ELECTRON_KEV, prompt_kev)]
@@ -114,12 +137,14 @@ def detection_probabilities(
         )
 
     coarse = np.reshape(in_threads(row, sizes[1] * sizes[2], threads), (*sizes[::-1], 2))
-    pair, prompt = (
-        zoom(coarse[..., n], grid.counts[::-1] / sizes[::-1], order=1, mode="nearest").reshape(
-            grid.shape
-        )
+    # Across a whole body the chances fall exponentially, so there their logarithms are smoother.
+    is_steep = map_grid is not grid
+    coarse = np.log(coarse + 1e-6) if is_steep else coarse
+    fine = [
+        zoom(coarse[..., n], grid.counts[::-1] / sizes[::-1], order=1, mode="nearest")
         for n in range(2)
-    )
+    ]
+    pair, prompt = np.reshape(np.exp(fine) if is_steep else fine, (2, *grid.shape))
     return pair, prompt
 
 

@@ -18,7 +18,8 @@ quickly for one kind of scan, and the tests hold each of its kernels to these tw
 """
 
 from abc import ABC, abstractmethod
-from typing import Any, Literal, Protocol
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -52,6 +53,13 @@ def data_information(
     expected = matrix @ emitted + background
     weights = np.where(expected > TINY, counts, 0) / np.maximum(expected, TINY) ** 2
     return np.array([matrix.T @ (own[:, None] * matrix) for own in weights.T])
+
+
+class RowSums(NamedTuple):
+    """These are the `counts` of each row, perhaps weighted, and the `background` among them."""
+
+    counts: np.ndarray
+    background: Floats | None = None
 
 
 class BinnedEvents(Protocol):
@@ -136,3 +144,7 @@ class Projector(ABC):
         background: Floats | None = None,
     ) -> BinnedEvents:
         """Count the events, or a part of them, into their bins. A negative bin leaves one out."""
+
+    def project_bins(self, bin_of_event: Integers, image_of: Callable[[int], Floats]) -> Floats:
+        """Project an image for each bin, and return that as `binned` takes its background."""
+        raise NotImplementedError

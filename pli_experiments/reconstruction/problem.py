@@ -1,25 +1,27 @@
 """State the contract of a method: it takes a `Problem` and yields rate images."""
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, Protocol
 
 import numpy as np
 
-from pli_experiments.arrays import Floats, Mask
+from pli_experiments.arrays import Floats, Integers, Mask
 from pli_experiments.model.delays.bins import bins_of, graded_edges_ns
 from pli_experiments.model.delays.lifetime import DelayDensity
 from pli_experiments.model.delays.ticks import Ticks, even_edges
-from pli_experiments.reconstruction.forward_model import BINS, Projector
+from pli_experiments.reconstruction.background.images import Background
+from pli_experiments.reconstruction.forward_model import BINS, Projector, RowSums
 from pli_experiments.reconstruction.likelihood.binned import BinnedLikelihood
 from pli_experiments.reconstruction.likelihood.objective import RateLikelihood
 from pli_experiments.reconstruction.likelihood.ring import RingLikelihood
 from pli_experiments.reconstruction.pooled_fit import fit_pooled
 from pli_experiments.reconstruction.scans.base import AnyScan
+from pli_experiments.reconstruction.scans.delays import Delays
 from pli_experiments.reconstruction.scans.ring import RingScan
 from pli_experiments.reconstruction.settings import FitModel, OsEm
-from pli_experiments.reconstruction.solvers.em import estimate_activity
+from pli_experiments.reconstruction.solvers.em import estimate_activity, flat_start
 
 _POOLED_BINS = 200
 _UNSEEN = 1e-20  # expected events in a row, near the least that float32 holds of their square
@@ -31,7 +33,7 @@ class Problem:
 
     All that follows from these is computed once. `activity_source` is a known activity image, or
     says how to estimate one. `seed` decides which events are held out. `threads` changes the speed
-    alone.
+    alone. With a `background`, an activity is in counted decays; see `with_known_activity`.
     """
 
     scan: AnyScan
@@ -39,6 +41,7 @@ class Problem:
     activity_source: OsEm | Floats = field(default_factory=OsEm)
     seed: int = 0
     threads: int = 1
+    background: Background | None = None
     _likelihoods: dict[tuple[bool, bool], RateLikelihood] = field(default_factory=dict, init=False)
     # For a method to keep what another rule of selection would have it compute again.
     memory: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
@@ -59,14 +62,44 @@ class Problem:
         counted.
         """
         if isinstance(self.activity_source, OsEm):
-            return self.em_image(self.activity_source, self.scan.counts)
+            sums = self.row_sums(self.is_inside) if self.background else RowSums(self.scan.counts)
+            return self.em_image(self.activity_source, sums)
         if self.activity_source.shape != self.scan.grid.shape:
             raise ValueError(f"the activity should have the grid's shape {self.scan.grid.shape}")
         return self.activity_source
 
-    def em_image(self, em: OsEm, counts: np.ndarray) -> Floats:
-        """Reconstruct an image of the activity from these counts of each row."""
-        return estimate_activity(self.projector, em, counts).reshape(self.scan.grid.shape)
+    def em_image(self, em: OsEm, sums: RowSums) -> Floats:
+        """Reconstruct an image of the activity from these sums over each row."""
+        start = flat_start(self.projector, sums, self.background.body) if self.background else None
+        return estimate_activity(self.projector, em, sums, start).reshape(self.scan.grid.shape)
+
+    def row_sums(self, weight: Callable[[Floats], np.ndarray]) -> RowSums:
+        """Add up a function of `tau_ns` over each row's events, and likewise over its
+        background.
+        """
+        counts = self.scan.row_sums(weight(self.tau_ns))
+        if not (background := self.background):
+            return RowSums(counts)
+        weights = background.weights_of(lambda tau_ns: weight(tau_ns - self.model.offset_ns))
+        wider = self.scan.projector_on(background.grid)
+        return RowSums(counts, wider.matrix @ background.decays(weights).ravel())
+
+    def bin_background(self, edges_ns: Floats, bin_of_event: Integers) -> Floats | None:
+        """Return the background in the bins between these edges, as the projector takes it."""
+        if not (background := self.background):
+            return None
+        weights = background.weights_of_bins(edges_ns + self.model.offset_ns)
+        wider = self.scan.projector_on(background.grid)
+        return wider.project_bins(bin_of_event, lambda k: background.decays(weights[k]))
+
+    @property
+    def delays(self) -> Delays:
+        """Return the delays from which the model is found, which are free of any background."""
+        return self.background.delays if self.background else self.scan.delays
+
+    @property
+    def _counted(self) -> AnyScan | Delays:
+        return self.delays if self.background else self.scan
 
     @cached_property
     def tau_ns(self) -> Floats:
@@ -77,7 +110,7 @@ class Problem:
     @property
     def ticks(self) -> Ticks | None:
         """Return the ticks of the clock on the axis of `tau_ns`, or None if there are none."""
-        ticks = self.scan.delays.ticks
+        ticks = self.delays.ticks
         return ticks and ticks._replace(origin_ns=ticks.origin_ns - self.model.offset_ns)
 
     @property
@@ -103,7 +136,7 @@ class Problem:
         window_ns = model.window_ns or (float(self.tau_ns.min()), float(self.tau_ns.max()) + 1e-9)
         early_ns, randoms_per_ns = model.randoms_window_ns, None
         if early_ns:
-            (early,) = self.scan.histogram(1, early_ns, model.offset_ns)
+            (early,) = self._counted.histogram(1, early_ns, model.offset_ns)
             randoms_per_ns = early / (early_ns[1] - early_ns[0])
         counts, edges_ns = self.histogram(_POOLED_BINS, window_ns)
         return fit_pooled(counts, edges_ns, self._stated_lifetime, randoms_per_ns)
@@ -112,7 +145,7 @@ class Problem:
         """Return the counts and edges of about this many even bins of `tau_ns`."""
         edges_ns = even_edges(*range_ns, bins, self.ticks)
         range_ns = float(edges_ns[0]), float(edges_ns[-1])
-        return self.scan.histogram(len(edges_ns) - 1, range_ns, self.model.offset_ns), edges_ns
+        return self._counted.histogram(len(edges_ns) - 1, range_ns, self.model.offset_ns), edges_ns
 
     def snapped(self, edges_ns: Floats) -> Floats:
         """Return the nearest edges at which counting `tau_ns` is exact."""
@@ -130,6 +163,10 @@ class Problem:
         tau_ns = self.tau_ns
         low_ns, high_ns = self.model.window_ns or (tau_ns.min() - 1e-3, tau_ns.max() + 1e-3)
         return float(low_ns), float(high_ns), (tau_ns > low_ns) & (tau_ns < high_ns)
+
+    def is_inside(self, tau_ns: Floats) -> Mask:
+        """Mark which of these delays, on the axis of `tau_ns`, lie inside the window."""
+        return (tau_ns > self.window[0]) & (tau_ns < self.window[1])
 
     def likelihood(self, *, blur: bool = True, window_aware: bool = False) -> RateLikelihood:
         """Return the fast likelihood of the rates. Without `blur` the EMG is an exponential."""
@@ -151,13 +188,24 @@ class Problem:
         low_ns = low_ns if density.sigma_ns or density.flat_per_ns else max(low_ns, -1e-6)
         edges_ns = self.bin_edges_ns((low_ns, high_ns), density.sigma_ns)
         bins = bins_of(self.tau_ns, edges_ns)
-        binned = partial(self.projector.binned, bins, activity > 0, self.threads)
+        if (background := self.bin_background(edges_ns, bins)) is not None:
+            # The density is of true events alone, while the activity counts all in the window.
+            background *= density.bin_mass(edges_ns[[0, -1]], np.array([self.pooled_rate_per_ns]))[
+                0
+            ].item()
+        binned = partial(
+            self.projector.binned, bins, activity > 0, self.threads, background=background
+        )
         is_seen = self.projector.matrix @ activity.ravel() > _UNSEEN
         events = self.tau_ns, is_seen.repeat(len(bins) // len(is_seen))  # rows have equal entries
         window = self.model.window_ns, sensitivity
-        return BinnedLikelihood(
+        likelihood = BinnedLikelihood(
             edges_ns, binned, activity, *events, density, *window, self.scan.count
         )
+
+        if self.background:
+            likelihood.signal_events = float(np.vdot(self.sensitivity, activity))
+        return likelihood
 
     def with_rays(self, rays: int) -> "Problem":
         """Return the same problem with this many rays across each detector of a ring."""
@@ -167,12 +215,22 @@ class Problem:
         """Return the same problem with this image as its known activity."""
         return replace(self, activity_source=activity)
 
+    def with_known_activity(self, activity: Floats) -> "Problem":
+        """Do the same with an image in any unit, which is scaled to suit any background."""
+        if self.background and (counted := float(np.vdot(self.sensitivity, activity))):
+            activity = activity * (self.background.signal_events / counted)
+        return self.with_activity(activity)
+
     def with_events(self, part: np.ndarray) -> "Problem":
         """Return the problem of a part of the events, with the activity and the randoms of all."""
         flat_per_ns = self.lifetime.flat_per_ns
         model = replace(self.model, randoms_window_ns=None, randoms_per_ns=flat_per_ns)
+        scan, activity, background = self.scan.resampled(part), self.activity, self.background
+        if background:
+            share = scan.events / self.scan.events
+            activity, background = share * activity, background.scaled(share)
         return replace(
-            self, scan=self.scan.resampled(part), model=model, activity_source=self.activity
+            self, scan=scan, model=model, activity_source=activity, background=background
         )
 
 

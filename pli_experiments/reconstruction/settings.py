@@ -10,7 +10,7 @@ from pli_experiments.model.crystals import Detectors
 from pli_experiments.model.delays.tail import NO_TAIL, Tail
 from pli_experiments.model.scanner import TravelTime
 from pli_experiments.validation.conversion import settings
-from pli_experiments.validation.fields import Count, Interval, NonNegative, Real
+from pli_experiments.validation.fields import Count, Interval, NonNegative, Real, Share
 
 RATE_RANGE_PER_NS = (0.005, 30.0)  # where the methods beyond the paper look: 33 ps to 200 ns
 USUAL_WINDOW_NS = (-2.0, 20.0)  # of a model that is found from the events, if these show no cut
@@ -90,3 +90,22 @@ class OsEm:
 
     iterations: Count = 20
     subsets: Count = 1
+
+
+@settings
+class Corrections:
+    """These say which parts of the background are corrected in a volume, if the events show them.
+
+    `energy_resolution` is the FWHM at 511 keV as a share, on which the scatter depends a little.
+    """
+
+    scatter: bool = True
+    prompt_scatter: bool = True
+    random_pairs: bool = True
+    beyond_grid: bool = True
+    energy_resolution: Share = 0.1
+
+    @property
+    def any(self) -> bool:
+        """Say whether anything is to be corrected."""
+        return self.scatter or self.prompt_scatter or self.random_pairs or self.beyond_grid

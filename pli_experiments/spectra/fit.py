@@ -82,9 +82,13 @@ def fit_spectrum(spectrum: Spectrum, model: SpectrumSettings) -> SpectrumFit:
     ]
     best = min(fits, key=lambda fit: fit.cost).x
     best = solved(of_channels, best).x if is_long else best
-    values = coordinates.parameters(best)
+    values, extra = (
+        coordinates.parameters(best),
+        np.broadcast_to(spectrum.extra_variance, len(used))[used],
+    )
     weighted = (
-        approx_fprime(best, expected).reshape(-1, free) / np.sqrt(expected(best) + 1e-3)[:, None]
+        approx_fprime(best, expected).reshape(-1, free)
+        / np.sqrt(expected(best) + extra + 1e-3)[:, None]
     )
 
     def reported(vector: Floats) -> Floats:
@@ -110,11 +114,12 @@ def _of_groups(spectrum: Spectrum, coordinates: Coordinates) -> Callable[[Floats
     starts = np.flatnonzero(np.r_[True, (np.diff(group) > 0) | np.diff(used)])
     edges_ns, sizes = spectrum.edges_ns[np.r_[starts, len(used)]], np.diff(np.r_[starts, len(used)])
     counts = np.add.reduceat(spectrum.counts, starts)
+    known = np.add.reduceat(np.broadcast_to(spectrum.random_pairs, len(used)), starts)
 
     def residuals(vector: Floats) -> Floats:
         parameters = coordinates.parameters(vector)
         expected = parameters.counts_between(edges_ns).sum(axis=1) + parameters.background * sizes
-        return deviance_residuals(counts, expected)[used[starts]]
+        return deviance_residuals(counts, expected + known)[used[starts]]
 
     return residuals
 

@@ -66,7 +66,7 @@ class Parameters(NamedTuple):
 
     def expected(self, spectrum: Spectrum) -> Floats:
         """Return the expected counts in each channel of a spectrum."""
-        return self.components(spectrum).sum(axis=1) + self.background
+        return self.components(spectrum).sum(axis=1) + self.background + spectrum.random_pairs
 
     def flat(self) -> Floats:
         """Return all parameters as one vector."""

@@ -15,6 +15,7 @@ from typing import Any
 from pli_experiments import limits
 from pli_experiments.files.opening import files_in, reading
 from pli_experiments.model.acquisition import CoincidenceRules, Physics
+from pli_experiments.reconstruction.settings import Corrections
 from pli_experiments.validation.conversion import plain
 
 _NUMERICS = ("numpy", "scipy", "numba")
@@ -25,6 +26,7 @@ _ADDED_KEYS = {  # since the first release, with their defaults
     "block_crystals": [8, 8],
     "centre_mm": None,
     "checks": False,
+    "corrections": plain(Corrections()),
     "crystal_mm": [4, 4],
     "crystals_file": None,
     "efficiency_spread": 0,

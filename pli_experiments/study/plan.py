@@ -118,7 +118,9 @@ def _recipes(job: Job) -> Iterator[tuple[dict[str, Any], Recipe]]:
     if config.rates:
         yield _labels(job, None, None, {}), Recipe(FitModel(), {}, rates=True)
     for activity, node in selected(config.activity).items():
-        base = Recipe(config.model, completed(node, f"activity.{activity}"))
+        base = Recipe(
+            config.model, completed(node, f"activity.{activity}"), corrections=config.corrections
+        )
         for variant in methods:
             iterative = is_iterative(build(variant.node))
             if iterative and isinstance(build(rule), BestSalr) and len(job.phantom.regions) < 2:

@@ -5,21 +5,26 @@ This file and all it imports are part of every cache key.
 
 from collections import Counter
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
+from pli_experiments.arrays import Floats
 from pli_experiments.errors import InputError
 from pli_experiments.evaluation.intervals import estimates, information_at_truth, known_activity
 from pli_experiments.evaluation.outcome import Outcome
+from pli_experiments.files.images.nifti import PlacedImage
 from pli_experiments.model.acquisition import ORIGINS, Acquisition
 from pli_experiments.model.crystals import Detectors, as_crystals
 from pli_experiments.model.phantom import Phantom
+from pli_experiments.reconstruction.background.conditions import Conditions
+from pli_experiments.reconstruction.background.correction import corrected
 from pli_experiments.reconstruction.found_model import with_found_parts
 from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.reconstruction.scans.base import AnyScan
 from pli_experiments.reconstruction.scans.choice import scan_of
-from pli_experiments.reconstruction.settings import FitModel, KnownActivity, OsEm
+from pli_experiments.reconstruction.settings import Corrections, FitModel, KnownActivity, OsEm
 from pli_experiments.reconstruction.tissue.regional_fit import fit_regions
 from pli_experiments.simulation.detection import simulate
 from pli_experiments.simulation.forecast import measured_rates
@@ -41,10 +46,8 @@ class Replicate:
         phantom, physics, tally = self.phantom, self.acquisition.physics, Counter[str]()
         draw = self.acquisition, self.seed, self.number, threads, tally
         events = simulate(phantom, self.scanner, *draw)
-        has_map = physics.attenuation and physics.attenuation_map
-        per_mm = phantom.attenuation_per_mm if has_map else None
         scan = scan_of(
-            events, self.scanner, phantom.grid, per_mm, threads, physics.prompt_energy_kev
+            events, self.scanner, phantom.grid, self._map_per_mm, threads, physics.prompt_energy_kev
         )
         return scan, {origin: int(tally[origin]) for origin in ORIGINS}
 
@@ -54,13 +57,40 @@ class Replicate:
         return measured_rates(source, np.random.SeedSequence(self.seed, spawn_key=(self.number,)))
 
     def problem(
-        self, scan: AnyScan, model: FitModel, activity: KnownActivity | OsEm, threads: int
+        self,
+        scan: AnyScan,
+        threads: int,
+        model: FitModel,
+        activity: KnownActivity | OsEm,
+        corrections: Corrections,
     ) -> Problem:
         """Return the problem that a method gets for this scan, with the model found from it."""
-        source = activity if isinstance(activity, OsEm) else known_activity(self.phantom, scan)
         stream = np.random.SeedSequence(self.seed, spawn_key=(self.number, 1))
-        return Problem(
-            scan, with_found_parts(model, scan), source, int(stream.generate_state(1)[0]), threads
+        seed, em = (
+            int(stream.generate_state(1)[0]),
+            activity if isinstance(activity, OsEm) else OsEm(),
+        )
+        problem = Problem(scan, with_found_parts(model, scan), em, seed, threads)
+        if scan.grid.is_volume:
+            problem = corrected(problem, model, corrections, self._conditions())
+        if activity is em:
+            return problem
+        return problem.with_known_activity(known_activity(self.phantom, problem.scan))
+
+    def _conditions(self) -> Conditions:
+        """Return what the operator of this scan would know."""
+        physics, per_mm = self.acquisition.physics, self._map_per_mm
+        pairing = Source(self.phantom, as_crystals(self.scanner), self.acquisition).pairing
+        placed = None if per_mm is None else PlacedImage.of(Path(), per_mm, self.phantom.grid)
+        return Conditions(pairing, True, placed, physics.prompt_energy_kev)
+
+    @property
+    def _map_per_mm(self) -> Floats | None:
+        physics = self.acquisition.physics
+        return (
+            self.phantom.attenuation_per_mm
+            if physics.attenuation and physics.attenuation_map
+            else None
         )
 
     def measure_regions(self, problem: Problem, margin_mm: float) -> Outcome:

@@ -5,7 +5,7 @@ import traceback
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, lru_cache, partial
 from pathlib import Path
 
@@ -17,8 +17,10 @@ from pli_experiments.config.targets import allow_imports, build
 from pli_experiments.evaluation.checks.doubts import all_doubts
 from pli_experiments.evaluation.outcome import run_method
 from pli_experiments.evaluation.selection import Fixed
+from pli_experiments.reconstruction.background.findings import background_doubts
 from pli_experiments.reconstruction.problem import Problem
-from pli_experiments.reconstruction.settings import FitModel
+from pli_experiments.reconstruction.scans.base import AnyScan
+from pli_experiments.reconstruction.settings import Corrections, FitModel
 from pli_experiments.store.results import Result, Store
 from pli_experiments.study.replicate import Replicate
 
@@ -40,6 +42,7 @@ class Recipe:
     margin_mm: float = 0.0
     checks: bool = False
     rates: bool = False
+    corrections: Corrections = field(default_factory=Corrections)
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +111,7 @@ class Reconstructor:
             self._events, scan = task.events, cache(partial(task.replicate.simulated, threads))
             self._scan = scan
             self._problem = lru_cache(maxsize=1)(
-                lambda model, activity: task.replicate.problem(scan()[0], model, activity, threads)
+                lambda *settings: task.replicate.problem(scan()[0], threads, *settings)
             )
         try:
             if not workplace.recover(key):  # another run may have made it by now
@@ -117,7 +120,7 @@ class Reconstructor:
                     if task.recipes[key].rates:
                         result = Result({}, {"rates": task.replicate.rates(), "warnings": []})
                     else:
-                        result = _result(task, task.recipes[key], self._problem)
+                        result = _result(task, task.recipes[key], self._scan()[0], self._problem)
                         result.facts["detected"] = self._scan()[1]
                 workplace.results.put(key, result)
                 workplace.cache.put(key, result)
@@ -125,8 +128,13 @@ class Reconstructor:
             workplace.note_failure(key, error)
 
 
-def _result(task: Task, recipe: Recipe, problem_for: Callable[..., Problem]) -> Result:
-    phantom, problem = task.replicate.phantom, problem_for(recipe.model, build(recipe.activity))
+def _result(
+    task: Task, recipe: Recipe, whole: AnyScan, problem_for: Callable[..., Problem]
+) -> Result:
+    phantom, problem = (
+        task.replicate.phantom,
+        problem_for(recipe.model, build(recipe.activity), recipe.corrections),
+    )
     started = time.perf_counter()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
@@ -138,8 +146,10 @@ def _result(task: Task, recipe: Recipe, problem_for: Callable[..., Problem]) -> 
                 build(recipe.selection) if recipe.selection else Fixed(1),
             )
             arrays, facts = run_method(problem, method, rule, phantom.regions, recipe.bootstrap)
-            for doubt in all_doubts(problem, arrays, facts) if recipe.checks else ():
+            for doubt in all_doubts(problem, whole, arrays, facts) if recipe.checks else ():
                 warnings.warn(doubt, stacklevel=2)
+        for doubt in background_doubts(problem.background):
+            warnings.warn(doubt, stacklevel=2)
     facts["warnings"] = sorted({str(warning.message) for warning in caught})
     facts["seconds"] = round(time.perf_counter() - started, 3)
     return Result(arrays, facts)

@@ -88,11 +88,11 @@ def test_a_ct_gives_the_same_map_as_dicom_and_as_nifti(tmp_path):
 @given(
     frame=st.sampled_from(["ras", "lps"]),
     origin_mm=st.tuples(*[st.integers(150, 900)] * 3),
-    kind=st.sampled_from(["labels", "activity"]),
+    kind=st.sampled_from(["regions", "activity"]),
 )
 def test_the_advised_shift_and_frame_fit(lines, tmp_path_factory, frame, origin_mm, kind):
     path = save(tmp_path_factory.mktemp("a") / "a.nii", PHANTOM.labels, frame, origin_mm)
-    said = misfit(read_image(path, None, RAS), RAS, lines, "labels")
+    said = misfit(read_image(path, None, RAS), RAS, lines, "regions")
     assert f"image_frame={frame}" in said
     shift_mm = np.array(re.findall(r"-?\d+", said.partition("[")[2]), float)
     assert np.abs(shift_mm + origin_mm).max() <= 9  # a voxel and a half
@@ -104,7 +104,7 @@ def test_a_turned_image_is_questioned_unless_its_frame_is_stated(lines, tmp_path
     path = save(tmp_path / "a.nii", PHANTOM.labels, "lps")
     with pytest.warns(UserWarning, match="image_frame=lps"):
         image = read_image(path)
-    assert "try image_frame=lps" in misfit(image, Placement(), lines, "labels")
+    assert "try image_frame=lps" in misfit(image, Placement(), lines, "regions")
     np.testing.assert_array_equal(read_image(path, None, LPS).on(GRID), PHANTOM.labels)
 
 

@@ -23,7 +23,7 @@ _MARKED = 1e-3  # of the events at one value, below which they hardly move a fit
 
 def delay_doubts(problem: Problem) -> Iterator[str]:
     """Yield a sentence for each way in which the delays contradict the problem's model."""
-    tau_ns = problem.scan.delays.tau_ns
+    tau_ns = problem.delays.tau_ns
     tau_ns = tau_ns[:: len(tau_ns) // _SAMPLE + 1]
     yield from _of_marks(tau_ns, np.add(problem.window[:2], problem.model.offset_ns))
     if not _SPREAD_NS[0] < (spread_ns := np.ptp(np.percentile(tau_ns, [25, 75]))) < _SPREAD_NS[1]:
@@ -33,7 +33,7 @@ def delay_doubts(problem: Problem) -> Iterator[str]:
             "the tail of the delays lies before their peak, so no lifetime is right; a delay is "
             "the pair's time less the prompt gamma's, so switch the key reverse_delay"
         )
-    elif found := problem.scan.delays.survey:
+    elif found := problem.delays.survey:
         yield from _of_populations(problem, found)
         yield from _of_timing(problem, found)
         yield from _of_window(problem, found)
@@ -103,7 +103,7 @@ def _of_timing(problem: Problem, found: Survey) -> Iterator[str]:
             f"{sigma_ns:.3f} ns; correct scanner.crt_ps or model.sigma_ns, {_OR_AUTO} "
             "model.sigma_ns=auto"
         )
-    elif problem.scan.delays.is_scanner_known:
+    elif problem.delays.is_scanner_known:
         implied_ns = problem.scan.scanner.tau_sigma_ns("measured")
         if found.sigma_ns - CLEAR_ERRORS * found.sigma_error_ns > _FAR_ABOVE * implied_ns > 0:
             yield (

@@ -11,21 +11,27 @@ from pli_experiments.evaluation.checks.predicted_histogram import (
     misplaced_share,
     predicted_histogram,
 )
+from pli_experiments.reconstruction.background.findings import background_doubts
 from pli_experiments.reconstruction.problem import Problem
+from pli_experiments.reconstruction.scans.base import AnyScan
 
 _ENOUGH = 2000  # events, below which none of these tests has power
 _POOR_FIT = 0.03  # of the events; a right model with a smoothed image misplaces fewer
 
 
-def doubts_before(problem: Problem) -> Iterator[str]:
-    """Yield the doubts that the events raise before any image is made."""
+def doubts_before(problem: Problem, whole: AnyScan) -> Iterator[str]:
+    """Yield the doubts that the events raise before any image is made.
+
+    `whole` is the problem's scan with the events that reach none of the grid.
+    """
     if problem.scan.events < _ENOUGH:
         yield (
             f"there are only {problem.scan.events:,} events, too few for an image or to check the "
             "model and the geometry against them"
         )
         return
-    yield from geometry_doubts(problem.scan)
+    yield from geometry_doubts(whole, may_be_longer=problem.background is not None)
+    yield from background_doubts(problem.background)
     yield from delay_doubts(problem)
 
 
@@ -40,8 +46,8 @@ def doubts_after(
 
 
 def all_doubts(
-    problem: Problem, images: Mapping[str, Floats], facts: Mapping[str, Any]
+    problem: Problem, whole: AnyScan, images: Mapping[str, Floats], facts: Mapping[str, Any]
 ) -> Iterator[str]:
     """Yield the doubts about a problem, and about the `images` and `facts` that a method made."""
-    yield from doubts_before(problem)
+    yield from doubts_before(problem, whole)
     yield from doubts_after(problem, images, predicted_histogram(problem, images, facts))

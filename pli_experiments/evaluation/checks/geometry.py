@@ -7,6 +7,7 @@ from scipy.ndimage import binary_dilation, binary_erosion, uniform_filter
 
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.scanner import LIGHT_MM_PER_NS
+from pli_experiments.reconstruction.forward_model import RowSums
 from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.reconstruction.scans.base import AnyScan, TofScan
 from pli_experiments.reconstruction.scans.lines import LineScan
@@ -25,8 +26,11 @@ _AT_A_CUT = 0.01  # of the events in the last σ/2; the tail of a Gaussian has u
 _EM = OsEm(iterations=20)
 
 
-def geometry_doubts(scan: AnyScan) -> Iterator[str]:
-    """Yield a sentence for each way in which the events contradict the scanner or the grid."""
+def geometry_doubts(scan: AnyScan, may_be_longer: bool = False) -> Iterator[str]:
+    """Yield a sentence for each way in which the events contradict the scanner or the grid.
+
+    If the object `may_be_longer`, since that is corrected, events off the grid raise no doubt.
+    """
     if not isinstance(scan, TofScan):
         return
     if isinstance(scan, RingScan):
@@ -42,7 +46,7 @@ def geometry_doubts(scan: AnyScan) -> Iterator[str]:
     shape = tuple(round(2 * half / pixel_mm) + 2 * _MARGIN for half in grid.half_size_mm[::-1])
     wider = scan.sample(_SAMPLE, Grid(shape, pixel_mm, None, grid.centre_mm))
     # Under a reversed sign much activity seems to lie outside, so only the sign is then named.
-    yield from list(_of_sign(wider)) or _of_outside(wider, grid)
+    yield from list(_of_sign(wider)) or ([] if may_be_longer else _of_outside(wider, grid))
 
 
 def _of_a_cut(scan: TofScan) -> Iterator[str]:
@@ -83,7 +87,8 @@ def _of_sign(scan: TofScan) -> Iterator[str]:
     for part in (is_early, ~is_early):
         counts = scan.row_sums(part)
         stated, opposite = (
-            each.matrix(1) @ estimate_activity(each.projector(), _EM, counts) for each in signs
+            each.matrix(1) @ estimate_activity(each.projector(), _EM, RowSums(counts))
+            for each in signs
         )
         floor = 1e-3 * np.median(np.maximum(stated, opposite)) + 1e-300
         ratios = np.log((opposite + floor) / (stated + floor))

@@ -46,6 +46,21 @@ class PlacedImage(Image):
     """This image knows its place: `affine` takes (column, row, slice, 1) to (x, y, z, 1) in mm."""
 
     affine: Floats
+    may_be_cut: bool = False  # whether a grid may leave some of it out without a warning
+
+    @staticmethod
+    def of(path: Path, values: Floats, grid: Grid) -> "PlacedImage":
+        """Place an image that has a grid's shape where that grid lies."""
+        affine = np.diag([*grid.steps_mm, 1])
+        affine[:3, 3] = grid.first_mm
+        return PlacedImage(path, values, affine)
+
+    def where_known(self, grid: Grid) -> Floats:
+        """Return this volume interpolated on a grid, with NaN where it does not reach."""
+        corner = np.eye(4)
+        corner[:3] = np.c_[np.diag(self._counts), (self._counts - 1) / 2]
+        box = PlacedImage(self.path, np.ones((1, 1, 1)), self.affine @ corner, True)
+        return np.where(box.on(grid), replace(self, may_be_cut=True).on(grid, smooth=True), np.nan)
 
     @property
     def middle_mm(self) -> Floats:
@@ -125,7 +140,8 @@ class PlacedImage(Image):
             np.where(np.abs(a - a.round()) < _EXACT, a.round(), a) for a in (matrix, offset)
         )
         sizes = np.linalg.norm(matrix, axis=1).round().astype(int) | 1
-        self._warn_of_loss(matrix, offset, grid)
+        if not self.may_be_cut:
+            self._warn_of_loss(matrix, offset, grid)
         if values.size > _LARGE:  # only the part around the grid is converted and smoothed
             corners = (
                 np.array([*product(*((0, side - 1) for side in grid.shape))]) @ matrix.T + offset

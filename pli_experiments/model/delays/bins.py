@@ -40,3 +40,32 @@ def bins_of(tau_ns: Floats, edges_ns: Floats) -> Integers:
         bins[start : start + _CHUNK] = np.searchsorted(edges_ns, tau_ns[start : start + _CHUNK]) - 1
     bins[bins == len(edges_ns) - 1] = -1
     return bins
+
+
+def two_sided_edges_ns(
+    window_ns: tuple[float, float],
+    offset_ns: float,
+    sigma_ns: float,
+    bins: int,
+    ticks: Ticks | None,
+) -> Floats:
+    """Return edges on the events' own axis, even in asinh on both sides of the offset."""
+    knee_ns = max(2 * sigma_ns, 0.1)
+    first, last = np.arcsinh(np.divide(window_ns, knee_ns))
+    edges_ns = offset_ns + knee_ns * np.sinh(np.linspace(first, last, bins + 1))
+    return np.unique(ticks.snapped(edges_ns)) if ticks else edges_ns
+
+
+def rebinning(edges_ns: Floats, new_edges_ns: Floats) -> Floats:
+    """Return the `[new bin, bin]` matrix that moves counts to other edges.
+
+    A spline joins the cumulative counts. Beyond its ends, the first and the last bin go on flat.
+    """
+    from scipy.interpolate import CubicSpline  # slow to import
+
+    count, inside_ns = len(edges_ns) - 1, new_edges_ns.clip(edges_ns[0], edges_ns[-1])
+    below = CubicSpline(edges_ns, np.tri(count + 1, count, -1))(inside_ns)
+    beyond_ns, widths_ns = new_edges_ns - inside_ns, np.diff(edges_ns)
+    below[:, 0] += beyond_ns.clip(max=0) / widths_ns[0]
+    below[:, -1] += beyond_ns.clip(min=0) / widths_ns[-1]
+    return np.diff(below, axis=0)

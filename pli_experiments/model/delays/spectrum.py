@@ -15,11 +15,17 @@ _IMPROBABLE_GAP = 20.0  # counts that the neighbours would have put into a run o
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """A spectrum has the `counts` of even channels, of which the first begins at `start_ns`."""
+    """A spectrum has the `counts` of even channels, of which the first begins at `start_ns`.
+
+    `random_pairs` are the counts among them that were measured to be such, and `extra_variance` is
+    that of this measurement. Each is by channel.
+    """
 
     counts: Floats
     start_ns: float
     channel_ns: float
+    random_pairs: Floats | float = 0.0
+    extra_variance: Floats | float = 0.0
 
     @staticmethod
     def of_events(

@@ -53,6 +53,7 @@ class RateLikelihood(ABC):
             reasons = "; ".join(f"{n} for {reason}" for reason, n in self.left_out.items())
             raise InputError(f"no event is left for the lifetime fit (left out: {reasons})")
         self.events, self._window_ns = int(count(keep)), np.array([low_ns, high_ns])
+        self.signal_events: float = self.events  # which a background makes fewer
         self._constant, self._detected = 0.0, None
         if window_ns and sensitivity is not None:
             self._detected = (sensitivity.ravel() * activity.ravel())[self.support.ravel()]
@@ -84,9 +85,9 @@ class RateLikelihood(ABC):
             return Sums(value, sums.gradient, sums.shares)
         (inside,), (slope,) = self.model.bin_mass(self._window_ns, rate_per_ns)
         total = float(self._detected @ inside)
-        emitted = self._detected * (self.events / total)
+        emitted = self._detected * (self.signal_events / total)
         return Sums(
-            value - self.events * math.log(total),
+            value - self.signal_events * math.log(total),
             sums.gradient - emitted * slope,
             sums.shares + emitted * np.maximum(1 - inside, 0),  # with the events that it hides
         )

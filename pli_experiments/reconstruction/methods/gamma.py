@@ -5,6 +5,9 @@ its code.
 from collections.abc import Iterator
 from typing import ClassVar
 
+import numpy as np
+
+from pli_experiments.reconstruction.forward_model import TINY
 from pli_experiments.reconstruction.methods.helpers.mean_delay import rate_with_mean
 from pli_experiments.reconstruction.problem import Iterate, Problem
 from pli_experiments.reconstruction.settings import SUPPORT_FRACTION, Rays
@@ -31,15 +34,21 @@ class ConjugateGamma:
         problem = on_support(problem, self.rays, self.support_fraction)
         scan, activity, inside = problem.scan, problem.activity, problem.window[2]
         likelihood = problem.likelihood()
+        sums = [
+            problem.row_sums(w) for w in (problem.is_inside, lambda t: problem.is_inside(t) * t)
+        ]
+        counts, background = [each.counts for each in sums], sums[0].background
+        if background is not None:  # each row's events hold their share of its background
+            expected = problem.projector.matrix @ activity.ravel() + background
+            per_event = counts[0] / np.maximum(expected, TINY)
+            counts = [each.counts - per_event * each.background for each in sums]
         events, total_ns = (
-            (activity.ravel() * problem.projector.data_term(scan.row_sums(weights), activity)[1])
-            for weights in (inside, inside * problem.tau_ns)
+            activity.ravel() * problem.projector.data_term(each, activity, None, background)[1]
+            for each in counts
         )
-        prior_ns = (
-            self.prior_events
-            * scan.weighted(inside * problem.tau_ns).sum(dtype=float)
-            / scan.count(inside)
-        )
-        mean_ns = (prior_ns + total_ns) / (self.prior_events + events)
+        total = scan.weighted(inside * problem.tau_ns).sum(dtype=float), scan.count(inside)
+        total = total if background is None else (total_ns.sum(), events.sum())
+        prior_ns = self.prior_events * total[0] / total[1]
+        mean_ns = (prior_ns + total_ns) / (self.prior_events + events.clip(min=0))
         rate_per_ns = rate_with_mean(problem, mean_ns[activity.ravel() > 0])
         yield Iterate(likelihood.image(rate_per_ns), activity, likelihood.left_out)

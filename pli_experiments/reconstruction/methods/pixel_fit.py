@@ -41,9 +41,14 @@ class PixelFit:
         counted = (cells >= 0) & (tissue.bin_of_event >= 0)
 
         def fitted(part: np.ndarray, widths_mm: list[float]) -> Iterator[Floats]:
-            grid = problem.scan.grid
-            weights = problem.scan.weighted(part)[counted]
+            scan, grid = problem.scan, problem.scan.grid
+            weights = scan.weighted(part)[counted]
             counts = np.bincount(cells[counted], weights, grid.size * BINS).reshape(-1, BINS).T
+            if background := problem.background:
+                share, inner = weights.sum() / scan.count(counted), background.grid.inner(grid)
+                edges_ns = tissue.spectra.edges_ns + problem.model.offset_ns
+                for k, own in enumerate(background.weights_of_bins(edges_ns)):
+                    counts[k] -= share * background.events(own)[inner].ravel()
             for width_mm in widths_mm:
                 smooth = smoothed(counts.reshape(BINS, *grid.shape), grid, width_mm, as_sum=True)
                 yield _fit_each(tissue, np.ascontiguousarray(smooth[:, tissue.support].T))
@@ -59,6 +64,7 @@ class PixelFit:
 
 def _fit_each(tissue: TissueProblem, counts: Floats) -> Floats:
     """Fit by Fisher scoring. A prior of unit SD decides where a pixel has almost no events."""
+    counts[counts.sum(axis=1) < 0] = 0  # where the background took more than there was
     parameters, free = np.tile(tissue.start, (len(counts), 1)), np.flatnonzero(tissue.free[IMAGES])
     for _ in range(_STEPS):
         gradient, information = tissue.spectra.scores(parameters, counts)

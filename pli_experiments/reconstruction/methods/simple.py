@@ -5,7 +5,7 @@ code.
 import numpy as np
 
 from pli_experiments.arrays import Floats
-from pli_experiments.reconstruction.methods.helpers.em_images import FromEmImages
+from pli_experiments.reconstruction.methods.helpers.em_images import FromEmImages, Weight
 from pli_experiments.reconstruction.methods.helpers.mean_delay import rate_with_mean
 from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.validation.conversion import settings
@@ -19,11 +19,10 @@ class Simple(FromEmImages):
     mean through the lifetime model.
     """
 
-    def data(self, problem: Problem) -> list[np.ndarray]:
-        low_ns, _, inside = problem.window
+    def weights(self, problem: Problem) -> list[Weight]:
         # EM needs data that are not negative, so τ counts from the window's start if that is.
-        weights = inside * (problem.tau_ns - min(low_ns, 0))
-        return [problem.scan.row_sums(inside), problem.scan.row_sums(weights)]
+        start_ns = min(problem.window[0], 0)
+        return [problem.is_inside, lambda tau_ns: problem.is_inside(tau_ns) * (tau_ns - start_ns)]
 
     def estimate(self, problem: Problem, values: Floats) -> Floats:
         events, total_ns = values

@@ -12,7 +12,7 @@ from scipy.special import comb, logit
 from pli_experiments.arrays import Floats
 from pli_experiments.model.delays.lifetime import DelayDensity
 from pli_experiments.reconstruction.cross_validation import held_out_parts
-from pli_experiments.reconstruction.methods.helpers.em_images import FromEmImages
+from pli_experiments.reconstruction.methods.helpers.em_images import FromEmImages, Weight
 from pli_experiments.reconstruction.problem import Iterate, Problem
 from pli_experiments.reconstruction.support import on_support
 from pli_experiments.reconstruction.tissue.parameters import Parameter
@@ -56,14 +56,15 @@ class SimpleMoment(FromEmImages):
             tissue.iterate(method.estimate_once(problem), tuned), activity=problem.activity
         )
 
-    def data(self, problem: Problem) -> list[np.ndarray]:
-        # EM needs weights that are not negative, so powers are of the time since the rise.
-        (early_ns, rise_ns, cut_ns), tau_ns = self._bounds_ns(problem), problem.tau_ns
-        inside = (tau_ns > rise_ns) & (tau_ns < cut_ns)
-        weights = [inside * (tau_ns - rise_ns).astype(float) ** n for n in _POWERS]
-        if problem.model.has_randoms:
-            weights.append((tau_ns > early_ns) & (tau_ns <= rise_ns))
-        return [problem.scan.row_sums(each) for each in weights]
+    def weights(self, problem: Problem) -> list[Weight]:
+        early_ns, rise_ns, cut_ns = self._bounds_ns(problem)
+
+        def power(n: int) -> Weight:
+            # EM needs weights that are not negative, so powers are of the time since the rise.
+            return lambda t: ((t > rise_ns) & (t < cut_ns)) * (t - rise_ns).astype(float) ** n
+
+        early = [lambda t: (t > early_ns) & (t <= rise_ns)] if problem.model.has_randoms else []
+        return [*map(power, _POWERS.tolist()), *early]
 
     def estimate(self, problem: Problem, values: Floats) -> Floats:
         """Return a table of the tissue model's parameters."""

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from pli_experiments.arrays import Floats
-from pli_experiments.reconstruction.methods.helpers.em_images import FromEmImages
+from pli_experiments.reconstruction.methods.helpers.em_images import FromEmImages, Weight
 from pli_experiments.reconstruction.methods.helpers.mean_delay import CANDIDATE_RATES_PER_NS
 from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.validation.conversion import settings
@@ -24,9 +24,11 @@ class Split(FromEmImages):
 
     thresholds: Annotated[int, Field(ge=2, le=64)] = 6
 
-    def data(self, problem: Problem) -> list[np.ndarray]:
-        inside, edges_ns = problem.window[2], self._edges_ns(problem)
-        return [problem.scan.row_sums(inside & (problem.tau_ns < t)) for t in edges_ns[1:]]
+    def weights(self, problem: Problem) -> list[Weight]:
+        def below(end_ns: float) -> Weight:
+            return lambda tau_ns: problem.is_inside(tau_ns) & (tau_ns < end_ns)
+
+        return [below(end_ns) for end_ns in self._edges_ns(problem)[1:]]
 
     def estimate(self, problem: Problem, values: Floats) -> Floats:
         mass, _ = problem.lifetime.bin_mass(self._edges_ns(problem), CANDIDATE_RATES_PER_NS)

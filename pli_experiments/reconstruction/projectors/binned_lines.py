@@ -69,6 +69,18 @@ class BinnedLines:
         gradient, curvature = zip(*self._for_each_bin(one), strict=True)
         return np.transpose(gradient), np.array(curvature)
 
+    def expected(self, image_of: Callable[[int], Floats]) -> Floats:
+        """Return the sum along each event's line through the image of its own bin."""
+        system, sums = self._system, np.zeros(len(self._system.lines), np.float32)
+
+        def one(k: int) -> None:
+            if len(own := np.empty(len(events := self._events[k]), np.float32)):
+                passes.forward(system.tracer(), events, system.bordered(image_of(k)), own)
+                sums[events] = own
+
+        self._for_each_bin(one)
+        return sums
+
     def _project(self, by_bin: Floats, with_ratios: bool) -> float:
         """The ratios take the place of each bin's image."""
         system = self._system

@@ -1,5 +1,6 @@
 """Implement the projector of a scanner of crystals, where every event is a row of its own."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -66,3 +67,7 @@ class LineProjector(Projector):
     ) -> BinnedLines:
         bins = bin_of_event if part is None else np.where(part, bin_of_event, -1)
         return BinnedLines(self.system, bins, support, threads, background)
+
+    def project_bins(self, bin_of_event: Integers, image_of: Callable[[int], Floats]) -> Floats:
+        everywhere = np.ones(self.system.grid.size, bool)
+        return self.binned(bin_of_event, everywhere, self.system.threads).expected(image_of)

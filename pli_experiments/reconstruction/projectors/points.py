@@ -1,5 +1,6 @@
 """Implement the projector of points, whose rows are the voxels that hold events."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
@@ -62,6 +63,11 @@ class PointProjector(Projector):
         return BinnedPoints(
             matrix, counts.reshape(-1, BINS), 0 if background is None else background
         )
+
+    def project_bins(self, bin_of_event: Integers, image_of: Callable[[int], Floats]) -> Floats:
+        used = range(bin_of_event.max() + 1)
+        by_bin = np.transpose([self.matrix @ image_of(k).ravel() for k in used])
+        return np.pad(by_bin, ((0, 0), (0, BINS - len(used))))
 
 
 @dataclass(eq=False)

@@ -12,8 +12,6 @@ from pli_experiments.model.grid import Grid
 from pli_experiments.reconstruction.forward_model import Projector
 from pli_experiments.reconstruction.scans.delays import Delays
 
-_CHUNK = 1_000_000
-
 
 class AnyScan(ABC):
     """These are a scan's events, sorted by their rows of the system matrix.
@@ -31,6 +29,10 @@ class AnyScan(ABC):
     @abstractmethod
     def projector(self, rays: int = 1) -> Projector:
         """Return the projector for these rows. A ring's has `rays` across each detector's width."""
+
+    def projector_on(self, wider: Grid) -> Projector:
+        """Return the projector for these rows from a grid that has a margin around the scan's."""
+        raise NotImplementedError
 
     def matrix(self, rays: int) -> Any:
         """Return the system matrix H of that projector, as `[row, voxel]`."""
@@ -64,10 +66,7 @@ class AnyScan(ABC):
 
     def histogram(self, bins: int, range_ns: tuple[float, float], offset_ns: float) -> np.ndarray:
         """Count the `delays`, less the offset, into this many even bins."""
-        tau_ns = self.delays.tau_ns
-        starts = range(0, len(tau_ns), _CHUNK)
-        pieces = (tau_ns[start : start + _CHUNK] - np.float32(offset_ns) for start in starts)
-        return np.sum([np.histogram(piece, bins, range_ns)[0] for piece in pieces], axis=0)
+        return self.delays.histogram(bins, range_ns, offset_ns)
 
     def snapped(self, edges_ns: Floats) -> Floats:
         """Return the nearest edges at which counting the entries is exact."""

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from pli_experiments import progress
-from pli_experiments.arrays import Floats, Integers
+from pli_experiments.arrays import Floats, Integers, Mask
 from pli_experiments.errors import InputError
 from pli_experiments.model.crystals import Crystals
 from pli_experiments.model.events import Lines
@@ -48,6 +48,14 @@ class LineScan(TofScan):
 
     def projector(self, rays: int = 1) -> LineProjector:
         return LineProjector(self._system, self.detection)
+
+    def projector_on(self, wider: Grid) -> LineProjector:
+        return LineProjector(replace(self._system, grid=wider), replace(self.detection, grid=wider))
+
+    def reaching(self, voxels: Mask) -> "LineScan":
+        """Return the scan of the events that may come from these voxels."""
+        kept = np.flatnonzero(self._system.forward(voxels))
+        return replace(self, lines=self.lines.take(kept, axis=0), tau_ns=self.tau_ns[kept])
 
     @cached_property
     def _system(self) -> LineMatrix:

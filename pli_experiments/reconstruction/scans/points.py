@@ -94,5 +94,9 @@ class PointScan(AnyScan):
     def projector(self, rays: int = 1) -> PointProjector:
         return PointProjector(self.voxels, self.weights, self.grid.size)
 
+    def projector_on(self, wider: Grid) -> PointProjector:
+        own = np.arange(wider.size).reshape(wider.shape)[wider.inner(self.grid)].ravel()
+        return PointProjector(own[self.voxels], self.weights, wider.size)
+
     def tof_pixels(self) -> Integers:
         return self.voxels.repeat(self.weights.shape[1])

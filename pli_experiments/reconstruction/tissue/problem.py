@@ -13,7 +13,7 @@ from pli_experiments.errors import InputError
 from pli_experiments.model.acquisition import Population, ops_weight
 from pli_experiments.model.delays.bins import bins_of
 from pli_experiments.model.delays.lifetime import DIRECT_NS
-from pli_experiments.reconstruction.forward_model import BinnedEvents
+from pli_experiments.reconstruction.forward_model import BinnedEvents, RowSums
 from pli_experiments.reconstruction.likelihood.objective import NO_ACTIVITY, OUTSIDE_WINDOW
 from pli_experiments.reconstruction.problem import Iterate, Problem
 from pli_experiments.reconstruction.settings import SUPPORT_FRACTION, FitModel, OsEm
@@ -76,7 +76,9 @@ class TissueProblem:
         problem, source = self.problem, self.problem.activity_source
         if not isinstance(source, OsEm):
             return problem.activity
-        return problem.em_image(source, problem.scan.row_sums(self.bin_of_event >= 0))
+        if problem.background:
+            return problem.activity
+        return problem.em_image(source, RowSums(problem.scan.row_sums(self.bin_of_event >= 0)))
 
     @cached_property
     def support(self) -> Mask:
@@ -101,12 +103,20 @@ class TissueProblem:
         if not self.is_activity_known:
             return activity
         totals = activity * self.spectra.totals(parameters)
-        return totals * (self.events_inside / (self.sensitivity @ totals))
+        events = self.sensitivity @ activity if self.problem.background else self.events_inside
+        return totals * (events / (self.sensitivity @ totals))
+
+    @cached_property
+    def background(self) -> Floats | None:
+        """Return the background in the bins of the spectra, as the projector takes it."""
+        return self.problem.bin_background(self.spectra.edges_ns, self.bin_of_event)
 
     def events(self, part: np.ndarray | None = None, threads: int | None = None) -> BinnedEvents:
         """Count all events, or a part of them, into the bins of the spectra."""
         threads = threads or self.problem.threads
-        return self.problem.projector.binned(self.bin_of_event, self.support, threads, part)
+        return self.problem.projector.binned(
+            self.bin_of_event, self.support, threads, part, self.background
+        )
 
     @property
     def left_out(self) -> dict[str, int]:

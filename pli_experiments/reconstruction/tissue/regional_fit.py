@@ -7,7 +7,7 @@ nor its noise passes events from one group to another unnoticed.
 """
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,6 +16,7 @@ from scipy.sparse import csr_array
 from pli_experiments import progress
 from pli_experiments.arrays import Floats, Mask
 from pli_experiments.errors import InputError
+from pli_experiments.reconstruction.forward_model import BINS
 from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.reconstruction.settings import OsEm
 from pli_experiments.reconstruction.tissue.groups import cells_of, groups_around
@@ -110,29 +111,65 @@ class _Groups:
 
     def by_bin(self, vector: Floats) -> tuple[Floats, Floats, Floats]:
         """Each cell's spectrum, and the likelihood's gradient and information by it."""
-        emitted = self.scales(vector) * self.tissue.spectra.shares(self.table(vector))[self.owner]
+        emitted = self._emitted(vector)
         ratios, information = self._events.information(self._merge, emitted)
         return emitted, ratios - self.detected[:, None], information
 
     def scores(self, vector: Floats) -> tuple[Floats, Floats]:
         """The gradient of the log-posterior and its information, for the free entries."""
-        emitted, by_spectrum, curvature = self.by_bin(vector)
-        jacobian = self.tissue.spectra.jacobians(self.table(vector))[self.owner]
-        jacobian = np.concatenate(
-            [self.scales(vector)[:, None] * jacobian, emitted[:, None]], axis=1
-        )
-        rows = np.arange(len(emitted) + 1) * self.places.shape[1]
+        _, by_spectrum, curvature = self.by_bin(vector)
         gradient, information = -self.precision * (vector - self.mean), np.diag(self.precision)
-        for k, in_bin in enumerate(curvature):
-            slopes = csr_array((jacobian[..., k].ravel(), self.places.ravel(), rows))
+        for k, (in_bin, slopes) in enumerate(zip(curvature, self._slopes(vector), strict=True)):
             gradient += by_spectrum[:, k] @ slopes
             information += slopes.T @ (slopes.T @ in_bin).T
         return gradient[self.is_free], information[np.ix_(self.is_free, self.is_free)]
 
-    def covariance(self, information: Floats) -> Floats:
+    def covariance(self, vector: Floats, information: Floats) -> Floats:
+        """Return that of the groups' own parameters, with the errors of the background."""
         whole, size = np.zeros((len(self.is_free),) * 2), _OWN * self.count
-        whole[np.ix_(self.is_free, self.is_free)] = np.linalg.inv(information)
+        inverse = np.linalg.inv(information)
+        shifts = [inverse @ pull for pull in self._pulls_of_the_background(vector)]
+        whole[np.ix_(self.is_free, self.is_free)] = inverse + sum(np.outer(s, s) for s in shifts)
         return whole[:size, :size].reshape(self.count, _OWN, self.count, _OWN)
+
+    def _pulls_of_the_background(self, vector: Floats) -> Iterator[Floats]:
+        """Yield by how much the gradient changes if a part of the background is one SD larger."""
+        tissue, problem = self.tissue, self.tissue.problem
+        if not (problem.background and (errors := problem.background.errors())):
+            return
+        emitted, slopes = self._merge @ self._emitted(vector), self._slopes(vector)
+        before = self._events.ratios(emitted.copy())
+        for error in errors:
+            added = replace(problem, background=error).bin_background(
+                tissue.spectra.edges_ns, tissue.bin_of_event
+            )
+            assert added is not None
+            assert tissue.background is not None
+            events = problem.projector.binned(
+                tissue.bin_of_event,
+                tissue.support,
+                problem.threads,
+                None,
+                added + tissue.background,
+            )
+            change = self._merge.T @ (events.ratios(emitted.copy()) - before)
+            yield np.sum([change[:, k] @ each for k, each in enumerate(slopes)], axis=0)[
+                self.is_free
+            ]
+
+    def _emitted(self, vector: Floats) -> Floats:
+        return self.scales(vector) * self.tissue.spectra.shares(self.table(vector))[self.owner]
+
+    def _slopes(self, vector: Floats) -> list[csr_array]:
+        """Return for each bin the derivatives of what the cells emit, as `[cell, entry]`."""
+        jacobian = self.tissue.spectra.jacobians(self.table(vector))[self.owner]
+        jacobian = np.concatenate(
+            [self.scales(vector)[:, None] * jacobian, self._emitted(vector)[:, None]], axis=1
+        )
+        rows = np.arange(len(jacobian) + 1) * self.places.shape[1]
+        return [
+            csr_array((jacobian[..., k].ravel(), self.places.ravel(), rows)) for k in range(BINS)
+        ]
 
     def histograms(self, vector: Floats) -> tuple[Floats, Floats, Floats]:
         """Each group's expected counts, its counts and their errors.
@@ -170,7 +207,7 @@ def fit_regions(problem: Problem, regions: Sequence[Mask]) -> RegionalFit:
     if gain > _UNSETTLED * length:
         message = "the fit of the regions had not converged; they may be too small for the events"
         warnings.warn(message, stacklevel=2)
-    covariance = groups.covariance(information)
+    covariance = groups.covariance(vector, information)
     return RegionalFit(groups.tissue, groups.table(vector), covariance, *groups.histograms(vector))
 
 
@@ -188,7 +225,7 @@ def lifetime_information(problem: Problem, regions: Sequence[Mask], images: Floa
         totals = tissue.spectra.totals(groups.table(vector))[groups.owner]
         vector[groups.places[:, -1]] = np.log(totals / np.average(totals, weights=groups.detected))
         groups.is_free[groups.places[:, -1]] = False
-    covariance = groups.covariance(groups.scores(vector)[1])
+    covariance = groups.covariance(vector, groups.scores(vector)[1])
     return np.linalg.inv(
         covariance[: len(regions), Parameter.LIFETIME, : len(regions), Parameter.LIFETIME]
     )

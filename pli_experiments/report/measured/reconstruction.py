@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from pli_experiments.files.tables import read_csv
 from pli_experiments.model.grid import Grid
 from pli_experiments.report import style
+from pli_experiments.report.measured.background import background_section
 from pli_experiments.report.measured.overlays import add_overlays
 from pli_experiments.report.measured.regions import regions_section
 from pli_experiments.report.measured.shared_parts import file_report, histogram_figure, opening
@@ -65,7 +66,12 @@ def reconstruction_report(folder: Path) -> Report:
     data.table("events", "The events left out, and why.", tables["Events"])
     resolved = {key.capitalize(): value for key, value in manifest["resolved"].items()}
     return file_report(
-        "Lifetime image", manifest, [section, regions, data], tables, resolved, [*found, method]
+        "Lifetime image",
+        manifest,
+        [section, regions, background_section(folder, section.command), data],
+        tables,
+        resolved,
+        [*found, method],
     )
 
 

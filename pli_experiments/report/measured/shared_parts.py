@@ -52,6 +52,9 @@ def histogram_figure(curves: pd.DataFrame) -> Figure:
         )
     if "source" in curves:
         top.plot(tau_ns, curves["source"], ":", color="0.2", linewidth=0.8, label="Source")
+    if "random_pairs" in curves:
+        foot = curves["random_pairs"].where(curves["random_pairs"] > 0)
+        top.plot(tau_ns, foot, "-.", color="0.2", linewidth=0.8, label="Foot of the random pairs")
     lowest = max(counts[counts > 0].min(), counts.max() * 1e-7)
     top.set(yscale="log", ylabel="Counts per channel", ylim=(lowest / 2, counts.max() * 2))
     top.legend(loc="upper right")

@@ -12,11 +12,12 @@ from pli_experiments.reconstruction.cross_validation import hold_out_fifth
 from pli_experiments.reconstruction.methods.helpers.smoothing import candidate_widths_mm, smoothed
 from pli_experiments.reconstruction.problem import Iterate, Problem
 from pli_experiments.reconstruction.settings import SUPPORT_FRACTION, Rays
-from pli_experiments.reconstruction.solvers.em import em_iterates
+from pli_experiments.reconstruction.solvers.em import em_iterates, flat_start
 from pli_experiments.reconstruction.support import on_support
 from pli_experiments.validation.conversion import settings
 from pli_experiments.validation.fields import Count, Fraction, NonNegative
 
+Weight = Callable[[Floats], np.ndarray]
 _ITERATIONS = (1, 2, 3, 5, 8, 12)
 
 
@@ -34,8 +35,8 @@ class FromEmImages(ABC):
     support_fraction: Fraction = SUPPORT_FRACTION
 
     @abstractmethod
-    def data(self, problem: Problem) -> list[np.ndarray]:
-        """Return the sums over each row's events from which the images are made."""
+    def weights(self, problem: Problem) -> list[Weight]:
+        """Return for each image the function of τ by which it weights the events."""
 
     @abstractmethod
     def estimate(self, problem: Problem, values: Floats) -> Floats:
@@ -70,8 +71,13 @@ class FromEmImages(ABC):
         self, problem: Problem, counts: list[int], widths_mm: list[float]
     ) -> Iterator[tuple[int, float, Floats]]:
         scan, support = problem.scan, problem.activity > 0
-        start = support.astype(float)
-        runs = [em_iterates(problem.projector, y, self.subsets, start) for y in self.data(problem)]
+        sums = map(problem.row_sums, self.weights(problem))
+        runs = [
+            em_iterates(
+                problem.projector, each, self.subsets, flat_start(problem.projector, each, support)
+            )
+            for each in sums
+        ]
         for count in range(1, max(counts) + 1):
             stack = np.array([next(run) for run in runs]).reshape(-1, *support.shape)
             for width_mm in widths_mm if count in counts else ():

@@ -24,25 +24,30 @@ def sharp_activity(problem: Problem, edge: float, folds: int) -> Floats:
     bounds = (1e-3 * start.mean(), 1e2 * start.max())
     penalty = TotalVariation(pairs, 1 / pairs.distance, _EPSILON)
 
+    background, inside = None, np.ones(len(scan.tau_ns), bool)
+    if problem.background:  # which is known inside the window alone
+        background, inside = problem.row_sums(problem.is_inside).background, problem.window[2]
+    every = scan.counts if background is None else scan.row_sums(inside)
+
     def poisson(counts: np.ndarray) -> LogLikelihood:
         (rows,) = projector.subset_rows(counts, 1)
-        detected = sensitivity * counts.sum() / scan.events
+        detected = sensitivity * counts.sum() / every.sum()
 
         def log_likelihood(activity: Floats) -> tuple[float, Floats]:
             image = np.zeros(support.shape)
             image[support] = activity
-            value, gradient = projector.data_term(counts, image, rows)
+            value, gradient = projector.data_term(counts, image, rows, background)
             return value - float(detected @ activity), gradient[support.ravel()] - detected
 
         return log_likelihood
 
     def trial(held_out: np.ndarray) -> Trial:
-        training, test = poisson(scan.counts - held_out), poisson(held_out)
+        training, test = poisson(every.astype(float) - held_out), poisson(held_out)
         return penalty.trial(training, lambda f: test(f)[0], start, bounds, _TOLERANCE)
 
-    trials = [trial(scan.row_sums(part)) for part in held_out_parts(problem, folds)]
+    trials = [trial(scan.row_sums(part * inside)) for part in held_out_parts(problem, folds)]
     strength = best_strength(trials, scan.events / pairs.size)
-    log_likelihood = poisson(scan.counts)
+    log_likelihood = poisson(every)
     activity = penalty.fit(log_likelihood, strength, start, bounds, _TOLERANCE)
     for _ in range(_REWEIGHTINGS):
         # Twice the strength leaves a step of `edge` its weight and flattens smaller ones.
