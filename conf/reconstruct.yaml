@@ -31,6 +31,7 @@ activity_file: null    # a known activity: .npy, .csv or NIfTI
 attenuation_file: null # at 511 keV, in 1/mm; for a 3D scanner
 attenuation_per_cm: false
 ct_file: null          # in its place, a CT in Hounsfield units: NIfTI, or a folder of DICOM slices
+anatomy_file: null     # an MR or other image whose edges may guide the lifetime, as those of a CT do
 image_frame: null      # of NIfTI and DICOM images: ras, which null means, or lps
 image_shift_mm: [0, 0, 0]  # added to their coordinates after that
 regions_file: null     # labels; each region gets a lifetime with its 95% interval

@@ -91,7 +91,7 @@ def _refuse_two_isotopes(composed: Composed, configs: Composer) -> None:
 def _implied(invocation: Invocation) -> list[str]:
     """The choices that go without saying, where `pli reconstruct` would else make its own."""
     words = ["method=penalized"] if invocation.has_own("method/penalized") else []
-    for name in ("penalized", "joint"):
+    for name in ("penalized", "joint", "joint_guided"):
         if any(key.startswith(f"method.{name}.") for key in invocation.keys):
             words = [f"method={name}"]
     if invocation.has_own("model/measured"):

@@ -334,6 +334,7 @@ class ReconstructConfig(EventInput, ImageKeys):
     attenuation_per_cm: bool = False
     isotope: Isotope | None = None
     ct_file: UserPath | None = None
+    anatomy_file: UserPath | None = None
     corrections: Corrections = field(default_factory=Corrections)
 
     def __post_init__(self) -> None:

@@ -38,6 +38,8 @@ def run_method(
         "events": problem.scan.events,
         "left_out": {reason: int(count) for reason, count in left_out.items()},
     }
+    if iterate.kept_contrast:
+        facts["kept_contrast"] = iterate.kept_contrast
     if iterate.model or problem.model.estimate:
         facts["model"] = plain(iterate.model or problem.model)
     return arrays, facts

@@ -64,7 +64,9 @@ def misfit(image: Image, placement: Placement, scan: AnyScan, kind: str) -> str:
 
 def misfits(images: dict[str, Image], placement: Placement, scan: AnyScan) -> Iterator[str]:
     """Yield what `misfit` says of each of these images, which are given by their kinds."""
-    found = (misfit(image, placement, scan, kind) for kind, image in images.items())
+    found = (
+        misfit(image, placement, scan, kind) for kind, image in images.items() if kind != "anatomy"
+    )
     return filter(None, found)
 
 

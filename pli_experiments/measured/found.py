@@ -9,7 +9,8 @@ from pli_experiments.reconstruction.settings import FitModel
 
 OF_POINTS = (
     "The events are points, so the images keep the TOF's blur, and a small region's lifetime is "
-    "drawn toward that of its surroundings. The intervals do not include that."
+    "drawn toward that of its surroundings. The intervals do not include that; give scanner.crt_ps "
+    "to have the blur modelled."
 )
 
 

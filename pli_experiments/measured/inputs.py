@@ -19,7 +19,7 @@ from pli_experiments.measured.grids import stated_grid
 from pli_experiments.reconstruction.memory import image_bytes
 from pli_experiments.reconstruction.settings import Corrections, FitModel, OsEm
 
-_IMAGES = ("activity", "regions", "attenuation", "ct")
+_IMAGES = ("activity", "regions", "attenuation", "ct", "anatomy")
 
 
 @dataclass(frozen=True, eq=False)

@@ -120,7 +120,7 @@ def _described(config: Config, invocation: Invocation) -> dict[str, Any]:
             settings[key] = combined([of_file(path) for path in config.inputs])
         elif isinstance(path := getattr(config, key), Path) and path.is_file():
             settings[key] = of_file(path)
-        elif key == "ct_file" and path and path.is_dir():
+        elif key in ("ct_file", "anatomy_file") and path and path.is_dir():
             settings[key] = file_digest(path)
     for key in ("overwrite", "open_windows", *["isotope"] * isinstance(config, PairConfig)):
         settings.pop(key, None)

@@ -3,6 +3,7 @@
 A sample sets the bins, and then all are counted into them.
 """
 
+import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -20,6 +21,8 @@ from pli_experiments.model.grid import Grid
 from pli_experiments.model.point_histograms import PointHistograms
 from pli_experiments.model.points import Points
 from pli_experiments.model.scanner import Scanner
+from pli_experiments.projection.tof_blur import TofBlur
+from pli_experiments.reconstruction.background.body import Wall
 from pli_experiments.reconstruction.background.correction import TofPoints
 from pli_experiments.reconstruction.found_model import with_found_parts
 from pli_experiments.reconstruction.likelihood.objective import OUTSIDE_WINDOW
@@ -84,7 +87,7 @@ class PointFile:
         histograms = empty_histograms(grid, delays, model)
         for points in read_points(self.request):
             histograms.add(points)
-        scan = PointScan.of(histograms, delays)
+        scan = PointScan.of(histograms, delays, self._blur(grid))
         if not scan.events:
             raise InputError("no event is left for the lifetime fit: all lie outside the window")
         return scan, model, _left_out(histograms, scan.events)
@@ -118,6 +121,14 @@ class PointFile:
         return f"they would fit with {' or '.join(equals[:4])}" + ", among others" * (
             len(equals) > 4
         )
+
+    def _blur(self, grid: Grid) -> TofBlur | None:
+        """Return the TOF's blur if the CRT is stated, for lines through the scanner's middle."""
+        if not self.knows_crt:
+            return None
+        wall = Wall.of(self.request.crystals or self.request.scanner, 0.0)
+        span_mm = min(wall.high_mm - wall.low_mm, wall.longest_axial_mm)
+        return TofBlur(grid, wall.tof_sigma_mm, span_mm / math.hypot(span_mm, 2 * wall.radius_mm))
 
     @property
     def _few(self) -> Points:

@@ -31,6 +31,7 @@ from pli_experiments.reconstruction.background.correction import corrected
 from pli_experiments.reconstruction.background.findings import background_in_words
 from pli_experiments.reconstruction.likelihood.objective import NO_ACTIVITY
 from pli_experiments.reconstruction.methods.auto import Auto
+from pli_experiments.reconstruction.methods.joint_guided import JointGuided
 from pli_experiments.reconstruction.problem import Method, Problem
 from pli_experiments.reconstruction.settings import SUPPORT_FRACTION, Corrections, FitModel, OsEm
 from pli_experiments.reconstruction.support import support_of
@@ -71,7 +72,12 @@ def _regions(inputs: Inputs, grid: Grid) -> dict[str, Mask]:
 
 
 def _problem(inputs: Inputs, loaded: LoadedScan) -> Problem:
-    problem = Problem(loaded.scan, loaded.model, inputs.em, inputs.seed, inputs.threads)
+    guides = {} if loaded.attenuation_per_mm is None else {"attenuation": loaded.attenuation_per_mm}
+    if "anatomy" in inputs.images:
+        guides["anatomy"] = inputs.images["anatomy"].on(loaded.scan.grid, smooth=True)
+    problem = Problem(
+        loaded.scan, loaded.model, inputs.em, inputs.seed, inputs.threads, guides=guides
+    )
     if loaded.scan.grid.is_volume:
         points = loaded.points.tof_points(loaded.scan.scanner) if loaded.points else None
         problem = corrected(
@@ -89,7 +95,16 @@ def _method(inputs: Inputs, problem: Problem, regions: dict[str, Mask]) -> tuple
     method = build(inputs.method.node)
     if isinstance(inputs.rule, BestSalr) and is_iterative(method) and len(regions) < 2:
         raise InputError("selection: SALR needs a regions_file with at least two regions")
-    return method.chosen(problem) if isinstance(method, Auto) else (inputs.method.name, method)
+    name, method = (
+        method.chosen(problem) if isinstance(method, Auto) else (inputs.method.name, method)
+    )
+    if (
+        "anatomy" in inputs.images
+        and type(method) is not JointGuided
+        and ".methods." in type(method).__module__
+    ):
+        _warn([f"anatomy_file has no effect, because the method is {name} and not joint_guided"])
+    return name, method
 
 
 def _for_the_manifest(
@@ -109,7 +124,7 @@ def _for_the_manifest(
         "left_out": dict(left_out + Counter(facts["left_out"])),
         "found": [
             *[grid_in_words(grid)] * (not inputs.grid.shape and grid != inputs.grid.over()),
-            *[OF_POINTS] * bool(loaded.points),
+            *[OF_POINTS] * bool(loaded.points and not loaded.points.knows_crt),
             *(
                 background_in_words(problem.background, inputs.corrections)
                 if grid.is_volume

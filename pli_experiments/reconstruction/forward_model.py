@@ -43,7 +43,7 @@ def data_term(
     """
     expected = matrix @ emitted + background
     counts, expected = np.where(expected > TINY, counts, 0), np.maximum(expected, TINY)
-    return float(np.sum(counts * np.log(expected))), matrix.T @ (counts / expected)
+    return float(np.sum(counts * np.log(expected), dtype=float)), matrix.T @ (counts / expected)
 
 
 def data_information(

@@ -34,6 +34,7 @@ class Problem:
     All that follows from these is computed once. `activity_source` is a known activity image, or
     says how to estimate one. `seed` decides which events are held out. `threads` changes the speed
     alone. With a `background`, an activity is in counted decays; see `with_known_activity`.
+    `guides` may hold the images `attenuation` and `anatomy`, whose edges a method may use.
     """
 
     scan: AnyScan
@@ -42,6 +43,7 @@ class Problem:
     seed: int = 0
     threads: int = 1
     background: Background | None = None
+    guides: Mapping[str, Floats] = field(default_factory=dict)
     _likelihoods: dict[tuple[bool, bool], RateLikelihood] = field(default_factory=dict, init=False)
     # For a method to keep what another rule of selection would have it compute again.
     memory: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
@@ -241,7 +243,7 @@ class Iterate:
     `activity` and `left_out` are needed only where they differ from the problem's own. `tuned`
     holds the method's fields that it chose from the data; a bootstrap keeps them fixed. A method
     that estimates them also gives the images `ops_intensity` and `randoms_share`, and the `model`
-    as it refined it.
+    as it refined it. `kept_contrast` says how much a lesion of a few sizes would keep.
     """
 
     rate_per_ns: Floats
@@ -251,6 +253,7 @@ class Iterate:
     ops_intensity: Floats | None = None
     randoms_share: Floats | None = None
     model: FitModel | None = None
+    kept_contrast: list[dict[str, Any]] | None = None
 
 
 class Method(Protocol):

@@ -11,6 +11,7 @@ from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+from scipy.ndimage import binary_erosion
 
 from pli_experiments.arrays import Floats, Mask
 from pli_experiments.model.grid import Grid
@@ -154,12 +155,15 @@ def padded(values: Floats) -> Limits:
 
 
 def robust(image: Floats, from_zero: bool) -> Limits:
-    """Return the range of all but the extreme pixels.
+    """Return the range of the body's pixels, but for its rim and a few extremes.
 
     It spans at least ±5%, so that the noise of a uniform image does not look like structure.
     """
-    tail = 0.2 if image.ndim == 3 else 1  # per cent; a lesion is a smaller share of a volume
-    low, high = np.nanpercentile(image, [tail, 100 - tail])
+    # The outermost pixels have few events of their own, so they must not set the scale.
+    inner = binary_erosion(np.isfinite(image), iterations=2, border_value=True)
+    tail = 0.05 if image.ndim == 3 else 1  # per cent; a lesion is a smaller share of a volume
+    values = image[inner] if inner.sum() > 0.2 * np.isfinite(image).sum() else image
+    low, high = np.nanpercentile(values, [tail, 100 - tail])
     margin = max(0.05 * (high - low), 0.05 * high - (high - low) / 2)
     return (0.0 if from_zero else float(low - margin), float(high + margin))
 

@@ -24,8 +24,42 @@ function edges(width, height, isInside) {
   return path;
 }
 
+// A layer's value and its colour as [red, green, blue, alpha] at a voxel. NaN is outside.
+function decoded({ title, limits, range: [lowest, highest], levels, palette }) {
+  const codes = new Uint16Array(bytes(levels).buffer);
+  const colours = bytes(palette);
+  const valueAt = (voxel) => (codes[voxel] ? lowest + ((codes[voxel] - 1) / 65534) * (highest - lowest) : NaN);
+  const colourOf = (share) => {
+    const at = 4 * Math.round(255 * Math.min(Math.max(share, 0), 1));
+    return Number.isNaN(share) ? [0, 0, 0, 0] : colours.subarray(at, at + 4);
+  };
+  const colourAt = (voxel) => colourOf((valueAt(voxel) - limits[0]) / (limits[1] - limits[0] || 1));
+  return { title, limits, valueAt, colourOf, colourAt };
+}
+
+function draw(canvas, colourAt) {
+  const { width, height } = canvas;
+  const pixels = new ImageData(width, height);
+  for (let n = 0; n < width * height; n++) pixels.data.set(colourAt(n % width, height - 1 - Math.floor(n / width)), 4 * n);
+  canvas.getContext("2d").putImageData(pixels, 0, 0);
+}
+
+// Adds a choice of a grey image to lie under the layer, and returns the colours of both together.
+function overlay(heading, layer, greys, paint) {
+  const choice = add(heading, "select", { oninput: paint, ariaLabel: "The image underneath" });
+  ["alone", ...greys.map(({ title }) => `over: ${title}`)].forEach((textContent) => add(choice, "option", { textContent }));
+  const opacity = add(heading, "input", { type: "range", max: 1, step: 0.05, oninput: paint, ariaLabel: "Opacity" });
+  opacity.value = 0.55;
+  return (voxel) => {
+    const [top, grey] = [layer.colourAt(voxel), greys[choice.selectedIndex - 1]?.colourAt(voxel)];
+    if (!grey) return top;
+    const share = top[3] ? opacity.valueAsNumber : 0;
+    return [...[0, 1, 2].map((n) => share * top[n] + (1 - share) * grey[n]), 255];
+  };
+}
+
 function viewer(root) {
-  const { counts, firstMm, stepsMm, layers, outlined } = JSON.parse(root.querySelector("script").textContent);
+  const { counts, firstMm, stepsMm, layers, under, outlined } = JSON.parse(root.querySelector("script").textContent);
   const inside = bytes(outlined);
   const sizeMm = counts.map((count, axis) => count * Math.abs(stepsMm[axis]));
   // A position counts along +x, +y or +z. An array's index may count the other way.
@@ -47,25 +81,25 @@ function viewer(root) {
     return slider;
   });
 
-  for (const { title, limits: [low, high], ...encoded } of layers) {
-    const levels = bytes(encoded.levels);
-    const palette = new Uint32Array(bytes(encoded.palette).buffer);
-    const draw = (canvas, levelAt) => {
-      const { width, height } = canvas;
-      const pixels = new Uint32Array(width * height).map((_, n) => palette[levelAt(n % width, height - 1 - Math.floor(n / width))]);
-      canvas.getContext("2d").putImageData(new ImageData(new Uint8ClampedArray(pixels.buffer), width), 0, 0);
-    };
-
+  for (const [number, layer] of layers.map(decoded).entries()) {
     const heading = add(root, "div", { className: "scale" });
-    add(heading, "b", { textContent: title });
+    add(heading, "b", { textContent: layer.title });
     const readout = add(heading, "output");
-    add(heading, "span", { textContent: low.toPrecision(3) });
-    draw(add(heading, "canvas", { width: 255, height: 1 }), (column) => column + 1);
-    add(heading, "span", { textContent: high.toPrecision(3) });
+    const colourAt = number === 0 && under.length ? overlay(heading, layer, under.map(decoded), paint) : layer.colourAt;
+    const addEnd = (end) => {
+      const field = add(heading, "input", { type: "number", step: "any", ariaLabel: `The ${["lower", "upper"][end]} end of the scale` });
+      field.value = +layer.limits[end].toPrecision(3);
+      field.oninput = () => {
+        if (Number.isFinite(field.valueAsNumber)) layer.limits[end] = field.valueAsNumber;
+        paint();
+      };
+    };
+    addEnd(0);
+    draw(add(heading, "canvas", { width: 256, height: 1 }), (column) => layer.colourOf(column / 255));
+    addEnd(1);
     painters.push((point) => {
-      const level = levels[voxelAt(point)];
-      const beyond = level === 255 ? "≥ " : level === 1 && low > 0 ? "≤ " : "";
-      readout.textContent = level ? beyond + (low + ((level - 1) / 254) * (high - low)).toPrecision(3) : "outside";
+      const value = layer.valueAt(voxelAt(point));
+      readout.textContent = Number.isNaN(value) ? "outside" : value.toPrecision(3);
     });
 
     const row = add(root, "div", { className: "views" });
@@ -86,7 +120,7 @@ function viewer(root) {
         mark.style.left = `${(100 * (point[right] + 0.5)) / counts[right]}%`;
         mark.style.bottom = `${(100 * (point[up] + 0.5)) / counts[up]}%`;
         const voxel = (a, b) => voxelAt(Object.assign([...point], { [right]: a, [up]: b }));
-        draw(canvas, (a, b) => levels[voxel(a, b)]);
+        draw(canvas, (a, b) => colourAt(voxel(a, b)));
         if (inside.length) frame.querySelector("path").setAttribute("d", edges(counts[right], counts[up], (a, b) => inside[voxel(a, b)]));
       });
     }

@@ -15,7 +15,8 @@ from pli_experiments.model.grid import Grid
 from pli_experiments.report import style
 from pli_experiments.report.page import Section
 
-_MOST_VOXELS = 1_000_000  # of one volume in the page; a larger one is thinned
+_BEYOND = 50  # widths of a scale, up to which a reader can widen it
+_MOST_VOXELS = 500_000  # of one volume in the page; a larger one is thinned
 
 
 class Layer(NamedTuple):
@@ -34,11 +35,15 @@ def add_volumes(
     grid: Grid,
     layers: Sequence[Layer],
     outlined: Mask | None = None,
+    under: Sequence[Layer] = (),
 ) -> None:
-    """Add the viewer and its figure. The edge of the mask `outlined` is drawn on every layer."""
+    """Add the viewer and its figure. The edge of the mask `outlined` is drawn on every layer.
+
+    In the viewer, the first layer can be laid over any of those `under`.
+    """
     section.viewer(
-        f"{caption} Move the sliders, or click in a view.",
-        partial(_for_the_page, grid, layers, outlined),
+        f"{caption} Move the sliders, click in a view, or type the ends of a scale.",
+        partial(_for_the_page, grid, layers, outlined, under),
     )
     section.figure(
         name,
@@ -66,27 +71,37 @@ def _views(grid: Grid, layers: Sequence[Layer], outlined: Mask | None) -> Figure
     return figure
 
 
-def _for_the_page(grid: Grid, layers: Sequence[Layer], outlined: Mask | None) -> dict[str, Any]:
-    """What viewer.js reads. A voxel is a byte: 0 outside, and else its place on the scale."""
+def _for_the_page(
+    grid: Grid, layers: Sequence[Layer], outlined: Mask | None, under: Sequence[Layer]
+) -> dict[str, Any]:
+    """Return what viewer.js reads. A voxel is two bytes: 0 outside, or its place in the range."""
     every = math.ceil((grid.size / _MOST_VOXELS) ** (1 / 3))
-    shown = []
-    for title, image, (low, high), colours in layers:
-        thinned = image[::every, ::every, ::every]
-        levels = np.nan_to_num(1.5 + 254 * ((thinned - low) / (high - low or 1)).clip(0, 1))
-        palette = mpl.colormaps[colours](np.linspace(0, 1, 255), bytes=True)
-        shown.append(
-            {
-                "title": title,
-                "limits": [low, high],
-                "levels": base64.b64encode(levels.astype(np.uint8).tobytes()).decode(),
-                "palette": base64.b64encode(bytes(4) + palette.tobytes()).decode(),
-            }
+
+    def encoded(layer: Layer) -> dict[str, Any]:
+        thinned = layer.image[::every, ::every, ::every].astype(float)
+        finite = np.r_[thinned[np.isfinite(thinned)], layer.limits]
+        # An absurd voxel must not take the precision of all others.
+        reach = _BEYOND * (layer.limits[1] - layer.limits[0])
+        low, high = (
+            max(finite.min(), layer.limits[0] - reach),
+            min(finite.max(), layer.limits[1] + reach),
         )
+        levels = np.nan_to_num(1.5 + 65_534 * ((thinned - low) / (high - low or 1)).clip(0, 1))
+        palette = mpl.colormaps[layer.colours](np.linspace(0, 1, 256), bytes=True)
+        return {
+            "title": layer.title,
+            "limits": list(layer.limits),
+            "range": [float(low), float(high)],
+            "levels": base64.b64encode(levels.astype("<u2").tobytes()).decode(),
+            "palette": base64.b64encode(palette.tobytes()).decode(),
+        }
+
     inside = b"" if outlined is None else outlined[::every, ::every, ::every].tobytes()
     return {
         "outlined": base64.b64encode(inside).decode(),
         "counts": (-(-grid.counts // every)).tolist(),
         "firstMm": grid.first_mm.tolist(),
         "stepsMm": (grid.steps_mm * every).tolist(),
-        "layers": shown,
+        "layers": [encoded(layer) for layer in layers],
+        "under": [encoded(layer) for layer in under],
     }

@@ -48,6 +48,7 @@ _ADDED_KEYS = {  # since the first release, with their defaults
     "rates": False,
     "drop_duplicates": False,
     "ct_file": None,
+    "anatomy_file": None,
     "image_frame": None,
     "image_shift_mm": [0, 0, 0],
     "tail_share": 0,

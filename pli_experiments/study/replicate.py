@@ -70,7 +70,8 @@ class Replicate:
             int(stream.generate_state(1)[0]),
             activity if isinstance(activity, OsEm) else OsEm(),
         )
-        problem = Problem(scan, with_found_parts(model, scan), em, seed, threads)
+        guides = {} if self._map_per_mm is None else {"attenuation": self._map_per_mm}
+        problem = Problem(scan, with_found_parts(model, scan), em, seed, threads, guides=guides)
         if scan.grid.is_volume:
             problem = corrected(problem, model, corrections, self._conditions())
         if activity is em:

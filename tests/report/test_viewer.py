@@ -15,7 +15,7 @@ from pli_experiments.report.volumes import Layer, add_volumes
 BROWSER = next(filter(shutil.which, ("chromium", "chromium-browser", "google-chrome")), None)
 # Moves the sliders onto the one bright voxel, and writes down what the page then shows.
 DRIVER = """<script>
-const sliders = [...document.querySelectorAll(".viewer input")];
+const sliders = [...document.querySelectorAll(".sliders input")];
 const shown = () => ({
   labels: sliders.map((each) => each.previousSibling.textContent),
   value: document.querySelector("output").textContent,
@@ -30,8 +30,16 @@ const before = shown();
   sliders[axis].value = at;
   sliders[axis].dispatchEvent(new Event("input"));
 });
+const after = shown();
+const set = (field, value) => {
+  field.value = value;
+  field.dispatchEvent(new Event("input"));
+  return document.querySelector(".views canvas").getContext("2d").getImageData(6, 1, 1, 1).data[0];
+};
+const upper = document.querySelectorAll(".scale input[type=number]")[1];
+const colours = [set(upper, 4), set(document.querySelector("select"), "over: Under")];
 const letters = document.querySelector(".scale b").textContent.length;
-document.title = JSON.stringify([before, shown(), letters]);
+document.title = JSON.stringify([before, after, letters, colours]);
 </script>"""
 
 
@@ -40,7 +48,14 @@ def test_the_sliders_move_three_views_through_the_volume(tmp_path):
     grid, title = Grid((4, 6, 8), 2.0, 3.0, (10, 0, 0)), "</script><b>"
     image, section = np.zeros(grid.shape), Section("Images")
     image[0, 1, 6] = 0.8
-    add_volumes(section, "views", "", grid, [Layer(title, image, (0, 1), "gray")])
+    add_volumes(
+        section,
+        "views",
+        "",
+        grid,
+        [Layer(title, image, (0, 1), "gray")],
+        under=[Layer("Under", image, (0, 0.8), "gray")],
+    )
     Report("Volume", [section], {}).write(tmp_path)
     page = (tmp_path / "report.html").read_text("utf-8")
     assert not re.search(r"(src|href)=.(https?:)?//", page)
@@ -52,9 +67,13 @@ def test_the_sliders_move_three_views_through_the_volume(tmp_path):
         f"--user-data-dir={tmp_path}/profile",
         (tmp_path / "driven.html").as_uri(),
     )
-    before, after, letters = json.loads(re.search("<title>(.*?)</title>", done.stdout)[1])
+    before, after, letters, (rescaled, laid_over) = json.loads(
+        re.search("<title>(.*?)</title>", done.stdout)[1]
+    )
     assert before["bright"] == [None] * 3
     assert after["labels"] == ["x = 15 mm", "y = 3 mm", "z = -4.5 mm"]
     assert after["bright"] == [[1, 6], [3, 6], [3, 4]]
     assert float(after["value"]) == pytest.approx(0.8, abs=0.003)
     assert letters == len(title)
+    assert rescaled == pytest.approx(255 * 0.8 / 4, abs=1)
+    assert laid_over == pytest.approx(0.55 * rescaled + 0.45 * 255, abs=1)

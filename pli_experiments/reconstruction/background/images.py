@@ -61,6 +61,13 @@ class Background:
             total += part.sharp * self._interpolate(part.smooth @ weights.astype(np.float32))
         return total
 
+    def events_per_voxel(self, support: Mask) -> float:
+        """Return the usual number of background events in one of these voxels of the scan's
+        grid.
+        """
+        inner = self.grid.inner(replace(self.grid, shape=support.shape))
+        return float(np.median(self.events(np.ones(len(self.edges_ns) - 1))[inner][support]))
+
     def decays(self, weights: Floats) -> Floats:
         """Return the image whose projection is the background, with a weight for each bin."""
         return self.events(weights) * self._per_event

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import ClassVar
 
-from pli_experiments.reconstruction.methods.joint import Joint
+from pli_experiments.reconstruction.methods.joint_guided import JointGuided
 from pli_experiments.reconstruction.methods.penalized import Penalized
 from pli_experiments.reconstruction.problem import Iterate, Problem
 from pli_experiments.reconstruction.scans.points import PointScan
@@ -13,18 +13,22 @@ from pli_experiments.validation.conversion import settings
 
 @settings
 class Auto:
-    """Take `penalized` for triples of o-Ps alone with a Gaussian blur, and else `joint`."""
+    """Take `penalized` for triples of o-Ps alone with a Gaussian blur, and else `joint_guided`.
+
+    An anatomical image also calls for `joint_guided`.
+    """
 
     iterative: ClassVar[bool] = False
 
     rays: Rays = 3
 
-    def chosen(self, problem: Problem) -> tuple[str, Penalized | Joint]:
+    def chosen(self, problem: Problem) -> tuple[str, Penalized | JointGuided]:
         """Return the name of the method for this problem, and that method."""
         model = problem.model
-        if model.is_only_ops and not (model.tail_share or isinstance(problem.scan, PointScan)):
+        is_plain = model.is_only_ops and not (model.tail_share or "anatomy" in problem.guides)
+        if is_plain and not isinstance(problem.scan, PointScan):
             return "penalized", Penalized(rays=self.rays)
-        return "joint", Joint(rays=self.rays)
+        return "joint_guided", JointGuided(rays=self.rays)
 
     def iterates(self, problem: Problem) -> Iterator[Iterate]:
         return self.chosen(problem)[1].iterates(problem)

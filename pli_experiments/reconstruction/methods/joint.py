@@ -4,16 +4,19 @@ together.
 
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 
 from pli_experiments import progress
+from pli_experiments.arrays import Floats
 from pli_experiments.reconstruction.problem import Iterate, Problem
 from pli_experiments.reconstruction.settings import SUPPORT_FRACTION, Rays
 from pli_experiments.reconstruction.tissue.image_fit import ImageFit
+from pli_experiments.reconstruction.tissue.kept_contrast import kept_contrast
 from pli_experiments.reconstruction.tissue.problem import TissueProblem
-from pli_experiments.reconstruction.tissue.strengths import cross_validate
+from pli_experiments.reconstruction.tissue.strengths import Folds
 from pli_experiments.validation.conversion import settings
 from pli_experiments.validation.fields import Fraction, Positive
 
@@ -43,12 +46,30 @@ class Joint:
     def iterates(self, problem: Problem) -> Iterator[Iterate]:
         tissue = TissueProblem(problem.with_rays(self.rays), self.support_fraction)
         fit = ImageFit(tissue, tissue.events(), problem.threads)
-        names = [_STRENGTHS[column] for column in fit.imaged]
-        strengths = np.array([getattr(self, name) for name in names], dtype=float)
+        strengths = self.stated(fit)
         if np.isnan(strengths).any():
-            strengths, *start = cross_validate(tissue, strengths, 10 * self.tolerance)
-            fit.start_from(*start)
+            strengths = Folds(tissue, 10 * self.tolerance).choose_strengths(strengths, fit)
+        yield self.finished(tissue, fit, strengths, {})
+
+    def stated(self, fit: ImageFit) -> Floats:
+        """Return the strength of each of a fit's images, which is NaN if it is to be chosen."""
+        return np.array([getattr(self, _STRENGTHS[column]) for column in fit.imaged], dtype=float)
+
+    def finished(
+        self,
+        tissue: TissueProblem,
+        fit: ImageFit,
+        strengths: Floats,
+        tuned: dict[str, float],
+        threshold: float | None = None,
+    ) -> Iterate:
+        """Take the fit to all events to its end, and return it with all that was `tuned`."""
         progress.note("fitting the images to all events")
         if not fit.converge(strengths, self.tolerance):
             warnings.warn("the joint fit had not converged; raise its strengths", stacklevel=2)
-        yield tissue.iterate(fit.parameters, dict(zip(names, strengths.tolist(), strict=True)))
+        names = (_STRENGTHS[column] for column in fit.imaged)
+        iterate = tissue.iterate(
+            fit.parameters, dict(zip(names, strengths.tolist(), strict=True)) | tuned
+        )
+        kept = kept_contrast(tissue, strengths[0], threshold)
+        return replace(iterate, kept_contrast=kept)

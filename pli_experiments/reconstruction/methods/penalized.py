@@ -18,6 +18,8 @@ from pli_experiments.reconstruction.settings import RATE_RANGE_PER_NS, SUPPORT_F
 from pli_experiments.reconstruction.solvers.neighbours import Neighbours
 from pli_experiments.reconstruction.solvers.total_variation import LogLikelihood, TotalVariation
 from pli_experiments.reconstruction.support import on_support
+from pli_experiments.reconstruction.tissue.kept_contrast import kept_contrast
+from pli_experiments.reconstruction.tissue.problem import TissueProblem
 from pli_experiments.validation.conversion import settings
 from pli_experiments.validation.fields import Fraction, Positive
 
@@ -49,7 +51,13 @@ class Penalized:
         likelihood = problem.likelihood(window_aware=self.window_aware)
         rate_per_ns = self.fit(penalty, lambda rates: likelihood(rates)[:2], strength, start)
         image = likelihood.image(rate_per_ns)
-        yield Iterate(image, problem.activity, likelihood.left_out, {"strength": strength})
+        kept = (
+            kept_contrast(TissueProblem(problem), strength, None)
+            if type(self) is Penalized
+            else None
+        )
+        tuned = {"strength": strength}
+        yield Iterate(image, problem.activity, likelihood.left_out, tuned, kept_contrast=kept)
 
     def prepare(self, problem: Problem) -> Problem:
         """Return the problem with the activity that the fit takes."""

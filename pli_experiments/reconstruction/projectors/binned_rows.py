@@ -46,9 +46,19 @@ class BinnedRows:
         if self._merged is None or self._merged[0] is not merge:
             self._merged = merge, self._matrix @ merge
             self._merged[1].sort_indices()
-        gradient, upper = _information(*_parts(self._merged[1]), self._counts, emitted)
-        upper = upper.transpose(2, 0, 1)
-        return gradient, upper + np.triu(upper, 1).transpose(0, 2, 1)
+        return merged_terms(self._merged[1], self._counts, emitted, np.empty((0, BINS), np.float32))
+
+
+def merged_terms(
+    matrix: csr_array, counts: Floats, emitted: Floats, background: Floats
+) -> tuple[Floats, Floats]:
+    """Return `BinnedEvents.information` for a `[row, cell]` matrix with sorted indices.
+
+    `counts` and `background` are `[row, bin]`, and the background may have no rows.
+    """
+    gradient, upper = _information(*_parts(matrix), counts, background, emitted)
+    upper = upper.transpose(2, 0, 1)
+    return gradient, upper + np.triu(upper, 1).transpose(0, 2, 1)
 
 
 def _aligned(values: Floats) -> Floats:
@@ -100,13 +110,19 @@ def _log_likelihood(
 
 @kernel
 def _information(
-    starts: Integers, columns: Integers, weights: Floats, counts: Floats, emitted: Floats
+    starts: Integers,
+    columns: Integers,
+    weights: Floats,
+    counts: Floats,
+    background: Floats,
+    emitted: Floats,
 ) -> tuple[Floats, Floats]:
     """The gradient, and the upper triangle of the curvature as `[group, group, bin]`."""
     gradient, upper = np.zeros_like(emitted), np.zeros((len(emitted), len(emitted), BINS))
     ratio, curvature = np.empty(BINS), np.empty(BINS)
     for row in range(len(counts)):
-        ratio[:] = TINY
+        for k in range(BINS):
+            ratio[k] = TINY + (background[row, k] if len(background) else 0.0)
         for i in range(starts[row], starts[row + 1]):
             weight, own = weights[i], emitted[columns[i]]
             for k in range(BINS):

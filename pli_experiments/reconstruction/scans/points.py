@@ -8,6 +8,7 @@ from pli_experiments.arrays import Floats, Integers
 from pli_experiments.model.delays.bins import graded_edges_ns
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.point_histograms import PointHistograms
+from pli_experiments.projection.tof_blur import TofBlur
 from pli_experiments.reconstruction.forward_model import BINS, TINY
 from pli_experiments.reconstruction.projectors.points import PointProjector
 from pli_experiments.reconstruction.scans.base import AnyScan
@@ -37,11 +38,12 @@ class PointScan(AnyScan):
     sample: Delays
     voxels: Integers
     weights: Floats
+    blur: TofBlur | None = None
 
     @staticmethod
-    def of(histograms: PointHistograms, sample: Delays) -> "PointScan":
+    def of(histograms: PointHistograms, sample: Delays, blur: TofBlur | None = None) -> "PointScan":
         voxels = np.flatnonzero(histograms.counts.any(axis=1))
-        return PointScan(histograms, sample, voxels, histograms.counts[voxels].astype(float))
+        return PointScan(histograms, sample, voxels, histograms.counts[voxels].astype(float), blur)
 
     def __post_init__(self) -> None:
         edges_ns = self.histograms.edges_ns
@@ -92,11 +94,13 @@ class PointScan(AnyScan):
         return replace(self, weights=self.weighted(copies).reshape(self.weights.shape))
 
     def projector(self, rays: int = 1) -> PointProjector:
-        return PointProjector(self.voxels, self.weights, self.grid.size)
+        return PointProjector(self.voxels, self.weights, self.grid.size, self.blur)
 
     def projector_on(self, wider: Grid) -> PointProjector:
         own = np.arange(wider.size).reshape(wider.shape)[wider.inner(self.grid)].ravel()
-        return PointProjector(own[self.voxels], self.weights, wider.size)
+        return PointProjector(
+            own[self.voxels], self.weights, wider.size, self.blur and replace(self.blur, grid=wider)
+        )
 
     def tof_pixels(self) -> Integers:
         return self.voxels.repeat(self.weights.shape[1])

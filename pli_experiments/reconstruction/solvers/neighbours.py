@@ -40,7 +40,7 @@ class Neighbours(NamedTuple):
         step, first = np.nonzero(others >= 0)
         return Neighbours(first, others[step, first], distance[step], size)
 
-    def differences(self, values: Floats) -> Floats:
+    def differences(self, values: np.ndarray) -> np.ndarray:
         """Return each pair's first value less its second."""
         return values[self.first] - values[self.second]
 

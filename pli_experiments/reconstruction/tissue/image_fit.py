@@ -10,13 +10,13 @@ import math
 import numpy as np
 
 from pli_experiments import progress
-from pli_experiments.arrays import Floats
+from pli_experiments.arrays import Floats, Integers
 from pli_experiments.compiled import kernel
 from pli_experiments.reconstruction.forward_model import BinnedEvents
 from pli_experiments.reconstruction.solvers.tv_denoising import TvDenoiser
 from pli_experiments.reconstruction.tissue.parameters import IMAGES, Parameter
 from pli_experiments.reconstruction.tissue.problem import TissueProblem
-from pli_experiments.reconstruction.tissue.scores import evaluate
+from pli_experiments.reconstruction.tissue.scores import Scores, evaluate
 
 # p-Ps is a third of o-Ps in most matter, but not in all. So logit w = a + b·(logit I − its start),
 # with one a and one b for the image. b is 0 if the short populations keep their proportions, and
@@ -42,7 +42,7 @@ class ImageFit:
     """
 
     def __init__(self, tissue: TissueProblem, events: BinnedEvents, threads: int) -> None:
-        self._setup, self._events, self._threads = tissue, events, threads
+        self._tissue, self._events, self._threads = tissue, events, threads
         self.imaged = np.flatnonzero(tissue.free[IMAGES])
         grid = tissue.problem.scan.grid
         # A voxel has 26 neighbours, which would cost more than the projections, so it takes 6.
@@ -66,6 +66,23 @@ class ImageFit:
     def start_from(self, images: Floats, shared: Floats) -> None:
         """Go on from these `[pixel, image]` images and these shared values."""
         self.images, self.shared = images.copy(), shared.copy()
+
+    @property
+    def tie(self) -> float:
+        """Return b, the slope of logit w against logit I."""
+        return float(self.shared[-1])
+
+    def scores(self) -> Scores:
+        """Return the likelihood's gradient and information at the present fit."""
+        return self._scores_at(self.images, self.shared)
+
+    def cut(self, labels: Integers, shift: Floats, share: float) -> None:
+        """Lift a share of the penalty between pixels of different labels, and shift the images.
+
+        Both arrays are `[pixel, image]`.
+        """
+        self._denoiser.weaken(labels, 1 - share)
+        self.images, self.shared = self._bounded(self.images + share * shift, self.shared)
 
     def converge(self, strengths: Floats, tolerance: float) -> bool:
         """Step until one gains less than `tolerance` in log-likelihood, and say whether one did."""
@@ -97,9 +114,7 @@ class ImageFit:
     def _step(
         self, images: Floats, shared: Floats, strengths: Floats, caution: float
     ) -> tuple[Floats, Floats, Floats]:
-        scores = evaluate(
-            self._setup, self._events, self._table(images, shared), shared[-1], self._threads
-        )
+        scores = self._scores_at(images, shared)
         count = len(self.imaged)
         usual = scores.total_information[:count, :count] / len(images)
         ridge = (_DAMPING * usual + _RIDGE * np.eye(count)).astype(np.float32)
@@ -122,8 +137,12 @@ class ImageFit:
         change /= max(np.abs(change).max() / _LONGEST_STEP, 1)
         return *self._bounded(images + step + change[:count], shared + change[count:]), own
 
+    def _scores_at(self, images: Floats, shared: Floats) -> Scores:
+        table = self._table(images, shared)
+        return evaluate(self._tissue, self._events, table, shared[-1], self._threads)
+
     def _table(self, images: Floats, shared: Floats) -> Floats:
-        start = self._setup.start
+        start = self._tissue.start
         table = np.tile(np.r_[start[IMAGES], shared[:-1]], (len(images), 1))
         table[:, self.imaged] = images
         table[:, Parameter.PARA] += shared[-1] * (
@@ -132,7 +151,7 @@ class ImageFit:
         return table
 
     def _bounded(self, images: Floats, shared: Floats) -> tuple[Floats, Floats]:
-        bounds = self._setup.bounds
+        bounds = self._tissue.bounds
         shared = np.r_[shared[:-1].clip(*bounds[:, Parameter.PARA :]), shared[-1]]
         return images.clip(*bounds[:, self.imaged]), shared
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from pli_experiments.reconstruction.tissue.problem import TissueProblem
 from pli_experiments.reconstruction.tissue.scores import emitted_by_bin
 from pli_experiments.threads import in_threads
 
+_DOUBLINGS = 2
 _RUNGS = 8  # the last is far weaker than any best strength that we have seen
 _CLEARLY_WORSE = 3.0  # in log-likelihood; the tolerance of a trial moves its score by less
 
@@ -28,46 +29,90 @@ def _score(tissue: TissueProblem, events: BinnedEvents, threads: int, parameters
     return events.log_likelihood(emitted_by_bin(tissue, events, parameters, threads))
 
 
-def cross_validate(
-    tissue: TissueProblem, stated: Floats, tolerance: float
-) -> tuple[Floats, Floats, Floats]:
-    """Return the strengths for all events, and the images and shared values from which to start.
+class Folds:
+    """These are two halves of the events, which are fitted side by side to this `tolerance`.
 
-    `stated` has one strength per image, NaN where it is to be chosen. All descend together from
-    strengths that flatten any noise, and then each moves alone while that helps.
+    Each half is what the other's fit holds out.
     """
-    # The two halves are fitted side by side, and each is what the other holds out.
-    threads = max(tissue.problem.threads // 2, 1)
-    halves = [tissue.events(part, threads) for part in held_out_parts(tissue.problem, 2)]
-    fits = [ImageFit(tissue, events, threads) for events in halves[::-1]]
-    strongest = _flattening(tissue, fits[0].imaged)
-    scores: list[float] = []
-    best_fits: list[tuple[Floats, Floats]] = []
 
-    def strengths(rungs: np.ndarray) -> Floats:
-        # Noise in the gradient grows as √events, and so does the best strength.
-        return np.where(np.isnan(stated), strongest / 2.0**rungs, stated / math.sqrt(2))
+    def __init__(self, tissue: TissueProblem, tolerance: float) -> None:
+        self._tissue, self._tolerance = tissue, tolerance
+        self._threads = max(tissue.problem.threads // 2, 1)
+        self._best: list[tuple[Floats, Floats]] = []  # each fit's images and shared values
+        self._best_scores, self._may_double = [-math.inf, -math.inf], False
+        self._best_strengths: Floats = np.empty(0)
 
-    def trial(rungs: Integers, fold: int) -> float:
-        fits[fold].converge(strengths(rungs), tolerance)
-        return _score(tissue, halves[fold], threads, fits[fold].parameters)
+    @cached_property
+    def halves(self) -> list[BinnedEvents]:
+        """Return the events of each half."""
+        parts = held_out_parts(self._tissue.problem, 2)
+        return [self._tissue.events(part, self._threads) for part in parts]
 
-    def score(rungs: Integers) -> float:
-        progress.note(f"choosing the strengths: trial {len(scores) + 1}")
-        for fit, start in zip(fits, best_fits, strict=False):
+    @cached_property
+    def _fits(self) -> list[ImageFit]:
+        return [ImageFit(self._tissue, events, self._threads) for events in self.halves[::-1]]
+
+    def choose_strengths(self, stated: Floats, whole: ImageFit) -> Floats:
+        """Return the strengths for all events, and start their fit from the halves' best.
+
+        `stated` has one strength for each image, which is NaN where it is to be chosen.
+        """
+        strongest, trials = _flattening(self._tissue, self._fits[0].imaged), iter(range(1, 999))
+
+        def strengths(rungs: np.ndarray) -> Floats:
+            # Noise in the gradient grows as √events, and so does the best strength.
+            return np.where(np.isnan(stated), strongest / 2.0**rungs, stated / math.sqrt(2))
+
+        def score(rungs: Integers) -> float:
+            progress.note(f"choosing the strengths: trial {next(trials)}")
+            self._restart()
+            scores = self._side_by_side(partial(self._trial, strengths(rungs)))
+            if sum(scores) >= sum(self._best_scores):
+                self._best = [(fit.images, fit.shared) for fit in self._fits]
+                self._best_scores, self._best_strengths = scores, strengths(rungs)
+            return sum(scores)
+
+        peak = best_rungs(score, np.isnan(stated).tolist(), _RUNGS, _CLEARLY_WORSE)
+        self._may_double = bool(np.isnan(stated[0]))
+        whole.start_from(*(np.mean(part, axis=0) for part in zip(*self._best, strict=True)))
+        return math.sqrt(2) * strengths(peak)
+
+    def judge(self, change: Callable[[ImageFit], bool]) -> tuple[float, Floats]:
+        """Return the held-out log-likelihood that a change gains, and factors for the strengths.
+
+        `change` alters the best fit to one half, and says whether it has done anything. It may
+        allow a stronger penalty on the lifetime, which is doubled while that gains more.
+        """
+        self._restart()
+        factors = np.ones(len(self._best_strengths))
+        if not any(self._side_by_side(lambda fold: change(self._fits[fold]))):
+            return 0.0, factors
+        best = sum(self._side_by_side(partial(self._trial, self._best_strengths)))
+        for _ in range(_DOUBLINGS if self._may_double else 0):
+            stronger = np.r_[2 * factors[0], factors[1:]]
+            if (
+                score := sum(
+                    self._side_by_side(partial(self._trial, stronger * self._best_strengths))
+                )
+            ) <= best:
+                break
+            best, factors = score, stronger
+        return best - sum(self._best_scores), factors
+
+    def _restart(self) -> None:
+        for fit, start in zip(self._fits, self._best, strict=False):
             fit.start_from(*start)
-        scores.append(sum(in_threads(partial(trial, rungs), 2, tissue.problem.threads)))
-        if scores[-1] >= max(scores):
-            best_fits[:] = [(fit.images, fit.shared) for fit in fits]
-        return scores[-1]
 
-    peak = best_rungs(score, np.isnan(stated).tolist(), _RUNGS, _CLEARLY_WORSE)
-    images, shared = (np.mean(part, axis=0) for part in zip(*best_fits, strict=True))
-    return math.sqrt(2) * strengths(peak), images, shared
+    def _side_by_side(self, work: Callable[[int], float]) -> list[float]:
+        return list(in_threads(work, 2, self._tissue.problem.threads))
+
+    def _trial(self, strengths: Floats, fold: int) -> float:
+        self._fits[fold].converge(strengths, self._tolerance)
+        return _score(self._tissue, self.halves[fold], self._threads, self._fits[fold].parameters)
 
 
 def _flattening(tissue: TissueProblem, imaged: np.ndarray) -> Floats:
-    """Twice the noise of a typical pixel's gradient, in half of the events."""
+    """Return twice the noise of a typical pixel's gradient, in half of the events."""
     start = tissue.start[None]
     events = tissue.events_inside / 2 / tissue.support.sum()
     _, (information,) = tissue.spectra.scores(start, events * tissue.spectra.shares(start))

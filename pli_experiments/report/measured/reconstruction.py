@@ -10,12 +10,13 @@ from pli_experiments.files.tables import read_csv
 from pli_experiments.model.grid import Grid
 from pli_experiments.report import style
 from pli_experiments.report.measured.background import background_section
+from pli_experiments.report.measured.contrast import add_kept_contrast
 from pli_experiments.report.measured.overlays import add_overlays
 from pli_experiments.report.measured.regions import regions_section
 from pli_experiments.report.measured.shared_parts import file_report, histogram_figure, opening
 from pli_experiments.report.page import Report, Section
 from pli_experiments.report.volumes import Layer, add_volumes
-from pli_experiments.store.images import read_images
+from pli_experiments.store.images import read_images, read_overlays
 from pli_experiments.store.manifest import read_manifest
 
 _IMAGES = {  # title, colour map, and whether the scale starts at zero
@@ -47,12 +48,13 @@ def reconstruction_report(folder: Path) -> Report:
     method = f"The method is {manifest['method']}{settings}."
     caption = f"{method} White is outside the object."
     if grid.is_volume:
-        add_volumes(section, "images", caption, grid, layers)
+        add_volumes(section, "images", caption, grid, layers, under=_under(folder, layers))
     else:
         caption += " An arrow marks pixels beyond a scale."
         section.figure("images", caption, partial(_images_figure, grid, layers))
     if found := manifest.get("found", []):
         section.points(found)
+    found = [*found, *add_kept_contrast(section, manifest.get("kept_contrast", []))]
     add_overlays(section, folder, grid)
     regions, tables = regions_section(folder, section.command)
 
@@ -73,6 +75,15 @@ def reconstruction_report(folder: Path) -> Report:
         resolved,
         [*found, method],
     )
+
+
+def _under(folder: Path, layers: list[Layer]) -> list[Layer]:
+    """List the grey images over which the viewer can lay the lifetime."""
+    per_mm = read_overlays(folder).get("attenuation_per_mm")
+    mapped = (
+        [] if per_mm is None else [Layer("Attenuation", per_mm, style.robust(per_mm, True), "gray")]
+    )
+    return [layer for layer in layers if layer.colours == "gray"] + mapped
 
 
 def _images_figure(grid: Grid, layers: list[Layer]) -> Figure:

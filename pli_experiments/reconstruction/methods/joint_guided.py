@@ -1,0 +1,73 @@
+"""Estimate what `joint` does, with a penalty that knows the edges of other images."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import expit
+
+from pli_experiments import progress
+from pli_experiments.reconstruction.methods.joint import Joint
+from pli_experiments.reconstruction.problem import Iterate, Problem
+from pli_experiments.reconstruction.tissue.guidance import Segments
+from pli_experiments.reconstruction.tissue.image_fit import ImageFit
+from pli_experiments.reconstruction.tissue.parameters import Parameter
+from pli_experiments.reconstruction.tissue.problem import TissueProblem
+from pli_experiments.reconstruction.tissue.segments import Guide, segments_of
+from pli_experiments.reconstruction.tissue.strengths import Folds
+from pli_experiments.validation.conversion import settings
+from pli_experiments.validation.fields import Positive, Share
+
+# The least steps in the logarithms that are edges. Fat attenuates 6% less than muscle does.
+_STEPS = {"activity": 0.18, "intensity": 0.12, "attenuation": 0.04, "anatomy": 0.15}
+
+
+@settings
+class JointGuided(Joint):
+    """Fit as `Joint` does, but let the images jump between segments whose tissue differs.
+
+    The segments follow the edges of the activity, of the o-Ps intensity, and of the problem's
+    `guides`. Two of them differ if they do so by `threshold` standard errors. `guidance` is the
+    share of the penalty that is lifted between them. If it is None, held-out events choose between
+    1 and 0, which gives the result of `Joint`.
+    """
+
+    guidance: Share | None = None
+    threshold: Positive = 3.0
+
+    def iterates(self, problem: Problem) -> Iterator[Iterate]:
+        tissue = TissueProblem(problem.with_rays(self.rays), self.support_fraction)
+        fit, folds = (
+            ImageFit(tissue, tissue.events(), problem.threads),
+            Folds(tissue, 10 * self.tolerance),
+        )
+        strengths, guidance = self.stated(fit), self.guidance
+        if guidance != 0 or np.isnan(strengths).any():
+            strengths = folds.choose_strengths(strengths, fit)
+        if guidance != 0:
+            progress.note("finding the segments")
+            labels = segments_of(_guides(tissue, fit), tissue.support)
+            segments = Segments(tissue, labels, fit, folds.halves[0])
+            regions = segments.regions(fit, 2, self.threshold)
+            if guidance is None and np.ptp(regions.labels, axis=0).any():
+                gain, factors = folds.judge(lambda half: self._cut(half, segments))
+                guidance, strengths = (1.0, factors * strengths) if gain >= 0 else (0.0, strengths)
+            if guidance:
+                fit.cut(*regions, guidance)
+        threshold = None if self.guidance == 0 else self.threshold
+        yield self.finished(tissue, fit, strengths, {"guidance": guidance or 0.0}, threshold)
+
+    def _cut(self, half: ImageFit, segments: Segments) -> bool:
+        """Guide the fit to half of the events by those alone, and say whether that changes it."""
+        regions = segments.regions(half, 1, self.threshold)
+        half.cut(*regions, 1.0)
+        return bool(np.ptp(regions.labels, axis=0).any())
+
+
+def _guides(tissue: TissueProblem, fit: ImageFit) -> list[Guide]:
+    images = {
+        "activity": tissue.activity / tissue.problem.projector.prompt_share,
+        **tissue.problem.guides,
+    }
+    if tissue.free[Parameter.INTENSITY]:
+        images["intensity"] = tissue.image(expit(fit.parameters[:, Parameter.INTENSITY]))
+    return [Guide(image, _STEPS[name]) for name, image in images.items()]

@@ -1,0 +1,92 @@
+"""Free the penalty along those edges of the guiding images across which the tissue differs.
+
+One Newton step from an unguided fit gives each segment's own lifetime, intensity and randoms, with
+their covariance. Neighbouring segments that agree are merged. Only the edges that are left cost
+nothing, so a structure that is merely hot gets no contrast, and the penalty stays as it was for a
+lesion that the lifetime alone shows.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from pli_experiments.arrays import Floats, Integers
+from pli_experiments.reconstruction.forward_model import BinnedEvents
+from pli_experiments.reconstruction.solvers.neighbours import Neighbours
+from pli_experiments.reconstruction.tissue.image_fit import ImageFit
+from pli_experiments.reconstruction.tissue.parameters import REST_SD, Parameter
+from pli_experiments.reconstruction.tissue.problem import TissueProblem
+
+_LONGEST_SHIFT = 0.5  # of a logarithm, beyond which one Newton step cannot be trusted
+
+
+class Regions(NamedTuple):
+    """These are the merged segments of each image: a pixel's `labels`, and how far to `shift` it.
+
+    Both are `[pixel, image]`.
+    """
+
+    labels: Integers
+    shift: Floats
+
+
+class Segments:
+    """These are the segments of a support, with what `events` can tell of their parameters."""
+
+    def __init__(
+        self, tissue: TissueProblem, labels: Integers, fit: ImageFit, events: BinnedEvents
+    ) -> None:
+        self._labels, self._imaged, count = labels, fit.imaged, int(labels.max()) + 1
+        pairs = Neighbours.within(tissue.support, diagonal=False)
+        ends = np.sort([labels[pairs.first], labels[pairs.second]], axis=0)
+        self._touching = np.array(
+            np.divmod(np.unique((ends[0] * count + ends[1])[ends[0] != ends[1]]), count)
+        ).T
+        emitted = tissue.emitted(fit.parameters).astype(np.float32)
+        self._merge = csr_array(
+            (emitted, (np.arange(len(labels), dtype="i4"), labels.astype("i4")))
+        )
+        table = self._means(fit.parameters)
+        curvature = events.information(self._merge, tissue.spectra.shares(table))[1]
+        slopes = tissue.spectra.jacobians(table)
+        slopes[:, Parameter.INTENSITY] += fit.tie * slopes[:, Parameter.PARA]
+        slopes = slopes[:, fit.imaged]
+        information = np.einsum("gpk,kgh,hqk->gphq", slopes, curvature, slopes, optimize=True)
+        self._information = information.reshape(count * len(fit.imaged), -1)
+
+    def regions(self, fit: ImageFit, more: float, threshold: float) -> Regions:
+        """Merge the segments that differ by under `threshold` standard errors in a fit's events.
+
+        These are `more` times as many as the events that were given at first.
+        """
+        count, images = self._merge.shape[1], len(self._imaged)
+        gradient = (self._merge > 0).T @ fit.scores().gradient.astype(float)
+        prior = np.diag(np.tile(REST_SD[self._imaged] ** -2.0, count))
+        covariance = np.linalg.inv(more * self._information + prior)
+        before = self._means(fit.images)
+        values = before.ravel() + covariance @ gradient.ravel()
+        # Entry g·images + i is image i of segment g.
+        pairs = (self._touching[:, None] * images + np.arange(images)[:, None]).reshape(-1, 2)
+        group = np.arange(len(values))
+        while len(pairs := pairs[group[pairs[:, 0]] != group[pairs[:, 1]]]):
+            a, b = pairs.T
+            variances = (covariance[a, a] + covariance[b, b] - 2 * covariance[a, b]).clip(min=1e-12)
+            errors = np.abs(values[a] - values[b]) / np.sqrt(variances)
+            if errors[n := int(np.argmin(errors))] >= threshold:
+                break
+            # Knowing that the two are equal also tells about everything that is correlated.
+            gain = covariance[a[n]] - covariance[b[n]]
+            values = values - gain * (values[a[n]] - values[b[n]]) / variances[n]
+            covariance = covariance - np.outer(gain, gain) / variances[n]
+            group[group == group[b[n]]] = group[a[n]]
+        weights = np.repeat(self._merge.sum(axis=0), images)
+        steps = (
+            np.bincount(group, weights * (values - before.ravel()))[group]
+            / np.bincount(group, weights)[group]
+        )
+        shift = steps.reshape(count, images).clip(-_LONGEST_SHIFT, _LONGEST_SHIFT)
+        return Regions(group.reshape(count, images)[self._labels], shift[self._labels])
+
+    def _means(self, table: Floats) -> Floats:
+        return self._merge.T @ table / self._merge.sum(axis=0)[:, None]
