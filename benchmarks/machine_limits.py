@@ -45,7 +45,7 @@ def limit_rows(projector: LineMatrix, image: Floats) -> Iterator[Row]:
     )
     shares = []
     for _ in range(5):
-        event_s = fastest_s(lambda: projector.poisson_terms(events, None, image), 2) / len(events)
+        event_s = fastest_s(lambda: projector.data_term(events, None, image), 2) / len(events)
         peak_per_s = 2 * _LANES * 1e7 / fastest_s(lambda: _multiply_and_add(values, 10**7), 3)
         square_s = (
             fastest_s(lambda: _only_voxels(batch, *bordered), 3) / _REPEATS / batch.starts[-1]

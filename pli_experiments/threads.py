@@ -2,11 +2,12 @@
 result.
 """
 
-from collections.abc import Callable, Sequence
+import itertools
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from itertools import pairwise
-from threading import Thread
+from threading import Lock, Thread
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,6 +15,7 @@ import numpy as np
 from pli_experiments.arrays import Integers
 
 T = TypeVar("T")
+_PIECE = 200_000
 
 
 @cache
@@ -37,12 +39,46 @@ def in_threads(work: Callable[[int], T], blocks: int, threads: int) -> Sequence[
         for block in waiting:
             results[block] = work(block)
 
-    count = min(threads, blocks) - 1
-    helpers = [_pool().submit(serve) for _ in range(count)]
+    helpers = [_pool().submit(serve) for _ in range(min(threads, blocks) - 1)]
     serve()
     for helper in helpers:
         helper.result()
     return results
+
+
+def in_pieces(work: Callable[[slice], object], count: int, threads: int) -> None:
+    """Do the work on slices of `count` items, each small enough for its temporaries to be
+    cached.
+    """
+    parts = even_slices(count, count // _PIECE + 1)
+    in_threads(lambda n: work(parts[n]), len(parts), threads)
+
+
+def as_they_come(work: Callable[[int, Any], T], items: Iterable[Any], threads: int) -> list[T]:
+    """Return `work` of each item's number and that item. One thread at a time takes the next.
+
+    Of several errors, that of the earliest item is raised, as it would be without threads.
+    """
+    waiting, lock, numbers = iter(items), Lock(), itertools.count()
+    results, errors = dict[int, T](), dict[int, BaseException]()
+
+    def serve(_: int) -> None:
+        while not errors:
+            number = -1
+            try:
+                with lock:
+                    number = next(numbers)
+                    item = next(waiting, None)
+                if item is None:
+                    return
+                results[number] = work(number, item)
+            except BaseException as error:
+                errors[number] = error
+
+    in_threads(serve, threads, threads)
+    if errors:
+        raise errors[min(errors)]
+    return [results[number] for number in sorted(results)]
 
 
 def even_slices(count: int, blocks: int) -> list[slice]:

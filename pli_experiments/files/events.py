@@ -3,6 +3,7 @@
 import importlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from pathlib import Path
 from typing import Any, cast
 
@@ -17,6 +18,7 @@ from pli_experiments.files.event_kinds.triples import triples_of
 from pli_experiments.files.event_kinds.values import Values
 from pli_experiments.files.opening import reading
 from pli_experiments.files.spool import Table
+from pli_experiments.threads import as_they_come
 
 # The module in event_formats, the name in messages, and the suffixes.
 _FORMATS = (
@@ -82,21 +84,26 @@ def read_values(request: Request) -> Iterator[Values]:
 
 
 def read_triples(
-    chunks: Iterable[Values], hits_mm: list[Floats] | None = None
+    chunks: Iterable[Values], hits_mm: list[Floats] | None = None, threads: int = 1
 ) -> tuple[Any, dict[str, int]]:
     """Return the triples, and the number that the format left out for each reason.
 
     If the file gives positions, a sample of them is added to `hits_mm`.
     """
-    parts: list[Any] = []
-    left_out = Counter[str]()
-    for values in chunks:
-        left_out += Counter(values.chunk.left_out)
-        if hits_mm is not None and values.has(FIRST[0]):
-            step = 50 if parts else 1
-            hits_mm += (values.positions_mm(names)[::step].copy() for names in (FIRST, SECOND))
-        parts.append(triples_of(values))
-    return type(parts[0]).drain(parts), dict(left_out)
+
+    def convert(number: int, values: Values) -> tuple[Any, Counter[str], list[Floats]]:
+        ends = (FIRST, SECOND) if hits_mm is not None and values.has(FIRST[0]) else ()
+        some = slice(None, None, 50 if number else 1)
+        return (
+            triples_of(values),
+            Counter(values.chunk.left_out),
+            [values.positions_mm(end, some) for end in ends],
+        )
+
+    parts, left_out, hits = map(list, zip(*as_they_come(convert, chunks, threads), strict=True))
+    if hits_mm is not None:
+        hits_mm += chain.from_iterable(hits)
+    return type(parts[0]).drain(parts, threads), dict(sum(left_out, Counter[str]()))
 
 
 def _chunks(request: Request) -> Iterator[Chunk]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from pli_experiments.errors import InputError
 from pli_experiments.model.events import Lines, RingEvents
+from pli_experiments.threads import in_pieces
 
 Triples = TypeVar("Triples", bound=RingEvents | Lines)
 
@@ -14,10 +15,9 @@ DUPLICATE = "a duplicate of another event"
 _SAMPLE = 1_000_000  # about so many events are compared, chosen by their lines
 _MIXER = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio, which spreads nearby numbers
 _HARMLESS = 1e-3  # of the events
-_CHUNK = 1_000_000
 
 
-def checked_for_duplicates(events: Triples, drops: bool) -> Triples:
+def checked_for_duplicates(events: Triples, drops: bool, threads: int = 1) -> Triples:
     """Warn of more equal events than chance gives or, if it `drops`, keep one of each.
 
     With few detectors and a coarse clock many events are equal by chance. How many is seen by
@@ -28,12 +28,21 @@ def checked_for_duplicates(events: Triples, drops: bool) -> Triples:
         if isinstance(events, RingEvents)
         else []
     )
-    lines = _hashed(list(events.rows.T) if isinstance(events, Lines) else ends)
-    every = len(events) // _SAMPLE + 1
-    chosen = np.flatnonzero((lines >> np.uint64(32)).astype(np.uint32) % every == 0)
+    columns, every = (
+        list(events.rows.T) if isinstance(events, Lines) else ends,
+        len(events) // _SAMPLE + 1,
+    )
+    lines, is_chosen = np.empty(len(events), np.uint64), np.empty(len(events), bool)
+
+    def choose(part: slice) -> None:
+        lines[part] = _hashed([column[part] for column in columns])
+        is_chosen[part] = (lines[part] >> np.uint64(32)).astype(np.uint32) % every == 0
+
+    in_pieces(choose, len(events), threads)
+    chosen = np.flatnonzero(is_chosen)
     own, tau_ns = lines[chosen], events.tau_ns[chosen]
     found, by_chance = (
-        len(own) - len(np.unique(_hashed([own, delays_ns])))
+        int(np.count_nonzero(np.diff(np.sort(_hashed([own, delays_ns]))) == 0))
         for delays_ns in (tau_ns, np.random.default_rng(0).permutation(tau_ns))
     )
     excess = found - by_chance
@@ -61,10 +70,8 @@ def checked_for_duplicates(events: Triples, drops: bool) -> Triples:
 def _hashed(columns: list[np.ndarray]) -> np.ndarray:
     """Return 64 bits for each row, which are equal for equal rows and hardly ever otherwise."""
     result = np.zeros(len(columns[0]), np.uint64)
-    for start in range(0, len(result), _CHUNK):
-        part = result[start : start + _CHUNK]
-        for column in columns:
-            part ^= column[start : start + _CHUNK].view(f"u{column.itemsize}")
-            part *= _MIXER
-            part ^= part >> np.uint64(29)
+    for column in columns:
+        result ^= column.view(f"u{column.itemsize}")
+        result *= _MIXER
+        result ^= result >> np.uint64(29)
     return result

@@ -97,18 +97,18 @@ class EventFile:
         return None if first.has(POINT[0]) else chain([first], chunks)
 
     def triples(
-        self, chunks: Iterator[Values], needs_crt: bool = True
+        self, chunks: Iterator[Values], needs_crt: bool = True, threads: int = 1
     ) -> tuple[RingEvents | Lines, Detectors, dict[str, int]]:
         """Return the events, their scanner, and the number left out for each reason."""
         hits_mm: list[Floats] = []
         scanner, crystals = self.request.scanner, self.request.crystals
-        events, left_out = read_triples(chunks, hits_mm)
+        events, left_out = read_triples(chunks, hits_mm, threads)
         if not len(events):
             reasons = "; ".join(f"{count:,} are {why}" for why, count in left_out.items())
             raise InputError(
                 f"{self.request.path}: no event is left, since {reasons}; check pairing.prompt_kev"
             )
-        count, events = len(events), checked_for_duplicates(events, self.drops_duplicates)
+        count, events = len(events), checked_for_duplicates(events, self.drops_duplicates, threads)
         left_out |= {DUPLICATE: count - len(events)} if len(events) < count else {}
         if isinstance(events, Lines):
             if needs_crt and "crt_ps" in self.assumed:

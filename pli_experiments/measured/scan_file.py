@@ -58,7 +58,7 @@ def load_scan(inputs: Inputs) -> LoadedScan:
             raise InputError("attenuation_file: points in one plane have no use for it")
         per_mm = attenuation.attenuation_on(grid, inputs.is_per_cm) if attenuation else None
         return LoadedScan(*points.scan(grid, inputs.model), points, per_mm)
-    events, scanner, left_out = _triples(source, chunks)
+    events, scanner, left_out = _triples(source, chunks, inputs.threads)
     grid = choice.over() if choice.shape else _proposed(choice, events, scanner)
     check_dimensions(scanner, grid)  # before an image is resampled to the wrong kind of grid
     if attenuation and not isinstance(scanner, Crystals):
@@ -99,9 +99,9 @@ def _prompt_kev(source: EventFile) -> float:
 
 
 def _triples(
-    source: EventFile, chunks: Iterator[Values]
+    source: EventFile, chunks: Iterator[Values], threads: int
 ) -> tuple[RingEvents | Lines, Detectors, dict[str, int]]:
-    events, scanner, left_out = source.triples(chunks)
+    events, scanner, left_out = source.triples(chunks, threads=threads)
     if (strays := absurd(events.tau_ns)).any():
         left_out[_ABSURD] = int(strays.sum())
         worst_ns = events.tau_ns[np.argmax(np.abs(events.tau_ns) * strays)]

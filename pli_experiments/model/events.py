@@ -9,6 +9,7 @@ import numpy as np
 from pli_experiments.arrays import Floats, Integers
 from pli_experiments.model.crystals import Crystals
 from pli_experiments.model.scanner import LIGHT_MM_PER_NS, Ring
+from pli_experiments.threads import in_threads
 
 _CHUNK = 200_000
 
@@ -34,15 +35,19 @@ class Columns:
         return type(self)(**{name: _rows(values, keep) for name, values in self.columns().items()})
 
     @classmethod
-    def drain(cls, parts: list[Self]) -> Self:
+    def drain(cls, parts: list[Self], threads: int = 1) -> Self:
         """Join the parts, and empty their list on the way, which takes half the memory."""
         end, like = sum(map(len, parts)), parts[0].columns()
         whole = {name: np.empty((end, *each.shape[1:]), each.dtype) for name, each in like.items()}
-        while parts:
-            start = end - len(parts[-1])
-            for name, values in parts.pop().columns().items():
-                whole[name][start:end] = values
-            end = start
+        ends = np.cumsum([len(part) for part in parts])
+        waiting = dict(enumerate(parts))
+        parts.clear()
+
+        def move(number: int) -> None:
+            for name, values in waiting.pop(number).columns().items():
+                whole[name][ends[number] - len(values) : ends[number]] = values
+
+        in_threads(move, len(ends), threads)
         return cls(**whole)
 
     @classmethod
@@ -99,14 +104,16 @@ class Lines(Columns):
     @staticmethod
     def between(first_mm: Floats, second_mm: Floats, tof_ns: Floats, tau_ns: Floats) -> "Lines":
         """Make lines between `[event, (x, y, z)]` ends. Swapping the ends changes nothing."""
-        chord_mm = second_mm - first_mm
-        unit = chord_mm / np.maximum(np.linalg.norm(chord_mm, axis=1, keepdims=True), 1e-9)
-        along_mm = (LIGHT_MM_PER_NS / 2 * tof_ns)[:, None]
-        sign = np.sign(np.take_along_axis(unit, np.abs(unit).argmax(axis=1)[:, None], axis=1))
-        rows = np.hstack(
-            [(first_mm + second_mm) / 2 + along_mm * unit, sign * unit, sign * along_mm]
-        )
-        return Lines(rows.astype(np.float32), tau_ns.astype(np.float32))
+        # Each row of these is one axis, since NumPy is slow along short rows.
+        first_mm, second_mm = np.ascontiguousarray(first_mm.T), np.ascontiguousarray(second_mm.T)
+        x, y, z = chord_mm = second_mm - first_mm
+        u, v, w = unit = chord_mm / np.maximum(np.sqrt(x * x + y * y + z * z), 1e-9)
+        along_mm, largest = LIGHT_MM_PER_NS / 2 * tof_ns, np.where(np.abs(v) > np.abs(u), v, u)
+        sign = np.sign(np.where(np.abs(w) > np.abs(largest), w, largest))
+        rows = np.empty((len(sign), 7), np.float32)
+        rows.T[:3], rows.T[3:6] = (first_mm + second_mm) / 2 + along_mm * unit, sign * unit
+        rows[:, 6] = sign * along_mm
+        return Lines(rows, tau_ns.astype(np.float32))
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from pli_experiments.model.scanner import TOF_REACH_SIGMAS
 _BASE_BYTES = 350e6  # the interpreter and its libraries
 _EVENT_BYTES = 110
 _ENTRY_BYTES = 44  # in the matrix, and in the likelihoods of all events and of two folds
-LINE_BYTES = 65  # while events are sorted; about 45 stay
+LINE_BYTES = 70  # while events are sorted; about 45 stay
 _PIXEL_BYTES = 1200
 
 

@@ -81,9 +81,11 @@ class Values:
             for axis in self.request.conventions.axes
         ]
 
-    def positions_mm(self, quantities: list[str]) -> Floats:
+    def positions_mm(self, quantities: list[str], rows: slice = slice(None)) -> Floats:
         """Return the positions along our axes, as `[event, (x, y, z)]`."""
-        return np.array([self.bounded(q, FARTHEST_MM, sign) for q, sign in self.axes(quantities)]).T
+        return np.array(
+            [self.bounded(q, FARTHEST_MM, sign)[rows] for q, sign in self.axes(quantities)]
+        ).T
 
     def detectors(self, quantities: list[str]) -> list[Integers]:
         """Return the detector numbers of each quantity, counted from 0."""

@@ -38,7 +38,7 @@ class BinnedLines:
         self._system, self._threads = system, threads
         self._background = NONE if background is None else background
         self._places = system.places[support.ravel()]
-        events, starts = _by_bin(bin_of_event)
+        events, starts = by_kind(bin_of_event, BINS)
         self._events = np.split(events, starts[1:-1])
         self._largest_first = np.argsort(-np.diff(starts), kind="stable")
 
@@ -103,15 +103,15 @@ class BinnedLines:
 
 
 @kernel
-def _by_bin(bin_of_event: Integers) -> tuple[Integers, Integers]:
-    """A counting sort: the events that have a bin, and where each bin's begin and the last end."""
-    starts = np.zeros(BINS + 2, np.int64)
-    for own in bin_of_event:
+def by_kind(kind_of_event: Integers, kinds: int) -> tuple[Integers, Integers]:
+    """Sort the events whose kind is not negative, and return where each kind begins and ends."""
+    starts = np.zeros(kinds + 2, np.int64)
+    for own in kind_of_event:
         if own >= 0:
             starts[own + 2] += 1
     starts = np.cumsum(starts)
     events = np.empty(starts[-1], np.int32)
-    for event, own in enumerate(bin_of_event):
+    for event, own in enumerate(kind_of_event):
         if own >= 0:
             events[starts[own + 1]] = event
             starts[own + 1] += 1

@@ -14,9 +14,11 @@ from pli_experiments.model.events import Lines
 from pli_experiments.model.grid import Grid
 from pli_experiments.projection.lines import LineMatrix
 from pli_experiments.projection.sensitivity import Detection
+from pli_experiments.reconstruction.projectors.binned_lines import by_kind
 from pli_experiments.reconstruction.projectors.lines import LineProjector
 from pli_experiments.reconstruction.scans.base import TofScan
 from pli_experiments.reconstruction.scans.delays import Delays
+from pli_experiments.threads import in_pieces, in_threads
 
 _CELL_VOXELS = 4  # the side of the cells by which events are sorted
 _CHUNK = 1_000_000
@@ -37,13 +39,11 @@ class LineScan(TofScan):
 
     @staticmethod
     def from_lines(lines: Lines, detection: Detection) -> "LineScan":
-        """Sort `lines` in place, so that events that are projected together share their voxels."""
+        """Sort the lines, so that events that are projected together share their voxels."""
         if not len(lines):
             raise InputError("there are no events to reconstruct")
         progress.note("sorting the events")
-        order = np.argsort(_sort_keys(lines, detection.grid))
-        for column in (*lines.rows.T, lines.tau_ns):
-            column[:] = column[order]
+        lines = _taken(lines, _order(lines, detection.grid, detection.threads), detection.threads)
         return LineScan(detection.crystals, detection.grid, lines.rows, lines.tau_ns, detection)
 
     def projector(self, rays: int = 1) -> LineProjector:
@@ -54,8 +54,9 @@ class LineScan(TofScan):
 
     def reaching(self, voxels: Mask) -> "LineScan":
         """Return the scan of the events that may come from these voxels."""
-        kept = np.flatnonzero(self._system.forward(voxels))
-        return replace(self, lines=self.lines.take(kept, axis=0), tau_ns=self.tau_ns[kept])
+        rows = np.flatnonzero(self._system.forward(voxels))
+        kept = _taken(Lines(self.lines, self.tau_ns), rows, self.detection.threads)
+        return replace(self, lines=kept.rows, tau_ns=kept.tau_ns)
 
     @cached_property
     def _system(self) -> LineMatrix:
@@ -69,13 +70,18 @@ class LineScan(TofScan):
     @cached_property
     def delays(self) -> Delays:
         """Return the delays of the events near the grid. Those far off have another spectrum."""
-        axes, is_near = len(self.grid.shape), np.empty(len(self.lines), bool)
+        is_near = np.empty(len(self.lines), bool)
         reach_mm = np.add(self.grid.half_size_mm, self._system.lattice.reach_mm, dtype=np.float32)
-        for start in range(0, len(is_near), _CHUNK):
-            off_mm = self.lines[start : start + _CHUNK, :axes] - self.grid.middle_mm[:axes].astype(
-                np.float32
+
+        def mark(part: slice) -> None:
+            sides = zip(
+                self.lines[part].T, self.grid.middle_mm.astype(np.float32), reach_mm, strict=False
             )
-            is_near[start : start + _CHUNK] = (np.abs(off_mm) < reach_mm).all(axis=1)
+            is_near[part] = np.all(
+                [np.abs(at - middle) < reach for at, middle, reach in sides], axis=0
+            )
+
+        in_pieces(mark, len(is_near), self.detection.threads)
         is_telling = _FEWEST < is_near.sum() < 0.99 * len(is_near)
         return Delays(self.scanner, self.tau_ns[is_near] if is_telling else self.tau_ns)
 
@@ -114,18 +120,42 @@ class LineScan(TofScan):
         return replace(self, lines=lines)
 
 
-def _sort_keys(lines: Lines, grid: Grid) -> Integers:
-    """Return keys that sort coarsely by delay, as bins are projected, then by axis and place."""
-    keys, middle_ns = (
-        np.empty(len(lines), np.int64),
-        np.median(lines.tau_ns[:: len(lines) // _CHUNK + 1]),
-    )
-    for start in range(0, len(lines), _CHUNK):
-        part = lines.selected(slice(start, start + _CHUNK))
-        cells = (part.rows[:, :3] - grid.first_mm) / (_CELL_VOXELS * grid.steps_mm)
-        x, y, z = cells.clip(0, 255).astype(np.int64).T
-        delay = (3 * np.arcsinh((part.tau_ns - middle_ns) / 0.3) + 16).clip(0, 31).astype(np.int64)
-        coarse = (delay * 4 + np.abs(part.rows[:, 3:6]).argmax(axis=1)) << 24 | z << 16 | y << 8 | x
-        # τ breaks ties, so that the order in which the events came does not matter.
-        keys[start : start + _CHUNK] = coarse << 32 | part.tau_ns.view(np.uint32)
-    return keys
+def _taken(lines: Lines, rows: Integers, threads: int) -> Lines:
+    taken = Lines(np.empty((len(rows), 7), np.float32), np.empty(len(rows), np.float32))
+
+    def take(part: slice) -> None:
+        for source, target in ((lines.rows, taken.rows), (lines.tau_ns, taken.tau_ns)):
+            source.take(rows[part], axis=0, out=target[part], mode="clip")
+
+    in_pieces(take, len(rows), threads)
+    return taken
+
+
+def _order(lines: Lines, grid: Grid, threads: int) -> Integers:
+    """Sort coarsely by delay, as bins are projected, then by main axis, by place, and by τ.
+
+    τ breaks ties, so that the order in which the events came does not matter.
+    """
+    keys, kinds = np.empty(len(lines), np.int64), np.empty(len(lines), np.int8)
+    middle_ns = np.median(lines.tau_ns[:: len(lines) // _CHUNK + 1])
+
+    def describe(part: slice) -> None:
+        columns, tau_ns = lines.rows[part].T, lines.tau_ns[part]
+        x, y, z = (
+            ((own - first_mm) / (_CELL_VOXELS * step_mm)).clip(0, 255).astype(np.int64)
+            for own, first_mm, step_mm in zip(columns, grid.first_mm, grid.steps_mm, strict=False)
+        )
+        u, v, w = np.abs(columns[3:6])
+        delay = (3 * np.arcsinh((tau_ns - middle_ns) / 0.3) + 16).clip(0, 31).astype(np.int8)
+        kinds[part] = 4 * delay + np.where(w > np.maximum(u, v), 2, v > u)
+        keys[part] = (z << 16 | y << 8 | x) << 32 | tau_ns.view(np.uint32)
+
+    in_pieces(describe, len(lines), threads)
+    order, starts = by_kind(kinds, 128)
+
+    def sort(kind: int) -> None:
+        own = order[starts[kind] : starts[kind + 1]]
+        own[:] = own[np.argsort(keys[own])]
+
+    in_threads(sort, len(starts) - 1, threads)
+    return order

@@ -86,7 +86,11 @@ class Segments:
             / np.bincount(group, weights)[group]
         )
         shift = steps.reshape(count, images).clip(-_LONGEST_SHIFT, _LONGEST_SHIFT)
-        return Regions(group.reshape(count, images)[self._labels], shift[self._labels])
+        # The randoms change smoothly, so they are only allowed for.
+        has_edges = self._imaged != Parameter.RANDOMS
+        return Regions(
+            *((each * has_edges)[self._labels] for each in (group.reshape(count, images), shift))
+        )
 
     def _means(self, table: Floats) -> Floats:
         return self._merge.T @ table / self._merge.sum(axis=0)[:, None]

@@ -56,6 +56,7 @@ class ImageFit:
         self._size = max(pixels / _FEW_PIXELS, 1)
         sds = np.r_[_PARA_SPREAD, sds, _TIE_SPREAD / self._size]
         self._prior = np.r_[tissue.start[Parameter.PARA], means, _TIE], sds
+        self._kept: tuple[Floats, Floats, Scores] | None = None
         self._is_free = np.r_[tissue.free[Parameter.PARA :], tissue.free[Parameter.PARA]]
 
     @property
@@ -74,7 +75,13 @@ class ImageFit:
 
     def scores(self) -> Scores:
         """Return the likelihood's gradient and information at the present fit."""
-        return self._scores_at(self.images, self.shared)
+        # Several trials of a strength start from the same fit.
+        kept = self._kept
+        if not (
+            kept and np.array_equal(kept[0], self.images) and np.array_equal(kept[1], self.shared)
+        ):
+            kept = self._kept = self.images, self.shared, self._scores_at(self.images, self.shared)
+        return kept[2]
 
     def cut(self, labels: Integers, shift: Floats, share: float) -> None:
         """Lift a share of the penalty between pixels of different labels, and shift the images.
@@ -90,7 +97,8 @@ class ImageFit:
         before = np.zeros_like(self.images)
         for iteration in range(_MOST_ITERATIONS):
             progress.note()
-            images, shared, information = self._step(*ahead, strengths, caution)
+            scores = self._scores_at(*ahead) if iteration else self.scores()
+            images, shared, information = self._step(*ahead, scores, strengths, caution)
             taken, moved = images - ahead[0], images - self.images
             gain = _product(moved, information, moved) / 2
             if _product(taken, information, moved) < 0:
@@ -112,9 +120,8 @@ class ImageFit:
         return False
 
     def _step(
-        self, images: Floats, shared: Floats, strengths: Floats, caution: float
+        self, images: Floats, shared: Floats, scores: Scores, strengths: Floats, caution: float
     ) -> tuple[Floats, Floats, Floats]:
-        scores = self._scores_at(images, shared)
         count = len(self.imaged)
         usual = scores.total_information[:count, :count] / len(images)
         ridge = (_DAMPING * usual + _RIDGE * np.eye(count)).astype(np.float32)

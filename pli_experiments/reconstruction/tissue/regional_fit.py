@@ -34,6 +34,7 @@ _OWN, _SHARED = REGIONAL.stop, COUNT - REGIONAL.stop  # parameters of each group
 _ACTIVITY_SD, _ACTIVITY_RANGE = 1.0, (-12, 6)  # of the logarithm of a cell's activity over EM's
 _SHARPER = 3  # times the EM iterations that an image of the activity gets
 _MOST_STEPS = 40
+_MANY_EVENTS, _FRESH_STEPS = 5_000_000, (1, 8, 16, 24)  # at which a large scan gets a new curvature
 _CONVERGED, _UNSETTLED = 0.01, 1.0  # gains in log-likelihood, of steps of 0.1 and 1 standard error
 
 
@@ -77,6 +78,9 @@ class _Groups:
         emitted = tissue.emitted(np.tile(tissue.start, (len(cells), 1))).astype(np.float32)
         place = np.arange(len(cells), dtype=np.int32), cells.astype(np.int32)
         self._merge, self._events = csr_array((emitted, place)), tissue.events()
+        # The curvature costs ten times what the gradient does, and changes little between steps.
+        self.curvature: Floats | None = None
+        self.may_reuse = False
         self.detected = tissue.sensitivity @ self._merge
 
         means, sds = tissue.calibration_prior
@@ -112,8 +116,11 @@ class _Groups:
     def by_bin(self, vector: Floats) -> tuple[Floats, Floats, Floats]:
         """Each cell's spectrum, and the likelihood's gradient and information by it."""
         emitted = self._emitted(vector)
-        ratios, information = self._events.information(self._merge, emitted)
-        return emitted, ratios - self.detected[:, None], information
+        if self.curvature is None or not self.may_reuse:
+            ratios, self.curvature = self._events.information(self._merge, emitted)
+        else:
+            ratios = self._merge.T @ self._events.ratios(self._merge @ emitted)
+        return emitted, ratios - self.detected[:, None], self.curvature
 
     def scores(self, vector: Floats) -> tuple[Floats, Floats]:
         """The gradient of the log-posterior and its information, for the free entries."""
@@ -194,8 +201,10 @@ def fit_regions(problem: Problem, regions: Sequence[Mask]) -> RegionalFit:
     """
     groups = _Groups(problem, regions)
     vector, length, last_gain = groups.start.copy(), 1.0, np.inf
+    is_large = problem.background is not None or problem.scan.events > _MANY_EVENTS
     for number in range(1, _MOST_STEPS + 1):
         progress.note(f"fitting the regions: step {number}")
+        groups.may_reuse = is_large and number not in _FRESH_STEPS
         gradient, information = groups.scores(vector)
         step, before = np.linalg.solve(information, gradient), vector[groups.is_free]
         vector[groups.is_free] += length * step / max(np.abs(step).max(), 1)
@@ -207,6 +216,9 @@ def fit_regions(problem: Problem, regions: Sequence[Mask]) -> RegionalFit:
     if gain > _UNSETTLED * length:
         message = "the fit of the regions had not converged; they may be too small for the events"
         warnings.warn(message, stacklevel=2)
+    if is_large:
+        groups.may_reuse = False
+        information, groups.may_reuse = groups.scores(vector)[1], True
     covariance = groups.covariance(vector, information)
     return RegionalFit(groups.tissue, groups.table(vector), covariance, *groups.histograms(vector))
 
