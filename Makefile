@@ -9,7 +9,7 @@ paper: .venv/.core
 
 # Many tests wait for other processes, so three workers keep even two cores busier than two do.
 test: .venv/.dev
-	$(BIN)/pytest --numprocesses 3
+	$(BIN)/pytest --numprocesses 3 --dist loadgroup
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

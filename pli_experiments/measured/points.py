@@ -35,7 +35,7 @@ OFF_THE_GRID = "off the grid"
 _USUAL_CRT_PS = 250.0  # from which the search for the resolution starts
 _SMALLEST_MM = 5.0  # of a cloud of points, which the TOF's blur alone makes larger
 _FEW = 200_000  # points that suffice to try an orientation
-_MOSTLY = 0.5
+_MOSTLY, _SOME = 0.5, 0.05  # of the points; a tenth of a whole body still has the latter
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,6 +154,10 @@ class PointFile:
         )
         if not len(kept):
             raise InputError(f"{self.request.path}: all points miss the grid; {advice}")
+        # A body is longer than the grid, so only the points within its slices are judged.
+        within = np.abs(self._few.z_mm - grid.middle_mm[2]) < grid.half_size_mm[-1]
+        if grid.is_volume and within.mean() > _SOME:
+            share /= within.mean()
         if share < _MOSTLY:
             warnings.warn(f"{1 - share:.0%} of the points miss the grid; {advice}", stacklevel=2)
         return kept

@@ -29,7 +29,6 @@ from pli_experiments.model.crystals import declared
 from pli_experiments.model.grid import Grid
 from pli_experiments.reconstruction.background.correction import corrected
 from pli_experiments.reconstruction.background.findings import background_in_words
-from pli_experiments.reconstruction.likelihood.objective import NO_ACTIVITY
 from pli_experiments.reconstruction.methods.auto import Auto
 from pli_experiments.reconstruction.methods.joint_guided import JointGuided
 from pli_experiments.reconstruction.problem import Method, Problem
@@ -38,6 +37,7 @@ from pli_experiments.reconstruction.support import support_of
 from pli_experiments.store.images import write_images, write_overlays
 from pli_experiments.validation.conversion import plain
 
+_ELSEWHERE = "from beyond the grid, or from the air around the body"
 _CURVES = ("profile", "delays")  # the findings on the background that are tables
 
 
@@ -113,7 +113,7 @@ def _for_the_manifest(
     grid, scanner = loaded.scan.grid, loaded.scan.scanner
     refined = FitModel(**facts.pop("model")) if "model" in facts else problem.model
     left_out = Counter(loaded.left_out) + Counter(
-        {NO_ACTIVITY: loaded.scan.events - problem.scan.events}
+        {_ELSEWHERE: loaded.scan.events - problem.scan.events}
     )
     if problem.background:
         facts["background"] = {

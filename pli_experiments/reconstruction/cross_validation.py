@@ -64,7 +64,7 @@ def best_rungs(
 
     for step in [steps.sum(axis=0), *(sign * each for each in steps[::-1] for sign in (-1, 1))]:
         place = best()
-        while 0 <= (place := place + step).min() <= place.max() < rungs:
+        while step.any() and 0 <= (place := place + step).min() <= place.max() < rungs:
             if tuple(place) not in scores:
                 scores[tuple(place)] = score(place)
             if scores[tuple(place)] < max(scores.values()) - clearly_worse:

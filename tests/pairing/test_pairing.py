@@ -14,6 +14,7 @@ from pli_experiments.model.events import Singles
 from pli_experiments.pairing import time_order
 from pli_experiments.pairing.coincidences import Coincidences, Fate
 from pli_experiments.pairing.energy import EnergyFilter
+from pli_experiments.pairing.random_pairs import DelayedTriples
 from pli_experiments.pairing.settings import Pairing
 
 MM_PER_PS = 0.299792458
@@ -116,3 +117,23 @@ def test_the_nearest_rule_keeps_each_pairs_smallest_delay(seed):
     kept = every["tau_ns"].abs().groupby([every["z1_mm"], every["z2_mm"]]).idxmin()
     assert len(nearest) < len(every)
     np.testing.assert_array_equal(nearest, every.loc[sorted(kept)])
+
+
+def test_the_delayed_window_finds_twice_the_triples_of_unrelated_singles_in_any_chunks():
+    singles, pairing = random_singles(np.random.default_rng(0), 200_000, 10**10), Pairing()
+
+    def counted(chunk):
+        keep, delayed = EnergyFilter(pairing), DelayedTriples(pairing.window_ns)
+        chunks = (keep(singles.selected(slice(n, n + chunk))) for n in range(0, 200_000, chunk))
+        blocks = list(time_order.in_time_order(chunks, None))
+        pieces = (b.selected(slice(n, n + chunk)) for b in blocks for n in range(0, len(b), chunk))
+        triples = sum(
+            len(part["tau_ns"]) for part in Coincidences(pairing, delayed=delayed)(pieces)
+        )
+        return triples, delayed.measured(triples)
+
+    (triples, measured), in_chunks = counted(10**6), counted(777)
+    assert (triples, measured) == in_chunks
+    assert triples == len(paired(singles, pairing)[0]["tau_ns"])
+    assert sum(measured.by_delay) == pytest.approx(2 * triples, abs=4 * (8 * triples) ** 0.5)
+    assert sum(measured.by_place) == sum(measured.by_delay)

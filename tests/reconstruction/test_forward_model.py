@@ -12,6 +12,7 @@ from pli_experiments.model.events import Lines
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.points import Points
 from pli_experiments.model.scanner import Scanner
+from pli_experiments.projection.tof_blur import TofBlur
 from pli_experiments.reconstruction.forward_model import BINS, data_information, data_term
 from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.reconstruction.scans.choice import scan_of
@@ -19,7 +20,7 @@ from pli_experiments.reconstruction.scans.delays import Delays
 from pli_experiments.reconstruction.scans.points import PointScan, empty_histograms
 
 GRID = Grid((5, 7, 6), 9.0, slice_mm=11, centre_mm=(3, -2, 4))
-KINDS = ["ring", "lines", "points"]
+KINDS = ["ring", "lines", "points", "blurred points"]
 WITH_BACKGROUNDS = [(kind, False) for kind in KINDS] + [(kind, True) for kind in KINDS[1:]]
 
 
@@ -35,6 +36,7 @@ def scans(scan):
         "ring": scan.resampled(np.arange(scan.events) % 500 == 0).sample(300, scan.grid),
         "lines": scan_of(lines, Crystals.cylinder(scanner), GRID),
         "points": PointScan.of(histograms, delays),
+        "blurred points": PointScan.of(histograms, delays, TofBlur(GRID, 9.0, 0.8)),
     }
 
 
@@ -88,7 +90,7 @@ def test_the_binned_terms_on_any_number_of_threads(scans, kind, has_background):
     cells, counts = rng.random((7, BINS)) + 0.1, by_row_and_bin(scan, bins)
     background, given = has_background * rng.random(counts.shape, np.float32), None
     if has_background:
-        given = background if kind == "points" else background[np.arange(len(bins)), bins]
+        given = background if "points" in kind else background[np.arange(len(bins)), bins]
     events, others = (scan.projector().binned(bins, support, n, None, given) for n in (1, 3))
     value, gradient = data_term(matrix, counts, merge @ cells, background)
     assert events.log_likelihood(merge @ cells) == pytest.approx(value, rel=1e-5)
@@ -99,7 +101,10 @@ def test_the_binned_terms_on_any_number_of_threads(scans, kind, has_background):
         events.information(merge, cells),
     )
     np.testing.assert_allclose(ours, data_term(*merged)[1], rtol=1e-4, atol=1e-9)
-    np.testing.assert_allclose(curvature, data_information(*merged), rtol=1e-4, atol=1e-9)
+    exact = data_information(*merged)
+    # With a blur, the cells that give a row under 0.3% of its events are left out of the curvature.
+    slack = 0.01 * exact.max() if kind == "blurred points" else 1e-9
+    np.testing.assert_allclose(curvature, exact, rtol=1e-4, atol=slack)
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -16,6 +16,7 @@ from pli_experiments.files.event_formats.request import Request
 from pli_experiments.files.events import read_header
 from pli_experiments.measured.calibration import calibrated_model
 from pli_experiments.model.scanner import Scanner
+from pli_experiments.pairing.random_pairs import RandomPairs
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 
@@ -118,3 +119,11 @@ def test_a_study_and_a_scan_of_version_3_open(pli, tmp_path):
         pli("report", stored / "run")
         pd.testing.assert_frame_equal(pd.read_csv(stored / "run" / name)[list(expected)], expected)
     assert read_header(Request(stored / "events.npz", Scanner()))["isotope"]["half_life_s"] > 3e5
+
+
+def test_triples_of_version_4_carry_their_windows_and_their_random_pairs(pli):
+    header = read_header(Request(ROOT / "tests/stored/v4/triples.npz", Scanner()))
+    assert header["pairing"]["pair_kev"] == [430, 630]
+    assert RandomPairs(**header["random_pairs"]).triples == len(
+        np.load(ROOT / "tests/stored/v4/triples.npz")["tau_ns"]
+    )

@@ -23,6 +23,7 @@ _MOSTLY = 0.7  # of the events; so many off the grid are more than any backgroun
 _CLEAR_SDS = 6.0  # since the gain is measured on the events that were fitted
 _USED_DETECTORS = 0.97  # a few at the end may be dead, or out of the object's sight
 _AT_A_CUT = 0.01  # of the events in the last σ/2; the tail of a Gaussian has under 0.002 there
+_GRAZING_PER_MM, _SMALL_MM = 0.007, 40.0  # a torso has lines 85 mm out, and a ratio of 0.6
 _EM = OsEm(iterations=20)
 
 
@@ -69,7 +70,13 @@ def _of_a_cut(scan: TofScan) -> Iterator[str]:
 
 def _of_tof(scan: TofScan) -> Iterator[str]:
     measured, expected = scan.transaxial_mm2()
-    if abs((ratio := np.sqrt(measured / expected)) - 1) > scan.tof_leeway:
+    # In a large body the lines that graze it are least attenuated, and their TOFs are short.
+    grazing = np.exp(-_GRAZING_PER_MM * max(np.sqrt(expected) - _SMALL_MM, 0) * scan.grid.is_volume)
+    if (
+        not grazing * (1 - scan.tof_leeway)
+        <= (ratio := np.sqrt(measured / expected))
+        <= 1 + scan.tof_leeway
+    ):
         yield (
             f"the TOF spreads {ratio:.2g} times as far as the lines and the CRT imply; check the "
             "unit of the TOF, that bin 0 is central, scanner.tof_bin_ps, scanner.crt_ps and "

@@ -57,7 +57,7 @@ def two_sided_edges_ns(
 
 
 def rebinning(edges_ns: Floats, new_edges_ns: Floats) -> Floats:
-    """Return the `[new bin, bin]` matrix that moves counts to other edges.
+    """Return the `[new bin, bin]` matrix that moves counts to other edges, or a stack of them.
 
     A spline joins the cumulative counts. Beyond its ends, the first and the last bin go on flat.
     """
@@ -66,6 +66,6 @@ def rebinning(edges_ns: Floats, new_edges_ns: Floats) -> Floats:
     count, inside_ns = len(edges_ns) - 1, new_edges_ns.clip(edges_ns[0], edges_ns[-1])
     below = CubicSpline(edges_ns, np.tri(count + 1, count, -1))(inside_ns)
     beyond_ns, widths_ns = new_edges_ns - inside_ns, np.diff(edges_ns)
-    below[:, 0] += beyond_ns.clip(max=0) / widths_ns[0]
-    below[:, -1] += beyond_ns.clip(min=0) / widths_ns[-1]
-    return np.diff(below, axis=0)
+    below[..., 0] += beyond_ns.clip(max=0) / widths_ns[0]
+    below[..., -1] += beyond_ns.clip(min=0) / widths_ns[-1]
+    return np.diff(below, axis=-2)

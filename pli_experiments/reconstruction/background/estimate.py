@@ -102,8 +102,12 @@ class _Splitter:
         self.trues = self._gather @ counts.cells * 0.7  # a start, as in a torso
         self.response = response_of(body, self.cells, self.trues.sum(axis=1), conditions, threads)
         self._middles_ns = (counts.edges_ns[1:] + counts.edges_ns[:-1]) / 2 - counts.offset_ns
-        self._shifting = np.array(
-            [rebinning(counts.edges_ns, counts.edges_ns - s) for s in SHIFTS_NS]
+        # Each node stands for an interval of shifts, which is wide far out.
+        within_ns = np.interp(
+            np.arange(len(SHIFTS_NS))[:, None] + [-0.33, 0, 0.33], range(len(SHIFTS_NS)), SHIFTS_NS
+        )
+        self._shifting = rebinning(counts.edges_ns, counts.edges_ns - within_ns[..., None]).mean(
+            axis=1
         )
         self._energy = np.rint((ELECTRON_KEV - self.response.scatter.kev) / _STEP_KEV).astype(int)
 

@@ -29,7 +29,7 @@ def background_in_words(background: Background | None, wanted: Corrections) -> I
     sentences = {
         "scatter": f"Scattered pairs are {shares['scatter']:.0%} of the events in the body",
         "prompts": f"The prompt gamma has scattered in {shares['prompts']:.0%} of the triples",
-        "random_pairs": f"Random pairs, {source}, are {shares['random_pairs']:.1%} of its events",
+        "random_pairs": f"Random pairs, {source}, make {shares['random_pairs']:.1%} of the events",
         "beyond_grid": f"Of the true events, {shares['beyond_grid']:.0%} lie beyond the grid",
     }
     for name, sentence in sentences.items():

@@ -14,7 +14,7 @@ from pli_experiments.projection.tof_blur import TofBlur
 from pli_experiments.reconstruction.forward_model import BINS, Projector, data_term
 from pli_experiments.reconstruction.projectors.binned_rows import merged_terms
 
-_ROUNDING = 1e-5  # of an image's largest value; the FFT's rounding lies well below it
+_ROUNDING = 3e-7  # of an image's largest value, below which the FFT's result is its rounding
 _OUT_OF_REACH = 0.01  # the share of the kernel on the support, below which a row says nothing of it
 _NEGLIGIBLE = 0.003  # of a row's events; a cell that gives fewer hardly changes the curvature
 
@@ -87,7 +87,8 @@ class PointProjector(Projector):
         weights = self.weights.ravel() * (bin_of_event >= 0) * (1 if part is None else part)
         cells = np.arange(len(self.voxels)).repeat(self.weights.shape[1]) * BINS
         counts = np.bincount(cells + bin_of_event.clip(min=0), weights, len(self.voxels) * BINS)
-        rows = np.flatnonzero(self.matrix @ support.ravel().astype(np.float32) > _OUT_OF_REACH)
+        reach = self.matrix @ support.ravel().astype(np.float32)
+        rows = np.flatnonzero((reach > _OUT_OF_REACH) | (background is not None))
         matrix = self.between(self.voxels[rows], np.flatnonzero(support), threads)
         added = np.zeros((len(rows), BINS)) if background is None else background[rows]
         own = counts.reshape(-1, BINS)[rows]

@@ -18,6 +18,7 @@ from pli_experiments.reconstruction.tissue.problem import TissueProblem
 
 DIAMETERS_MM = (10, 20, 40, 80)
 DIFFERENCE = 0.25  # by which the lesion's lifetime is shorter, as a share
+_SHARPNESS = 0.85  # what the blur of its edge leaves besides, as simulated lesions show it
 UPTAKES = (1, 4)  # its activity over that of its surroundings
 
 
@@ -62,7 +63,13 @@ def kept_contrast(
         if threshold and uptake > 1:
             found = ndtr(difference / math.sqrt(np.linalg.inv(information)[0, 0]) - threshold)
             kept += found * (1 - kept)
-        rows.append({"diameter_mm": diameter_mm, "uptake": uptake, "kept": round(float(kept), 3)})
+        rows.append(
+            {
+                "diameter_mm": diameter_mm,
+                "uptake": uptake,
+                "kept": round(float(_SHARPNESS * kept), 3),
+            }
+        )
     return rows
 
 

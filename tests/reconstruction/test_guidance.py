@@ -1,0 +1,126 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from helpers import AUTO, TISSUE
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.stats import norm
+
+from pli_experiments.model.grid import Grid
+from pli_experiments.model.shapes import Shape, draw
+from pli_experiments.projection.tof_blur import TofBlur
+from pli_experiments.reconstruction.found_model import with_found_parts
+from pli_experiments.reconstruction.methods.joint import Joint
+from pli_experiments.reconstruction.methods.joint_guided import JointGuided
+from pli_experiments.reconstruction.problem import Problem
+from pli_experiments.reconstruction.scans.ring import RingScan
+from pli_experiments.reconstruction.solvers.tv_denoising import TvDenoiser
+from pli_experiments.reconstruction.tissue import kept_contrast
+from pli_experiments.reconstruction.tissue.segments import Guide, segments_of
+from pli_experiments.simulation.detection import simulate
+
+BODY = Shape("ellipse", semi_axes_mm=(72, 56), region="body", activity=1, lifetime_ns=2)
+GRID = Grid((30, 38), 4.0)
+
+
+def problem_of(ring, *shapes, events=600_000):
+    phantom = draw([BODY, *shapes], GRID)
+    scan = RingScan.from_events(
+        simulate(phantom, ring, replace(TISSUE, events=events), 0), ring, GRID
+    )
+    return Problem(scan, with_found_parts(AUTO, scan)), list(phantom.regions.values())
+
+
+def contrasts_ns(iterate, regions):
+    body_ns, *others_ns = (np.nanmean(1 / iterate.rate_per_ns[region]) for region in regions)
+    return np.subtract(others_ns, body_ns)
+
+
+@settings(max_examples=12)
+@given(
+    st.integers(0, 99), st.sampled_from([0.4, 2.0, 6.0]), st.sampled_from([(44, 44), (18, 20, 20)])
+)
+def test_a_ball_in_noise_is_one_segment(seed, level, shape):
+    offsets = np.indices(shape).T - np.array(shape) / 2
+    ball = (np.linalg.norm(offsets, axis=-1) < shape[0] / 3.5).T
+    counts = np.random.default_rng(seed).poisson(40 * np.where(ball, level, 1)).astype(float)
+    labels = segments_of([Guide(counts, 0.18)], np.ones(shape, bool)).reshape(shape)
+    found = labels == np.bincount(labels[ball]).argmax()
+    assert np.mean(found != ball) < 0.15 * ball.mean()
+
+
+def test_a_lifted_edge_costs_nothing():
+    step, metric = np.repeat([0.0, 1.0], 6)[:, None], np.ones((12, 1, 1))
+    denoise = TvDenoiser(np.ones((4, 3), bool), False, (), 1, 1e-4)
+    # Three pairs cross the edge, and pull each side of six pixels by 3·strength / 6.
+    np.testing.assert_allclose(
+        denoise(step, 0 * step, metric, np.array([0.4]), 500), 0.2 + 0.6 * step, atol=1e-3
+    )
+    denoise.weaken(step.astype(int), 0)
+    np.testing.assert_allclose(
+        denoise(step, 0 * step, metric, np.array([0.4]), 500), step, atol=1e-3
+    )
+
+
+def test_an_organ_keeps_its_contrast_and_one_that_is_only_hot_gets_none(ring):
+    organ = Shape("disc", (-32, 5), 17, region="organ", activity=3, lifetime_ns=1.6)
+    problem, regions = problem_of(
+        ring, organ, Shape("disc", (32, -5), 17, region="hot", activity=3)
+    )
+    guided = next(JointGuided().iterates(problem))
+    assert guided.tuned["guidance"] == 1
+    assert contrasts_ns(guided, regions) == pytest.approx([-0.4, 0], abs=0.1)
+    assert (
+        contrasts_ns(guided, regions)[0] < contrasts_ns(next(Joint().iterates(problem)), regions)[0]
+    )
+    again = next(JointGuided(**guided.tuned).iterates(replace(problem, threads=2)))
+    assert contrasts_ns(again, regions) == pytest.approx(contrasts_ns(guided, regions), abs=0.02)
+
+
+@pytest.fixture(scope="module")
+def unmarked(ring):
+    """Only its lifetime shows this lesion, which is the one that the prediction is about."""
+    lesion = Shape(
+        "disc", (-25, 0), 20, region="lesion", lifetime_ns=2 * (1 - kept_contrast.DIFFERENCE)
+    )
+    return problem_of(ring, lesion, events=1_500_000)
+
+
+def test_without_an_edge_it_is_joint_and_with_an_anatomical_one_it_is_better(unmarked):
+    problem, regions = unmarked
+    joint, guided = (next(method.iterates(problem)) for method in (Joint(), JointGuided()))
+    np.testing.assert_array_equal(guided.rate_per_ns, joint.rate_per_ns)
+    marked = next(
+        JointGuided().iterates(replace(problem, guides={"anatomy": 1 + 0.5 * regions[1]}))
+    )
+    assert contrasts_ns(marked, regions) == pytest.approx([-0.5], abs=0.1)
+    assert contrasts_ns(marked, regions) < contrasts_ns(joint, regions)
+
+
+@pytest.mark.parametrize("strength", [0.6, 8.0])
+def test_the_predicted_contrast_is_what_a_lesion_keeps(unmarked, strength):
+    problem, regions = unmarked
+    result = next(Joint(strength, 20, 20).iterates(problem))
+    (row,) = (r for r in result.kept_contrast if (r["diameter_mm"], r["uptake"]) == (40, 1))
+    assert contrasts_ns(result, regions)[0] / -0.5 == pytest.approx(row["kept"], abs=0.2)
+
+
+def test_the_blur_of_points_is_that_of_drawn_lines_and_its_own_adjoint():
+    grid, rng = Grid((15, 21, 21), 5.0, 6.0), np.random.default_rng(0)
+    blur, slant, angle = (
+        TofBlur(grid, 14.0, 0.6),
+        rng.uniform(-0.6, 0.6, 10**6),
+        rng.uniform(0, 2 * np.pi, 10**6),
+    )
+    unit = np.array(
+        [np.sqrt(1 - slant**2) * np.cos(angle), np.sqrt(1 - slant**2) * np.sin(angle), slant]
+    )
+    points_mm = unit * norm.rvs(0, 14, 10**6, random_state=rng) + rng.uniform(
+        -0.5, 0.5, (3, 10**6)
+    ) * [[5], [5], [6]]
+    drawn = np.bincount(grid.index_at(points_mm) + 1, minlength=grid.size + 1)[1:] / 1e6
+    (blurred,) = blur(np.arange(grid.size) == grid.size // 2)
+    assert np.abs(blurred - drawn).sum() < 0.05
+    a, b = rng.random((2, grid.size))
+    assert blur(a)[0] @ b == pytest.approx(blur(b)[0] @ a, rel=1e-5)
