@@ -1,4 +1,9 @@
-PYTHON ?= python3
+IS_SUPPORTED := -c 'import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 13))'
+# The first supported Python on the path, or else among those that pyenv or uv have installed.
+PYTHON ?= $(shell for each in python3 python3.13 python3.12 python3.11 python \
+	"$${PYENV_ROOT:-$$HOME/.pyenv}"/versions/3.1[123]*/bin/python \
+	"$$HOME"/.local/share/uv/python/cpython-3.1[123]*/bin/python; do \
+	"$$each" $(IS_SUPPORTED) 2>/dev/null && echo "$$each" && exit; done; echo python3)
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
@@ -8,8 +13,9 @@ paper: .venv/.core
 	$(BIN)/pli paper
 
 # Many tests wait for other processes, so three workers keep even two cores busier than two do.
+# Each takes whole files, so that a shared simulation is made once.
 test: .venv/.dev
-	$(BIN)/pytest --numprocesses 3 --dist loadgroup
+	$(BIN)/pytest --numprocesses 3 --dist loadfile
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -40,8 +46,8 @@ constraints:
 	$(BIN)/python -m pip freeze --exclude-editable > constraints.txt
 
 $(BIN)/python:
-	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 13))' || \
-		{ echo "Python 3.11 to 3.13 is needed, as in: make PYTHON=python3.12"; exit 1; }
+	@$(PYTHON) $(IS_SUPPORTED) || \
+		{ echo "No Python 3.11 to 3.13 was found; name one, as in: make PYTHON=/opt/python3.12"; exit 1; }
 	$(PYTHON) -m venv .venv
 
 .venv/.core: pyproject.toml constraints.txt | $(BIN)/python

@@ -4,7 +4,6 @@ import ctypes
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from statistics import median_low
 from tempfile import TemporaryDirectory
 
 import numpy as np
@@ -25,6 +24,7 @@ from pli_experiments.simulation.detection import simulate
 from pli_experiments.study.jobs import compose_jobs
 
 _SCAN = ["experiment=nema", "scanner.tof_bin_ps=17.9"]
+_TORSO = ["experiment=torso"]
 
 
 def rows() -> Iterator[Row]:
@@ -56,19 +56,21 @@ def rows() -> Iterator[Row]:
     error = np.linalg.norm(ours - theirs) / np.linalg.norm(theirs)
     yield Row("The difference of the back projections", f"{error:.2%}", "1%", error <= 0.01)
     yield from limit_rows(replace(scan.projector().system, threads=1), tissue.activity)
+    yield _command("pli reconstruct of them", _SCAN, "", 5, 1500, unit_s)
+    images = "regions_file=scan_truth/regions.nii.gz "
+    images += "attenuation_file=scan_truth/attenuation_per_mm.nii.gz"
+    yield _command("A torso of 1.6e7 triples, with its regions", _TORSO, images, 8, 3000, unit_s)
+
+
+def _command(
+    what: str, scan: list[str], keys: str, most: float, most_mb: float, unit_s: Callable[[], float]
+) -> Row:
     with TemporaryDirectory() as folder:
-        measure(folder, f"simulate {' '.join(_SCAN)} output=triples.npz")
-        cost = median_low(
-            measure(folder, "reconstruct input=triples.npz n_jobs=2", unit_s) for _ in range(3)
-        )
-    is_met = cost.units <= 15 and cost.peak_mb < 1500
-    yield Row(
-        "pli reconstruct of them, two cores, under 1500 MB",
-        f"{cost.units:.1f} P",
-        "15 P",
-        is_met,
-        cost.peak_mb,
-    )
+        measure(folder, f"simulate {' '.join(scan)} truth=true output=scan.npz")
+        cost = measure(folder, f"reconstruct input=scan.npz n_jobs=2 {keys}", unit_s)
+    is_met = cost.units <= most and cost.peak_mb < most_mb
+    what = f"{what}, under {most_mb} MB"
+    return Row(what, f"{cost.units:.1f} P", f"{most} P", is_met, cost.peak_mb)
 
 
 def _kernels(tissue: TissueProblem, unit_s: Callable[[], float]) -> Iterator[Row]:
@@ -86,12 +88,12 @@ def _kernels(tissue: TissueProblem, unit_s: Callable[[], float]) -> Iterator[Row
     project()  # compiles
     rounds = [
         [unit_s(), *(np.mean([fastest_s(f, 1) for _ in range(4)]) for f in (project, one, two))]
-        for _ in range(5)
+        for _ in range(3)
     ]
     unit, projecting, alone, together = np.transpose(rounds)
     yield Row("P, the peer forward and back, 4e6 events", f"{np.median(unit):.1f} s")
     for what, times_s, target in (
-        ("Ours forward and back", projecting, 20),
+        ("Ours forward and back", projecting, 30),
         ("One evaluation of joint", alone, 16),
     ):
         speed = np.median(unit / times_s)

@@ -35,7 +35,7 @@ report:
       where: {region: long}
       spread: sd
       width_mm: 130
-    error:  # unlike the standard error, this holds the bias that randoms and scatter cause
+    error:  # unlike the standard error, this holds any bias that the corrections leave
       data: intervals
       x: acquisition.activity_mbq
       y: error_ns

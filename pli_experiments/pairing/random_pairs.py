@@ -53,14 +53,12 @@ class RandomPairs:
         )
         return replace(self, triples=events, by_delay=tuple(by_delay), by_place=tuple(by_place))
 
-    def per_mm3(self, places_mm: Floats, window_ns: Floats) -> Floats:
-        """Return the density of the delayed triples in a window, at `[(x, y, z), place]`."""
-        below = np.interp(window_ns, self.edges_ns, np.r_[0, np.cumsum(self.by_delay)])
+    def foot_per_mm3(self, places_mm: Floats, window_ns: Floats) -> Floats:
+        """Return the density of the foot's triples in a window, at `[(x, y, z), place]`."""
+        share = max(self.foot(window_ns)[0].item(), 0) / (sum(self.by_delay) or 1)
         index = _place_of(places_mm)
         volume_mm3 = np.pi * (2 * (index % _RINGS) + 1) * _STEP_MM**3
-        return (
-            np.array(self.by_place)[index] / volume_mm3 * np.ptp(below) / (sum(self.by_delay) or 1)
-        )
+        return share * np.array(self.by_place)[index] / volume_mm3
 
     def foot(self, edges_ns: Floats) -> tuple[Floats, Floats]:
         """Return the random pairs above their flat level between these edges, and the variance."""

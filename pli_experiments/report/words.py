@@ -32,6 +32,7 @@ _VALUES = {
         "emg_mle": "EMG-MLE",
         "emg_mle_aware": "window-aware EMG-MLE",
         "exp_mle": "Exp-MLE",
+        "joint_guided": "guided joint",
         "ps": "PS",
         "simple": "SIMPLE",
         "simple_moment": "SIMPLE-Moment",

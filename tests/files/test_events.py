@@ -49,7 +49,7 @@ def test_every_format_gives_back_the_same_scan(suffix, bins, tmp_path, lopsided,
     ours, theirs = (
         RingScan.from_events(e, scanner, lopsided.grid) for e in (events, read_events(path, stated))
     )
-    np.testing.assert_array_equal(ours.channels, theirs.channels)
+    np.testing.assert_array_equal(ours.rows, theirs.rows)
     np.testing.assert_allclose(
         ours.tau_ns, theirs.tau_ns, rtol=0, atol=6e-4 * (suffix == "petsird")
     )

@@ -9,7 +9,7 @@ from helpers import manifest, write
 
 import pli_experiments
 
-pytestmark = [pytest.mark.usefixtures("no_figures"), pytest.mark.xdist_group("body")]
+pytestmark = pytest.mark.usefixtures("no_figures")
 PHANTOM = """
 grid: {shape: [16, 14, 16], pixel_mm: 14}
 shapes:

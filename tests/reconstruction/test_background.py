@@ -40,8 +40,6 @@ from pli_experiments.reconstruction.settings import Corrections
 from pli_experiments.reconstruction.tissue.regional_fit import fit_regions
 from pli_experiments.simulation.detection import simulate
 
-# One worker takes them all, since they share a simulation.
-pytestmark = pytest.mark.xdist_group("background")
 CRYSTALS = Crystals.cylinder(
     Scanner(diameter_mm=820, length_mm=1000, crt_ps=220, crystal_mm=(8, 8))
 )

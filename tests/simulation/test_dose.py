@@ -247,7 +247,7 @@ def test_the_isotope_travels_from_the_singles_to_the_sensitivity(pli, monkeypatc
     asked = []
 
     def recording(*arguments):
-        asked.append(arguments[-1])
+        asked.append(arguments[-2])
         return detection_probabilities(*arguments)
 
     monkeypatch.setattr("pli_experiments.projection.sensitivity.detection_probabilities", recording)

@@ -19,10 +19,10 @@ _ENOUGH = 2000  # events, below which none of these tests has power
 _POOR_FIT = 0.03  # of the events; a right model with a smoothed image misplaces fewer
 
 
-def doubts_before(problem: Problem, whole: AnyScan) -> Iterator[str]:
+def doubts_before(problem: Problem, whole: AnyScan | None = None) -> Iterator[str]:
     """Yield the doubts that the events raise before any image is made.
 
-    `whole` is the problem's scan with the events that reach none of the grid.
+    `whole` is the problem's scan before a correction dropped the events that reach no voxel.
     """
     if problem.scan.events < _ENOUGH:
         yield (
@@ -30,7 +30,7 @@ def doubts_before(problem: Problem, whole: AnyScan) -> Iterator[str]:
             "model and the geometry against them"
         )
         return
-    yield from geometry_doubts(whole, may_be_longer=problem.background is not None)
+    yield from geometry_doubts(whole or problem.scan, may_be_longer=problem.background is not None)
     yield from background_doubts(problem.background)
     yield from delay_doubts(problem)
 

@@ -134,7 +134,7 @@ class _Splitter:
         pairs_in_air = (
             _sums(self.response.random_pairs, self.response.random_pairs.band, BANDS) @ of_pairs
         )
-        fit = self._fit(by_energy, pairs_in_air, self._measured(shifted))
+        fit = self._fit(by_energy, pairs_in_air, self._measured(shifted - flat))
 
         accepted = fit.scale * self._acceptance(fit.lowest_kev)
         per_true = found.weight * accepted[self._energy]
@@ -146,12 +146,19 @@ class _Splitter:
             spread = coo_array((per_true, (found.cell, found.source)), (len(scatter), len(totals)))
             own = self.trues - self.trues.sum(axis=1, keepdims=True) * pooled
             scatter += self.smoothed(spread @ own, "scatter")
-        random_pairs = fit.random_pairs * self._pairs_by_shift @ of_pairs
+        in_the_air = np.sum(
+            [np.tensordot(accepted, by_energy, 1), fit.random_pairs * pairs_in_air], axis=1
+        )
+        # Prompt gammas that lose energy pass for annihilation photons, and add to the flat level.
+        unexplained = (self.counts.bands.sum(axis=0) - in_the_air.sum(axis=0))[is_early].sum()
+        more = max(unexplained, 0) * widths_ns / (widths_ns[is_early].sum() or 1)
+        in_the_air[1] += more
+        per_pair = more / max(np.count_nonzero(self.response.random_pairs.band >= 0), 1)
+        random_pairs = self._pairs_by_shift @ (fit.random_pairs * of_pairs + per_pair)
         self.trues += 0.8 * (
             self._gather @ (self.counts.cells - scatter - random_pairs) - self.trues
         )
-        in_the_air = np.tensordot(accepted, by_energy, 1), fit.random_pairs * pairs_in_air
-        return fit, scatter, random_pairs, np.sum(in_the_air, axis=1)
+        return fit, scatter, random_pairs, in_the_air
 
     def smoothed(self, values: Floats, kind: str) -> Floats:
         """Smooth `[cell, column]` values across the cells, against the noise of the photons."""
@@ -195,16 +202,17 @@ class _Splitter:
         chance = ndtr((kev - lowest_kev) / sigma_kev)
         return chance / chance[0]
 
-    def _measured(self, shifted: Floats) -> float | None:
-        """Return β as the pairing's delayed window gives it, which has the whole flat level."""
+    def _measured(self, foot: Floats) -> float | None:
+        """Return β as the pairing's delayed window gives it, from the `[shift, bin]` foot."""
         if (measured := self.conditions.random_pairs) is None:
             return None
         cells = self.body.cells
         places_mm = np.reshape(cells.centres_mm(), (3, -1))[:, self.cells]
         expected = (
-            measured.per_mm3(places_mm, self.counts.edges_ns[[0, -1]]).sum() * cells.pixel_mm**3
+            measured.foot_per_mm3(places_mm, self.counts.edges_ns[[0, -1]]).sum()
+            * cells.pixel_mm**3
         )
-        return float(expected / (self._pairs_by_shift[self.cells] @ shifted).sum())
+        return float(expected / (self._pairs_by_shift[self.cells] @ foot).sum())
 
     def _fit(self, by_energy: Floats, random_pairs: Floats, measured: float | None) -> Fit:
         """Fit the events in the air, with models of `[energy, band, bin]` and `[band, bin]`."""
@@ -213,6 +221,11 @@ class _Splitter:
         same_band = np.kron(np.eye(BANDS), np.ones((len(groups.T),) * 2))
         misfit = _GROUP_MISFIT**2 * np.eye(len(counts)) + _BAND_MISFIT**2 * same_band
         covariance = np.diag(counts + 1) + misfit * np.outer(counts, counts)
+        if (self._middles_ns < _EARLY_NS).any():  # each band's flat level is left free
+            flat = np.tile(np.diff(self.counts.edges_ns) @ groups, BANDS) / np.ptp(
+                self.counts.edges_ns
+            )
+            covariance += same_band * np.outer(flat, flat) * counts.sum() ** 2
         whitening = np.linalg.inv(np.linalg.cholesky(covariance)).T
         by_energy = (by_energy @ groups).reshape(len(by_energy), -1) @ whitening
         counts, pairs = counts @ whitening, (random_pairs @ groups).ravel() @ whitening
