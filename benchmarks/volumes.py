@@ -24,7 +24,7 @@ from pli_experiments.simulation.detection import simulate
 from pli_experiments.study.jobs import compose_jobs
 
 _SCAN = ["experiment=nema", "scanner.tof_bin_ps=17.9"]
-_TORSO = ["experiment=torso"]
+_TORSO = ["experiment=torso", "acquisition.duration_s=56"]
 
 
 def rows() -> Iterator[Row]:

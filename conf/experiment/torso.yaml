@@ -12,7 +12,7 @@ defaults:
 
 replicates: 1
 acquisition:
-  activity_mbq: 20
-  duration_s: 20
+  activity_mbq: 10
+  duration_s: 60
 uncertainty:
   regions: true

@@ -20,7 +20,7 @@ from pli_experiments.measured.points import PointFile
 from pli_experiments.model.crystals import Crystals, Detectors, check_dimensions
 from pli_experiments.model.events import Lines, RingEvents
 from pli_experiments.model.grid import Grid
-from pli_experiments.model.isotope import USUAL_PROMPT_KEV
+from pli_experiments.model.isotope import ELECTRON_KEV, USUAL_PROMPT_KEV
 from pli_experiments.pairing.settings import Pairing
 from pli_experiments.reconstruction.background.conditions import Conditions
 from pli_experiments.reconstruction.found_model import with_found_parts
@@ -29,7 +29,6 @@ from pli_experiments.reconstruction.scans.base import AnyScan
 from pli_experiments.reconstruction.scans.choice import scan_of
 from pli_experiments.reconstruction.settings import FitModel
 from pli_experiments.spectra.coincidence_window import absurd
-from pli_experiments.validation.conversion import checked, plain
 
 _ABSURD = "absurd τ, far beyond all other events"
 
@@ -75,10 +74,17 @@ def conditions_of(inputs: Inputs, loaded: LoadedScan) -> Conditions:
     """Return what the user and the file say of the scan's conditions, and else what is usual."""
     source, attenuation = inputs.source, inputs.images.get("attenuation")
     stated = {key: kev for key, kev in vars(source.request.conventions.pairing).items() if kev}
-    usual = source.isotope.windows_kev if source.isotope else {}
-    pairing = checked(
-        Pairing, (plain(source.pairing) if source.pairing else usual) | stated, "pairing"
+    pairing = source.pairing or Pairing()
+    windows = (source.isotope.windows_kev if source.isotope and not source.pairing else {}) | stated
+    (low_kev, _), prompt_kev = (
+        windows.get(key, getattr(pairing, key)) for key in ("pair_kev", "prompt_kev")
     )
+    # Only the lower ends matter, and windows that were given for PETSIRD's bins may be any.
+    pair_kev = min(low_kev, ELECTRON_KEV - 1), ELECTRON_KEV + 1
+    pairing = replace(pairing, pair_kev=pair_kev, prompt_kev=(max(prompt_kev[0], pair_kev[1]), 1e4))
+    energy_kev = _prompt_kev(source)
+    if not (source.isotope or prompt_kev[0] < energy_kev < prompt_kev[1]):
+        energy_kev = sum(prompt_kev) / 2  # of an isotope that was not named
     placed = None
     if isinstance(attenuation, PlacedImage):
         placed = (
@@ -91,7 +97,7 @@ def conditions_of(inputs: Inputs, loaded: LoadedScan) -> Conditions:
     events = loaded.scan.events + sum(loaded.left_out.values())
     measured = source.random_pairs and source.random_pairs.for_events(events)
     knows_windows = bool(source.pairing) or "pair_kev" in stated
-    return Conditions(pairing, knows_windows, placed, _prompt_kev(source), measured)
+    return Conditions(pairing, knows_windows, placed, energy_kev, measured)
 
 
 def _prompt_kev(source: EventFile) -> float:

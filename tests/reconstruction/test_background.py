@@ -22,7 +22,7 @@ from pli_experiments.model.scanner import Scanner
 from pli_experiments.model.shapes import Shape, draw
 from pli_experiments.pairing.settings import Pairing
 from pli_experiments.reconstruction.background import photons
-from pli_experiments.reconstruction.background.body import Wall
+from pli_experiments.reconstruction.background.body import Wall, find_body
 from pli_experiments.reconstruction.background.conditions import Conditions
 from pli_experiments.reconstruction.background.correction import corrected
 from pli_experiments.reconstruction.background.findings import background_doubts
@@ -162,6 +162,23 @@ def test_wrong_conditions_move_no_lifetime_by_two_percent(simulated, problem, co
     other = corrected(simulated[0], AUTO, Corrections(energy_resolution=0.14), conditions)
     assert other.background.findings["has_map"] == bool(conditions.attenuation)
     assert lifetimes(other)[0] == pytest.approx(lifetimes(problem)[0], rel=0.02)
+
+
+def test_randoms_that_fill_the_bore_do_not_pass_for_the_body():
+    rng, wall = np.random.default_rng(0), Wall(410.0, -500.0, 500.0, np.inf, 14.0)
+    body_mm = rng.uniform(-1, 1, (3, 150_000)) * [[150], [100], [200]]
+    randoms_mm = rng.normal(0, 250, (3, 1_000_000))
+    body = find_body(wall, np.c_[body_mm, randoms_mm], None, None)
+    assert body.active.sum() * body.grid.pixel_mm**3 == pytest.approx(300 * 200 * 400, rel=0.2)
+    reached_mm = np.abs(body.grid.centres_mm())[:, body.active].max(axis=1)
+    assert reached_mm == pytest.approx([150, 100, 200], abs=40)
+
+
+def test_a_long_body_whose_events_in_the_air_were_cut_is_doubted(simulated):
+    scan = simulated[0].scan
+    cut = scan.resampled(np.hypot(scan.lines[:, 0] / 150, scan.lines[:, 1] / 110) < 1)
+    background = corrected(replace(simulated[0], scan=cut), AUTO, Corrections(), KNOWN).background
+    assert "scatter could not be corrected" in " ".join(background_doubts(background))
 
 
 def test_a_map_that_is_far_too_light_is_doubted(simulated):

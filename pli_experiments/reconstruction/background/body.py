@@ -17,6 +17,9 @@ _CELL_MM, _CELLS_PER_RADIUS = 20.0, 20  # scatter changes little within a cell
 _MARGIN_CELLS = 6  # around the body, in which the background is compared with the events
 _CLEAR_SIGMAS = 2.5  # of the TOF; so far outside, under 1% of the body's own density is left
 _EDGE = 0.4  # of the body's usual density; the TOF's blur leaves half at its edge
+_FAR_OUT = 0.55, 0.8  # of the wall's radius; only arms and shoulders reach there
+_FLOOR_NOISE = 1.0  # times the root of a smoothed count, which makes five SDs of its noise
+_SPECK = 0.002  # of the body's events; a smaller island is taken for noise
 _TISSUE_PER_MM = 0.002  # lung has more, and air far less
 _QUADRA = 417.0, 530.0  # the radius and half the length in mm that points are taken to come from
 BANDS = 4  # into which the air is divided by its distance from the body
@@ -89,7 +92,7 @@ def find_body(
     index = bore.index_at(points_mm)
     if not (counts := np.bincount(index[index >= 0], minlength=bore.size).reshape(shape)).any():
         return None
-    active = _outline(counts)
+    active = _outline(counts, _far_out(wall, bore, points_mm))
     mapped = np.full(shape, np.nan) if attenuation is None else attenuation.where_known(bore)
     inside = _filled(active | (mapped > _TISSUE_PER_MM))
     per_mm = np.where(np.isnan(mapped), WATER_PER_MM * active, mapped)
@@ -107,17 +110,37 @@ def find_body(
     return Body(wall, grid, active[box], inside[box], per_mm[box], band, has_map)
 
 
-def _outline(counts: Integers) -> Mask:
-    """Mark where the points are dense, allowing for the scanner's sensitivity along its axis."""
+def _far_out(wall: Wall, bore: Grid, points_mm: Floats) -> Mask:
+    """Mark the pixels of a slice that hold recorded points, but little of any body."""
+    x_mm, y_mm, _ = (each[0] for each in bore.centres_mm())
+    widest_mm = min(np.hypot(*points_mm[:2]).max(), _FAR_OUT[1] * wall.radius_mm)
+    return (np.hypot(x_mm, y_mm) > _FAR_OUT[0] * wall.radius_mm) & (
+        np.hypot(x_mm, y_mm) < widest_mm
+    )
+
+
+def _outline(counts: Integers, far_out: Mask) -> Mask:
+    """Mark where the points are dense, allowing for the scanner's sensitivity along its axis.
+
+    Random pairs fill the bore, and may outnumber the body's events. Their level is that `far_out`.
+    """
     along = (1 - np.abs(np.linspace(-1, 1, len(counts)))).clip(min=0.2)
-    density = ndimage.gaussian_filter(counts.astype(np.float32), 0.8) / along[:, None, None]
+    density = ndimage.gaussian_filter(counts.astype(np.float32), 0.8)
+    if far_out.any():
+        floor = np.median(density[:, far_out], axis=1)[:, None, None]
+        above = (density - floor) * (density - floor > _FLOOR_NOISE * np.sqrt(floor))
+        density = above if above[counts > 0].any() else density
+    events = density * (counts > 0)
+    density /= along[:, None, None]
     # Most events may come from hot organs, so the level starts among the fainter ones, and then
     # follows the volume.
-    filled = counts > 0
-    level = np.quantile(density[filled], 0.4, weights=counts[filled], method="inverted_cdf")
+    filled = events > 0
+    level = np.quantile(density[filled], 0.4, weights=events[filled], method="inverted_cdf")
     for _ in range(5):
         level = np.median(density[density > _EDGE * level])
-    return _filled(density > _EDGE * level)
+    islands, _ = ndimage.label(is_dense := density > _EDGE * level)
+    totals = np.bincount(islands.ravel(), (events * is_dense).ravel())
+    return _filled((totals > _SPECK * totals.sum())[islands])
 
 
 def _filled(mask: Mask) -> Mask:

@@ -32,6 +32,7 @@ from pli_experiments.threads import in_threads
 _FEWEST_EVENTS = 20_000  # from which a body can be outlined
 _SAMPLE = 2_000_000
 _BINS = 96  # of the delay, which are about twice as fine as those of any method
+_PEAK_NS = 2.0  # within which tissue gives nine tenths of its events
 _NOTHING = 0.002  # of the events; a smaller part moves no lifetime by 0.2%
 _MAP_BEYOND = 0.02  # of a map's attenuation; resampling alone puts less beyond the grid
 # The relative SDs of the scales, as tests with wrong maps and windows show them.
@@ -75,7 +76,10 @@ def corrected(
     progress.note("estimating the background")
     points = TofPoints.of(scan) if isinstance(scan, LineScan) else points
     assert points is not None
-    places_mm = points.sample.places_mm
+    # Randoms are spread over the whole window, so the delays near the peak show the body best.
+    delays_ns = points.sample.tau_ns - problem.model.offset_ns
+    is_early = (delays_ns > -2 * problem.lifetime.sigma_ns) & (delays_ns < _PEAK_NS)
+    places_mm = points.sample.places_mm[:, is_early if is_early.mean() > 0.02 else slice(None)]
     wall = Wall.of(points.scanner, float(np.median(places_mm[2, ::16])))
     body = find_body(wall, places_mm, conditions.attenuation, conditions.pairing.fov_mm)
     if body is None:
@@ -117,7 +121,7 @@ class _Correction:
         findings = self._findings(parts)
         background = Background(*placing, parts, sensitivity, signal_events, delays, body, findings)
         # The window stays, since the bins were laid out for it.
-        model = with_found_parts(asked, delays)
+        model = with_found_parts(asked, delays) if delays.survey else problem.model
         if (window_ns := problem.model.window_ns) and "window_ns" in model.estimate:
             moved_ns = problem.model.offset_ns - model.offset_ns
             model = replace(model, window_ns=(window_ns[0] + moved_ns, window_ns[1] + moved_ns))
@@ -274,6 +278,7 @@ class _Correction:
         return {
             "corrected": list(parts),
             "has_map": self.body.has_map,
+            "has_air": bool(counts.bands.any()),
             "is_measured": self.conditions.random_pairs is not None,
             "scale": estimate.fit.scale,
             "lowest_kev": estimate.fit.lowest_kev,

@@ -128,7 +128,7 @@ class _Splitter:
         flat = widths_ns * pooled[is_early].sum() / (widths_ns[is_early].sum() or 1)
         # Either photon of a random pair may bring its prompt gamma, which halves the flat share.
         of_pairs, weights = shifted - flat / 2, found.weight * totals[found.source]
-        energies = self._energy.max() + 1
+        energies = self._energy.max(initial=0) + 1
         by_energy = _sums(found, self._energy * BANDS + found.band, energies * BANDS, weights)
         by_energy = by_energy.reshape(energies, BANDS, -1) @ shifted
         pairs_in_air = (
@@ -197,7 +197,7 @@ class _Splitter:
 
     def _acceptance(self, lowest_kev: float) -> Floats:
         """Return the chance that a photon of each energy is counted, over that of 511 keV."""
-        kev = ELECTRON_KEV - _STEP_KEV * np.arange(self._energy.max() + 1)
+        kev = ELECTRON_KEV - _STEP_KEV * np.arange(self._energy.max(initial=0) + 1)
         sigma_kev = self.resolution / FWHM_PER_SIGMA * np.sqrt(ELECTRON_KEV * kev) + _STEP_KEV / 2
         chance = ndtr((kev - lowest_kev) / sigma_kev)
         return chance / chance[0]

@@ -37,9 +37,9 @@ def background_in_words(background: Background | None, wanted: Corrections) -> I
             yield f"{sentence}, which is corrected."
         elif shares[name] > 0.01:
             yield f"{sentence}. That is not corrected, and no interval includes its bias."
-    if not found["scale"]:
+    if not found["scale"] and found["has_air"]:
         yield "The events beside the body show no scatter."
-    elif not found["has_map"]:
+    elif found["scale"] and not found["has_map"]:
         yield (
             "There is no attenuation map, so the outline of the events was taken as water, for the "
             "scatter and the attenuation. Lungs, bone and cold parts need attenuation_file or "
@@ -49,7 +49,14 @@ def background_in_words(background: Background | None, wanted: Corrections) -> I
 
 def background_doubts(background: Background | None) -> Iterator[str]:
     """Yield a sentence for each sign that the estimate of the background is poor."""
-    if background is None or not (found := background.findings)["scale"]:
+    if background is None:
+        return
+    if not (found := background.findings)["has_air"]:
+        yield (
+            "no events were found in the air beside the body, so scatter could not be corrected, "
+            "and lifetimes may be drawn toward the body's mean; keep such events in the file"
+        )
+    if not found["scale"]:
         return
     remedy = "check the attenuation map" if found["has_map"] else "give attenuation_file or ct_file"
     if not _USUAL_SCALE[0] < found["scale"] < _USUAL_SCALE[1]:

@@ -147,7 +147,7 @@ def _follow(
             step += 1
         mm = (step + rng.random()) * world.voxel_mm
         x, y, z, path_mm = x + mm * u, y + mm * v, z + mm * w, path_mm + mm
-        widest = min(ELECTRON_KEV / lowest_kev - ELECTRON_KEV / kev, 2.0)  # of 1 − cos
+        widest = min(max(ELECTRON_KEV / lowest_kev - ELECTRON_KEV / kev, 0.0), 2.0)  # of 1 − cos
         cos = 1 - widest * rng.random()
         kept = 1 / (1 + kev / ELECTRON_KEV * (1 - cos))
         weight *= (1 - escapes) * widest * kept**2 * (kept + 1 / kept - 1 + cos**2) / (2 * section)
