@@ -38,7 +38,7 @@ def limit_rows(projector: LineMatrix, image: Floats) -> Iterator[Row]:
     squares = 0
     for start in np.linspace(0, len(events) - joseph.BATCH, 2000).astype(int):
         joseph.trace(lattice, batch, lines, events[start:])
-        squares += batch.starts[-1] / joseph.BATCH / 2000
+        squares += joseph.LANES * batch.starts[-1] / joseph.BATCH / 2000
     bordered, values = (
         (projector.bordered(image), projector.bordered()),
         np.ones(_LANES, np.float32),
@@ -48,7 +48,9 @@ def limit_rows(projector: LineMatrix, image: Floats) -> Iterator[Row]:
         event_s = fastest_s(lambda: projector.data_term(events, None, image), 2) / len(events)
         peak_per_s = 2 * _LANES * 1e7 / fastest_s(lambda: _multiply_and_add(values, 10**7), 3)
         square_s = (
-            fastest_s(lambda: _only_voxels(batch, *bordered), 3) / _REPEATS / batch.starts[-1]
+            fastest_s(lambda: _only_voxels(batch, *bordered), 3)
+            / _REPEATS
+            / (joseph.LANES * batch.starts[-1])
         )
         streamed_s = (lines[0].nbytes + events.itemsize) / bandwidth_per_s()
         floors_s = streamed_s, _OPERATIONS_PER_SQUARE * squares / peak_per_s, squares * square_s

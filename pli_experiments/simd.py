@@ -134,51 +134,54 @@ def store(_: Any, array: Any, row: Any, vector: Any) -> Any:
 
 
 def _pairs(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
-    """The addresses of two float32 at `args[1]`, and of two that lie `args[2]` further."""
+    """Return the addresses of the four pairs of float32 that `load_squares` reads."""
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    index, stride = (context.cast(builder, args[n], signature.args[n], types.intp) for n in (1, 2))
+    *indices, stride = (
+        context.cast(builder, args[n], signature.args[n], types.intp) for n in (1, 2, 3)
+    )
     starts = data, builder.gep(data, [stride])  # which a loop over squares computes once
-    return [builder.bitcast(builder.gep(s, [index]), _Vector(2).llvm.as_pointer()) for s in starts]
+    pointers = (builder.gep(start, [index]) for index in indices for start in starts)
+    return [builder.bitcast(each, _Vector(2).llvm.as_pointer()) for each in pointers]
 
 
 @intrinsic
-def load_square(_: Any, image: Any, index: Any, stride: Any) -> Any:
-    """Return the four float32 at index + (0, 1, stride, stride + 1)."""
+def load_squares(_: Any, image: Any, first: Any, second: Any, stride: Any) -> Any:
+    """Return the eight float32 at two indices, each plus (0, 1, stride, stride + 1)."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pairs = _pairs(context, builder, signature, args)
-        return _joined(builder, *(builder.load(pair, align=4) for pair in pairs))
+        pairs = [builder.load(pair, align=4) for pair in _pairs(context, builder, signature, args)]
+        return _joined(builder, _joined(builder, *pairs[:2]), _joined(builder, *pairs[2:]))
 
-    return _Vector(4)(image, index, stride), emit
+    return _Vector(8)(image, first, second, stride), emit
 
 
 @intrinsic
-def store_square(_: Any, image: Any, index: Any, stride: Any, vector: Any) -> Any:
-    """Write four float32 to where `load_square` reads them."""
+def store_squares(_: Any, image: Any, first: Any, second: Any, stride: Any, vector: Any) -> Any:
+    """Write eight float32 to where `load_squares` reads them."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        pairs = _pairs(context, builder, signature, args)
-        for half, pair in zip(_halves(builder, args[3]), pairs, strict=True):
-            builder.store(half, pair, align=4)
+        values = (pair for half in _halves(builder, args[4]) for pair in _halves(builder, half))
+        for value, pair in zip(values, _pairs(context, builder, signature, args), strict=True):
+            builder.store(value, pair, align=4)
 
-    return types.void(image, index, stride, vector), emit
+    return types.void(image, first, second, stride, vector), emit
 
 
 @intrinsic
 def interleaved(_: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
-    """Return a[n], b[n], c[n], d[n] of vectors of eight, for n = 0, 4, 1, 5, 2, 6, 3, 7.
+    """Return a[n], b[n], c[n], d[n] as four vectors. Vector m has n = m, m + 4, m + 8 and so on.
 
-    In that order no number crosses from one half of a register to the other, which is slow.
+    In that order no number leaves its group of four lanes, which would be slow.
     """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         def mixed(two: Any, run: int) -> list[Any]:
-            """By turns a run of lanes from each, within each half."""
+            """Take a run of lanes from each by turns, within each group of four."""
             first, second = two
             orders = (
                 [
-                    half + start + n // (2 * run) * run + n % run + n // run % 2 * 8
-                    for half in (0, 4)
+                    group + start + n // (2 * run) * run + n % run + n // run % 2 * a.lanes
+                    for group in range(0, a.lanes, 4)
                     for n in range(4)
                 ]
                 for start in (0, 2)

@@ -5,7 +5,7 @@ the weight bilinearly. Images have a border of zeros, so that no bound is tested
 twice, as [z, y, x] and as [z, x, y], so that every square is two pairs of neighbours in memory.
 
 Events go through each stage in batches, so that no stage waits for the one before it. `_aim` has an
-event in each lane of its vectors, and `_cut` a plane.
+event in each lane of its vectors, and the later stages a square.
 """
 
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pli_experiments.arrays import Floats, Integers
-from pli_experiments.compiled import bare_kernel, fast_kernel
+from pli_experiments.compiled import fast_kernel, inlined_kernel
 from pli_experiments.simd import (
     Vector,
     absolute,
@@ -23,9 +23,9 @@ from pli_experiments.simd import (
     interleaved,
     item,
     load,
-    load_square,
+    load_squares,
     store,
-    store_square,
+    store_squares,
     total,
     truncated,
     where,
@@ -37,7 +37,8 @@ LANES, BATCH = 8, 32
 DEGREE = 6  # of the TOF kernel's polynomial
 Number = Any  # numba keeps the width of a NumPy scalar, which is what makes these loops fast
 
-_VECTORS = BATCH // LANES
+_WIDE = 2 * LANES  # the lanes of the stages that do the same for all events, or for all rows
+_VECTORS = BATCH // _WIDE
 _INSIDE = 1e-3  # voxels by which a line stays within the border, whatever the rounding
 # The rows of `Batch.aims` and of `Batch.steps`. b and c are the two axes of a square.
 _AT_B, _AT_C, _SLOPE_B, _SLOPE_C, _AT_TOF, _STEP_TOF, _STEP_MM = range(7)
@@ -59,13 +60,18 @@ class Lattice(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """This is work space. Event e has the squares `starts[e]:starts[e + 1]`, in whole vectors."""
+    """This is work space. A *row* is a vector of squares; event e has `starts[e]:starts[e + 1]`.
+
+    Loops run over all rows at once, since the processor cannot foresee where an event's rows end.
+    """
 
     lines: Floats
     aims: Floats
     steps: Integers
     starts: Integers
+    owners: Integers  # the event of each row
     squares: Integers  # the index of each one's first voxel
+    cuts: Floats  # `[4, square]`: where the line meets it along b and c, its TOF, and its length
     weights: Floats  # four for each, in the order of `interleaved`
     values: Floats  # one for each event
 
@@ -84,8 +90,10 @@ def empty_batch(lattice: Lattice) -> Batch:
         aligned_zeros(6, BATCH),
         aligned_zeros(7, BATCH),
         aligned_zeros(4, BATCH).view(np.int32),
-        np.zeros(BATCH + 1, np.int64),
+        np.zeros(BATCH + 1, np.int32),
+        np.zeros(squares // LANES + LANES, np.int32),
         aligned_zeros(squares).view(np.int32),
+        aligned_zeros(4, squares),
         aligned_zeros(squares, 4),
         aligned_zeros(BATCH),
     )
@@ -99,18 +107,18 @@ def _within(low: Vector, high: Vector, place: Vector, slope: Vector, count: Vect
     return max(low, min(a, b)), min(high, max(a, b))
 
 
-@bare_kernel
+@inlined_kernel
 def _aim(lattice: Lattice, batch: Batch) -> None:
     """Find each line's planes, where it cuts the first, and its steps from there."""
     (nx, ny, nz), (sx, sy, sz), per_mm = lattice.counts, lattice.sizes, lattice.per_mm
     lines, aims, steps, origin_mm = batch.lines, batch.aims, batch.steps, lattice.origin_mm
     for n in range(_VECTORS):
-        x = (load(lines, n, LANES) - origin_mm[0]) * per_mm[0]
-        y = (load(lines, n + _VECTORS, LANES) - origin_mm[1]) * per_mm[1]
-        z = (load(lines, n + 2 * _VECTORS, LANES) - origin_mm[2]) * per_mm[2]
-        u = load(lines, n + 3 * _VECTORS, LANES) * per_mm[0]
-        v = load(lines, n + 4 * _VECTORS, LANES) * per_mm[1]
-        w = load(lines, n + 5 * _VECTORS, LANES) * per_mm[2]
+        x = (load(lines, n, _WIDE) - origin_mm[0]) * per_mm[0]
+        y = (load(lines, n + _VECTORS, _WIDE) - origin_mm[1]) * per_mm[1]
+        z = (load(lines, n + 2 * _VECTORS, _WIDE) - origin_mm[2]) * per_mm[2]
+        u = load(lines, n + 3 * _VECTORS, _WIDE) * per_mm[0]
+        v = load(lines, n + 4 * _VECTORS, _WIDE) * per_mm[1]
+        w = load(lines, n + 5 * _VECTORS, _WIDE) * per_mm[2]
         is_x = absolute(u) >= max(absolute(v), absolute(w))
         is_z = absolute(w) > max(absolute(u), absolute(v))
         along, at_a = where(is_x, u, where(is_z, w, v)), where(is_x, x, where(is_z, z, y))
@@ -144,38 +152,51 @@ def _aim(lattice: Lattice, batch: Batch) -> None:
         store(steps, n + _STRIDE_C * _VECTORS, where(is_z, sx, sx * sy))
 
 
-@bare_kernel
-def _cut(lattice: Lattice, batch: Batch) -> None:
-    """The squares, and where the line meets each. Spare lanes get a place each beyond the image."""
-    aims, steps, cuts, (sx, sy, sz), row = batch.aims, batch.steps, batch.weights, lattice.sizes, 0
-    spare = (arange(LANES) + sx * sy * sz) * 2
+@inlined_kernel
+def _deal(batch: Batch) -> None:
+    """Give each event the rows that its planes need."""
+    end = 0
     for e in range(BATCH):
-        planes, start = item(steps, e + _PLANES * BATCH), 0
-        while start < planes:
-            plane = arange(LANES) + start
-            step, is_used = as_float(plane), plane < planes
-            at_b = item(aims, e + _AT_B * BATCH) + step * item(aims, e + _SLOPE_B * BATCH)
-            at_c = item(aims, e + _AT_C * BATCH) + step * item(aims, e + _SLOPE_C * BATCH)
-            whole_b, whole_c = truncated(at_b), truncated(at_c)
-            square = item(steps, e + _FIRST * BATCH) + plane * item(steps, e + _STRIDE_A * BATCH)
-            square += whole_b + whole_c * item(steps, e + _STRIDE_C * BATCH)
-            distance = item(aims, e + _AT_TOF * BATCH) + step * item(aims, e + _STEP_TOF * BATCH)
-            store(batch.squares, row, where(is_used, square, spare))
-            store(cuts, 4 * row, at_b - as_float(whole_b))
-            store(cuts, 4 * row + 1, at_c - as_float(whole_c))
-            store(cuts, 4 * row + 2, min(distance * distance, 1))
-            store(cuts, 4 * row + 3, where(is_used, item(aims, e + _STEP_MM * BATCH), 0))
-            row, start = row + 1, start + LANES
-        batch.starts[e + 1] = row * LANES
+        row, end = end, end + (item(batch.steps, e + _PLANES * BATCH) + LANES - 1) // LANES
+        while True:  # once is nearly always enough, and the next event overwrites the excess
+            store(batch.owners[np.uint64(row) :], 0, arange(LANES) * 0 + e)
+            if (row := row + LANES) >= end:
+                break
+        batch.starts[e + 1] = end
 
 
-@bare_kernel
+@inlined_kernel
+def _cut(lattice: Lattice, batch: Batch) -> None:
+    """Find the squares, and where the line meets each.
+
+    Spare lanes get a place each beyond the image.
+    """
+    aims, steps, cuts, (sx, sy, sz) = batch.aims, batch.steps, batch.cuts, lattice.sizes
+    spare = (arange(LANES) + sx * sy * sz) * 2
+    for row in range(batch.starts[BATCH]):
+        e = item(batch.owners, row)
+        plane = arange(LANES) + LANES * (row - item(batch.starts, e))
+        step, is_used = as_float(plane), plane < item(steps, e + _PLANES * BATCH)
+        at_b = item(aims, e + _AT_B * BATCH) + step * item(aims, e + _SLOPE_B * BATCH)
+        at_c = item(aims, e + _AT_C * BATCH) + step * item(aims, e + _SLOPE_C * BATCH)
+        whole_b, whole_c = truncated(at_b), truncated(at_c)
+        square = item(steps, e + _FIRST * BATCH) + plane * item(steps, e + _STRIDE_A * BATCH)
+        square += whole_b + whole_c * stride_of(batch, e)
+        distance = item(aims, e + _AT_TOF * BATCH) + step * item(aims, e + _STEP_TOF * BATCH)
+        store(batch.squares, row, where(is_used, square, spare))
+        store(cuts[0], row, at_b - as_float(whole_b))
+        store(cuts[1], row, at_c - as_float(whole_c))
+        store(cuts[2], row, min(distance * distance, 1))
+        store(cuts[3], row, where(is_used, item(aims, e + _STEP_MM * BATCH), 0))
+
+
+@inlined_kernel
 def _weigh(lattice: Lattice, batch: Batch) -> None:
-    """Turn what `_cut` left in `weights` into the four weights of each square."""
-    weights, (k6, k5, k4, k3, k2, k1, k0) = batch.weights, lattice.kernel
-    for row in range(batch.starts[BATCH] // LANES):
-        part_b, part_c = load(weights, 4 * row, LANES), load(weights, 4 * row + 1, LANES)
-        x, step_mm = load(weights, 4 * row + 2, LANES), load(weights, 4 * row + 3, LANES)
+    """Turn the `cuts` into the four weights of each square."""
+    cuts, weights, (k6, k5, k4, k3, k2, k1, k0) = batch.cuts, batch.weights, lattice.kernel
+    for two in range((batch.starts[BATCH] + 1) // 2):  # rows
+        part_b, part_c = load(cuts[0], two, _WIDE), load(cuts[1], two, _WIDE)
+        x, step_mm = load(cuts[2], two, _WIDE), load(cuts[3], two, _WIDE)
         x2 = x * x  # Estrin's scheme has a shorter chain than Horner's
         root = ((x2 * k6 + (x * k5 + k4)) * x2 + (x * k3 + k2)) * x2 + (x * k1 + k0)
         square = root * root
@@ -187,10 +208,10 @@ def _weigh(lattice: Lattice, batch: Batch) -> None:
             (lower - near) * weight, near * weight, (upper - far) * weight, far * weight
         )
         for n in range(4):
-            store(weights, 4 * row + n, corners[n])
+            store(weights, 4 * two + n, corners[n])
 
 
-@bare_kernel
+@inlined_kernel
 def trace(lattice: Lattice, batch: Batch, lines: Floats, events: Integers) -> None:
     """Fill the batch with up to `BATCH` of the lines."""
     for e in range(BATCH):
@@ -198,6 +219,7 @@ def trace(lattice: Lattice, batch: Batch, lines: Floats, events: Integers) -> No
         for column in range(6):
             batch.lines[column, e] = lines[event, column]
     _aim(lattice, batch)
+    _deal(batch)
     _cut(lattice, batch)
     _weigh(lattice, batch)
 
@@ -211,48 +233,40 @@ def stride_of(batch: Batch, e: int) -> int:
 @fast_kernel
 def weights_row(square: Number) -> Number:
     """Return where `interleaved` has put the weights of this square."""
-    lane = square % LANES
-    return square - lane + 2 * (lane % 4) + lane // 4
+    lane = square % _WIDE
+    return square - lane + 4 * (lane % 4) + lane // 4
 
 
-@bare_kernel
+@fast_kernel
+def _weights_of_two(batch: Batch, square: Number) -> Vector:
+    """Return the weights of this square and of the fourth after it, which lie side by side."""
+    return load(batch.weights, weights_row(square) // 2, LANES)
+
+
+@inlined_kernel
 def gather(batch: Batch, count: int, image: Floats) -> None:
     """Put the sums along the first `count` lines of the batch into its `values`."""
-    squares, weights = batch.squares, batch.weights
-    for e in range(count):
-        even, odd, stride = zeros(4), zeros(4), stride_of(batch, e)
-        first, end = item(batch.starts, e), item(batch.starts, e + 1)
-        while first < end:
-            for pair in range(LANES // 2):
-                n, row = first + pair, first + 2 * pair
-                even += load(weights, row, 4) * load_square(image, item(squares, n), stride)
-                odd += load(weights, row + 1, 4) * load_square(image, item(squares, n + 4), stride)
-            first += LANES
-        batch.values[e] = total(even + odd)
+    store(batch.values, 0, zeros(BATCH))
+    for row in range(item(batch.starts, count)):
+        e, sums = item(batch.owners, row), zeros(LANES)
+        for pair in range(LANES // 2):
+            n = LANES * row + pair
+            i, j = item(batch.squares, n), item(batch.squares, n + 4)
+            sums += _weights_of_two(batch, n) * load_squares(image, i, j, stride_of(batch, e))
+        batch.values[np.uint32(e)] += total(sums)
 
 
-@bare_kernel
+@inlined_kernel
 def scatter(batch: Batch, count: int, image: Floats) -> None:
     """Add the batch's `values` along its first lines."""
-    squares, weights = batch.squares, batch.weights
-    for e in range(count):
+    for row in range(item(batch.starts, count)):
+        e = item(batch.owners, row)
         value, stride = item(batch.values, e), stride_of(batch, e)
-        first, end = item(batch.starts, e), item(batch.starts, e + 1)
-        while first < end:
-            for half in range(2):  # the squares of one line never overlap, so all loads go first
-                n, row = first + 4 * half, first + half
-                i, j, k, m = (
-                    item(squares, n),
-                    item(squares, n + 1),
-                    item(squares, n + 2),
-                    item(squares, n + 3),
-                )
-                a = load_square(image, i, stride) + value * load(weights, row, 4)
-                b = load_square(image, j, stride) + value * load(weights, row + 2, 4)
-                c = load_square(image, k, stride) + value * load(weights, row + 4, 4)
-                d = load_square(image, m, stride) + value * load(weights, row + 6, 4)
-                store_square(image, i, stride, a)
-                store_square(image, j, stride, b)
-                store_square(image, k, stride, c)
-                store_square(image, m, stride, d)
-            first += LANES
+        for half in range(2):  # the squares of one line never overlap, so the loads go first
+            n = LANES * row + 2 * half
+            i, j = item(batch.squares, n), item(batch.squares, n + 4)
+            k, m = item(batch.squares, n + 1), item(batch.squares, n + 5)
+            a = load_squares(image, i, j, stride) + value * _weights_of_two(batch, n)
+            b = load_squares(image, k, m, stride) + value * _weights_of_two(batch, n + 1)
+            store_squares(image, i, j, stride, a)
+            store_squares(image, k, m, stride, b)

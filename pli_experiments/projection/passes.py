@@ -9,6 +9,7 @@ from pli_experiments.arrays import Floats, Integers
 from pli_experiments.compiled import bare_kernel
 from pli_experiments.projection.joseph import (
     BATCH,
+    LANES,
     Batch,
     Lattice,
     Number,
@@ -142,7 +143,7 @@ def add_merged_terms(
         trace(lattice, batch, lines, events[first:])
         for e in range(min(BATCH, len(events) - first)):
             count, expected, stride = np.uint64(0), 0.0, stride_of(batch, e)
-            for n in range(batch.starts[e], batch.starts[e + 1]):
+            for n in range(LANES * batch.starts[e], LANES * batch.starts[e + 1]):
                 square, row = item(batch.squares, n), weights_row(n)
                 for corner in range(4):
                     voxel = np.uint64(square + corner % 2 + corner // 2 * stride)

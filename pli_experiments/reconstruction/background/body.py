@@ -138,7 +138,9 @@ def _outline(counts: Integers, far_out: Mask) -> Mask:
     level = np.quantile(density[filled], 0.4, weights=events[filled], method="inverted_cdf")
     for _ in range(5):
         level = np.median(density[density > _EDGE * level])
-    islands, _ = ndimage.label(is_dense := density > _EDGE * level)
+    # The TOF's blur makes any source some voxels wide, so a thinner fringe is noise.
+    is_dense = ndimage.binary_opening(above := density > _EDGE * level)
+    islands, _ = ndimage.label(is_dense := is_dense if is_dense.any() else above)
     totals = np.bincount(islands.ravel(), (events * is_dense).ravel())
     return _filled((totals > _SPECK * totals.sum())[islands])
 
