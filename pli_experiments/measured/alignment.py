@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import gaussian_filter
-from scipy.signal import fftconvolve
 
 from pli_experiments.arrays import Floats
 from pli_experiments.files.images.nifti import PlacedImage, Placement
@@ -93,6 +92,8 @@ def _best_shift(
     def classes() -> Floats:
         there = replace(placement, shift_mm=tuple(shift_mm))
         return _classes(image.moved(placement, there), grid, kind)
+
+    from scipy.signal import fftconvolve  # slow to import, and only a misplaced image needs it
 
     covered = fftconvolve(density, np.flip(1.0 * (classes() > 0)), mode="full")
     # Where the image is larger than the object many shifts cover it all, so their middle is taken.

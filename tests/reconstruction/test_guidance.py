@@ -90,7 +90,10 @@ def unmarked(ring):
 def test_without_an_edge_it_is_joint_and_with_an_anatomical_one_it_is_better(unmarked):
     problem, regions = unmarked
     joint, guided = (next(method.iterates(problem)) for method in (Joint(), JointGuided()))
-    np.testing.assert_array_equal(guided.rate_per_ns, joint.rate_per_ns)
+    assert guided.tuned["guidance"] == 0
+    np.testing.assert_allclose(guided.rate_per_ns, joint.rate_per_ns, rtol=0.02)
+    unguided = next(JointGuided(guidance=0).iterates(problem))
+    np.testing.assert_array_equal(unguided.rate_per_ns, joint.rate_per_ns)
     marked = next(
         JointGuided().iterates(replace(problem, guides={"anatomy": 1 + 0.5 * regions[1]}))
     )

@@ -35,7 +35,7 @@ def background_in_words(background: Background | None, wanted: Corrections) -> I
     for name, sentence in sentences.items():
         if name in found["corrected"]:
             yield f"{sentence}, which is corrected."
-        elif shares[name] > 0.01:
+        elif shares[name] > 0.01 and not getattr(wanted, name.replace("prompts", "prompt_scatter")):
             yield f"{sentence}. That is not corrected, and no interval includes its bias."
     if not found["scale"] and found["has_air"]:
         yield "The events beside the body show no scatter."

@@ -28,7 +28,7 @@ class JointGuided(Joint):
     The segments follow the edges of the activity, of the o-Ps intensity, and of the problem's
     `guides`. Two of them differ if they do so by `threshold` standard errors. `guidance` is the
     share of the penalty that is lifted between them. If it is None, held-out events choose between
-    1 and 0, which gives the result of `Joint`.
+    1 and 0, which leaves the penalty of `Joint`.
     """
 
     guidance: Share | None = None
@@ -36,17 +36,15 @@ class JointGuided(Joint):
 
     def iterates(self, problem: Problem) -> Iterator[Iterate]:
         tissue = TissueProblem(problem.with_rays(self.rays), self.support_fraction)
-        fit, folds = (
-            ImageFit(tissue, tissue.events(), problem.threads),
-            Folds(tissue, 10 * self.tolerance),
-        )
+        fit = ImageFit(tissue, tissue.events(), problem.threads)
+        folds = Folds(tissue, 10 * self.tolerance, is_patient=self.guidance == 0)
         strengths, guidance = self.stated(fit), self.guidance
         if guidance != 0 or np.isnan(strengths).any():
             strengths = folds.choose_strengths(strengths, fit)
         if guidance != 0:
             progress.note("finding the segments")
             labels = segments_of(_guides(tissue, fit), tissue.support)
-            segments = Segments(tissue, labels, fit, folds.halves[0])
+            segments = Segments(tissue, labels, fit, folds.first_half)
             regions = segments.regions(fit, 2, self.threshold)
             if guidance is None and np.ptp(regions.labels, axis=0).any():
                 gain, factors = folds.judge(lambda half: self._cut(half, segments))

@@ -6,6 +6,7 @@ total-variation denoising, with Nesterov's momentum on top (FISTA; Beck and Tebo
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -27,6 +28,7 @@ _TIE, _TIE_SPREAD, _PARA_SPREAD = 0.6, 0.6, 2.0
 _FEW_PIXELS = 1500
 _EPSILON = 0.01
 _INNER_ITERATIONS, _USUAL_ITERATIONS, _MOST_ITERATIONS = 40, 40, 300
+_STEPS_PER_LOOK = 5  # most fits that start from a similar one have ended by then
 _CYCLING = 0.3  # the share of a step that undoes the one before it
 _LONGEST_STEP = 0.7
 # Each pixel's information gets this share of the mean, and a ridge. That shortens steps but moves
@@ -91,8 +93,13 @@ class ImageFit:
         self._denoiser.weaken(labels, 1 - share)
         self.images, self.shared = self._bounded(self.images + share * shift, self.shared)
 
-    def converge(self, strengths: Floats, tolerance: float) -> bool:
-        """Step until one gains less than `tolerance` in log-likelihood, and say whether one did."""
+    def converge(
+        self, strengths: Floats, tolerance: float, is_hopeless: Callable[[], bool] = lambda: False
+    ) -> bool:
+        """Step until one gains less than `tolerance` in log-likelihood, and say whether one did.
+
+        After every few steps, `is_hopeless` may end the fit early.
+        """
         ahead, t, caution = (self.images, self.shared), 1.0, 1.0
         before = np.zeros_like(self.images)
         for iteration in range(_MOST_ITERATIONS):
@@ -117,6 +124,8 @@ class ImageFit:
             self.images, self.shared = images, shared
             if gain < tolerance * self._size and iteration > 2:
                 return True
+            if (iteration + 1) % _STEPS_PER_LOOK == 0 and is_hopeless():
+                break
         return False
 
     def _step(

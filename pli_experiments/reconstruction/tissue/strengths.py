@@ -17,6 +17,7 @@ from pli_experiments.threads import in_threads
 
 _DOUBLINGS = 2
 _RUNGS = 8  # the last is far weaker than any best strength that we have seen
+_HOPELESS, _HOPELESS_PER_PIXEL = 30.0, 0.001  # a loss in log-likelihood that no trial makes up for
 _CLEARLY_WORSE = 3.0  # in log-likelihood; the tolerance of a trial moves its score by less
 
 
@@ -32,25 +33,34 @@ def _score(tissue: TissueProblem, events: BinnedEvents, threads: int, parameters
 class Folds:
     """These are two halves of the events, which are fitted side by side to this `tolerance`.
 
-    Each half is what the other's fit holds out.
+    Each half is what the other's fit holds out. A penalty that is far too weak converges slowest,
+    and such trials take half of the time. Unless it `is_patient`, the search gives them up as soon
+    as their held-out score shows it, which moves the chosen strengths by about a tenth.
     """
 
-    def __init__(self, tissue: TissueProblem, tolerance: float) -> None:
-        self._tissue, self._tolerance = tissue, tolerance
+    def __init__(self, tissue: TissueProblem, tolerance: float, is_patient: bool = True) -> None:
+        self._tissue, self._tolerance, self._is_patient = tissue, tolerance, is_patient
         self._threads = max(tissue.problem.threads // 2, 1)
         self._best: list[tuple[Floats, Floats]] = []  # each fit's images and shared values
         self._best_scores, self._may_double = [-math.inf, -math.inf], False
         self._best_strengths: Floats = np.empty(0)
 
     @cached_property
-    def halves(self) -> list[BinnedEvents]:
-        """Return the events of each half."""
-        parts = held_out_parts(self._tissue.problem, 2)
-        return [self._tissue.events(part, self._threads) for part in parts]
+    def _parts(self) -> list[np.ndarray]:
+        return held_out_parts(self._tissue.problem, 2)
+
+    @property
+    def first_half(self) -> BinnedEvents:
+        """Return the events of one half, for work that has all the threads to itself."""
+        return self._tissue.events(self._parts[0])
+
+    @cached_property
+    def _halves(self) -> list[BinnedEvents]:
+        return [self._tissue.events(part, self._threads) for part in self._parts]
 
     @cached_property
     def _fits(self) -> list[ImageFit]:
-        return [ImageFit(self._tissue, events, self._threads) for events in self.halves[::-1]]
+        return [ImageFit(self._tissue, events, self._threads) for events in self._halves[::-1]]
 
     def choose_strengths(self, stated: Floats, whole: ImageFit) -> Floats:
         """Return the strengths for all events, and start their fit from the halves' best.
@@ -90,11 +100,8 @@ class Folds:
         best = sum(self._side_by_side(partial(self._trial, self._best_strengths)))
         for _ in range(_DOUBLINGS if self._may_double else 0):
             stronger = np.r_[2 * factors[0], factors[1:]]
-            if (
-                score := sum(
-                    self._side_by_side(partial(self._trial, stronger * self._best_strengths))
-                )
-            ) <= best:
+            score = sum(self._side_by_side(partial(self._trial, stronger * self._best_strengths)))
+            if score <= best:
                 break
             best, factors = score, stronger
         return best - sum(self._best_scores), factors
@@ -107,8 +114,15 @@ class Folds:
         return list(in_threads(work, 2, self._tissue.problem.threads))
 
     def _trial(self, strengths: Floats, fold: int) -> float:
-        self._fits[fold].converge(strengths, self._tolerance)
-        return _score(self._tissue, self.halves[fold], self._threads, self._fits[fold].parameters)
+        fit = self._fits[fold]
+        lowest = self._best_scores[fold] - _HOPELESS - _HOPELESS_PER_PIXEL * len(fit.images)
+        may_give_up = not self._is_patient and math.isfinite(lowest)
+
+        def score() -> float:
+            return _score(self._tissue, self._halves[fold], self._threads, fit.parameters)
+
+        fit.converge(strengths, self._tolerance, lambda: may_give_up and score() < lowest)
+        return score()
 
 
 def _flattening(tissue: TissueProblem, imaged: np.ndarray) -> Floats:
