@@ -98,6 +98,20 @@ def item(_: Any, array: Any, index: Any) -> Any:
     return array.dtype(array, index), emit
 
 
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Ask the processor to bring an element of an array, which is taken as flat, into its cache."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        element = _address(context, builder, signature, args, context.get_data_type(array.dtype))
+        address = builder.bitcast(element, ir.IntType(8).as_pointer())
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INT, _INT, _INT])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, _INT(0), _INT(3), _INT(1)])  # to read, keep, as data
+
+    return types.void(array, index), emit
+
+
 @intrinsic(prefer_literal=True)
 def zeros(_: Any, lanes: Any) -> Any:
     """Return a vector of float32 zeros."""

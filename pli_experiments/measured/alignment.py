@@ -30,7 +30,7 @@ def misfit(image: Image, placement: Placement, scan: AnyScan, kind: str) -> str:
     if not (isinstance(image, PlacedImage) and image.values.ndim == 3 and scan.grid.is_volume):
         return ""
     grid, pixels = scan.grid, scan.tof_pixels()
-    counts = np.bincount(pixels[pixels >= 0], minlength=grid.size).reshape(grid.shape)
+    counts = np.bincount(pixels + 1, minlength=grid.size + 1)[1:].reshape(grid.shape)
     if not counts.any():
         return ""
     density = gaussian_filter(counts.astype(float), _SMOOTHING_MM / np.array(grid.spacing_mm))

@@ -24,6 +24,7 @@ from pli_experiments.simd import (
     item,
     load,
     load_squares,
+    prefetch,
     store,
     store_squares,
     total,
@@ -211,11 +212,18 @@ def _weigh(lattice: Lattice, batch: Batch) -> None:
             store(weights, 4 * two + n, corners[n])
 
 
+@fast_kernel
+def next_batch(events: Integers, e: int) -> int:
+    """Return the event that follows number e by a batch. A bin's events lie apart in memory."""
+    return item(events, min(e + BATCH, len(events) - 1))
+
+
 @inlined_kernel
 def trace(lattice: Lattice, batch: Batch, lines: Floats, events: Integers) -> None:
     """Fill the batch with up to `BATCH` of the lines."""
     for e in range(BATCH):
         event = np.uint64(events[min(e, len(events) - 1)])
+        prefetch(lines, lines.shape[1] * next_batch(events, e) + 3)
         for column in range(6):
             batch.lines[column, e] = lines[event, column]
     _aim(lattice, batch)

@@ -14,12 +14,13 @@ from pli_experiments.projection.joseph import (
     Lattice,
     Number,
     gather,
+    next_batch,
     scatter,
     stride_of,
     trace,
     weights_row,
 )
-from pli_experiments.simd import item
+from pli_experiments.simd import item, prefetch
 
 _TINY = np.float32(1e-25)
 
@@ -111,6 +112,7 @@ def data_term(
             expected, batch.values[e] = batch.values[e], 0
             if len(background):
                 expected += background[np.uint64(events[first + e])]
+                prefetch(background, next_batch(events, first + e))
             if expected > _TINY and len(counts):
                 batch.values[e] = counts[first + e] / expected
                 value += counts[first + e] * math.log(expected)

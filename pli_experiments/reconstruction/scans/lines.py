@@ -89,7 +89,13 @@ class LineScan(TofScan):
         return per_event
 
     def tof_pixels(self) -> Integers:
-        return self.grid.index_at(self.lines[:, :3].T)
+        pixels = np.empty(len(self.lines), np.intp)
+
+        def find(part: slice) -> None:
+            pixels[part] = self.grid.index_at(self.lines[part, :3].T)
+
+        in_pieces(find, len(pixels), self.detection.threads)
+        return pixels
 
     def transaxial_mm2(self) -> tuple[float, float]:
         """Take medians, because random pairs lie far out."""
