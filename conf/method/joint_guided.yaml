@@ -4,5 +4,5 @@ joint_guided:
   intensity_strength: null  # likewise
   randoms_strength: null    # likewise
   guidance: null            # 1 lifts the penalty between segments that differ; null lets held-out events decide
-  threshold: 3              # the standard errors by which they must differ
+  threshold: 2              # the standard errors by which they must differ
   rays: 3

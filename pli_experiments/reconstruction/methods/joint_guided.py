@@ -32,7 +32,7 @@ class JointGuided(Joint):
     """
 
     guidance: Share | None = None
-    threshold: Positive = 3.0
+    threshold: Positive = 2.0
 
     def iterates(self, problem: Problem) -> Iterator[Iterate]:
         tissue = TissueProblem(problem.with_rays(self.rays), self.support_fraction)
