@@ -174,6 +174,15 @@ def test_randoms_that_fill_the_bore_do_not_pass_for_the_body():
     assert reached_mm == pytest.approx([150, 100, 200], abs=40)
 
 
+def test_a_head_that_fills_a_small_scanner_does_not_pass_for_randoms():
+    rng, wall = np.random.default_rng(0), Wall(150.0, -150.0, 150.0, np.inf, 10.0)
+    head_mm = rng.uniform(-105, 105, (3, 900_000))
+    head_mm = head_mm[:, np.linalg.norm(head_mm, axis=0) < 105]
+    body = find_body(wall, head_mm + rng.normal(0, 6, head_mm.shape), None, None)
+    volume_mm3 = body.active.sum() * body.grid.pixel_mm**3
+    assert volume_mm3 == pytest.approx(4 / 3 * np.pi * 105**3, rel=0.1)
+
+
 def test_a_long_body_whose_events_in_the_air_were_cut_is_doubted(simulated):
     scan = simulated[0].scan
     cut = scan.resampled(np.hypot(scan.lines[:, 0] / 150, scan.lines[:, 1] / 110) < 1)

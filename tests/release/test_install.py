@@ -1,7 +1,9 @@
 import os
+import shutil
 import sys
 
-from helpers import ROOT, SMALL, metrics, run_process
+import pytest
+from helpers import ROOT, SMALL, metrics, run_process, write
 
 
 def test_a_wheel_runs_outside_the_checkout(tmp_path):
@@ -32,3 +34,12 @@ def test_a_refused_config_does_not_wait_for_the_numerics(tmp_path):
     loaded = run_process(sys.executable, "-c", code, cwd=tmp_path, env=environment).stdout.split()
     assert "hydra" in loaded
     assert not {"numba", "scipy", "pandas", "matplotlib"} & set(loaded)
+
+
+@pytest.mark.skipif(not shutil.which("make"), reason="make is not installed")
+def test_make_passes_over_a_python_that_is_not_supported(tmp_path):
+    write(tmp_path / "python3", "#!/bin/sh\nexit 1\n").chmod(0o755)
+    (tmp_path / "python3.13").symlink_to(sys.executable)
+    environment = {"PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}"}
+    command = "make", "--dry-run", "--file", ROOT / "Makefile", ".venv/bin/python"
+    assert "python3.13 -m venv" in run_process(*command, cwd=tmp_path, env=environment).stdout

@@ -140,6 +140,24 @@ def test_slurm_gets_arrays_within_its_limit_and_a_job_lost_with_its_node_again(p
     assert "--mem=1GB" in script
 
 
+def test_dask_and_slurm_give_a_volume_the_usual_numbers(pli, slurm):
+    words = [
+        "run",
+        "experiment=nema",
+        "grid.shape=[8,10,12]",
+        "grid.pixel_mm=16",
+        "phantom=inserts",
+    ]
+    words += ["method=gamma", "acquisition.events=3e4", "uncertainty.regions=false", "replicates=1"]
+    with dask(1) as cluster:
+        engines = "n_jobs=1", f"dask_scheduler={cluster.scheduler_address}", "hydra/launcher=slurm"
+        for number, engine in enumerate(engines):
+            pli(*words, engine, f"output_dir={number}", f"cache_dir=cache{number}")
+            assert manifest(str(number))["computed"] == 1
+            assert metrics(str(number)).equals(metrics("0"))
+    assert final_states(slurm) == ["COMPLETED"]
+
+
 def test_slurms_memory_is_checked_against_the_request_and_not_this_machine(pli, slurm):
     def dry_run(*words, status=0):
         outcome = pli("run", *BIG, "--dry-run", "acquisition.events=2e8", *words, status=status)

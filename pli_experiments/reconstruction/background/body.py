@@ -17,7 +17,7 @@ _CELL_MM, _CELLS_PER_RADIUS = 20.0, 20  # scatter changes little within a cell
 _MARGIN_CELLS = 6  # around the body, in which the background is compared with the events
 _CLEAR_SIGMAS = 2.5  # of the TOF; so far outside, under 1% of the body's own density is left
 _EDGE = 0.4  # of the body's usual density; the TOF's blur leaves half at its edge
-_FAR_OUT = 0.55, 0.8  # of the wall's radius; only arms and shoulders reach there
+_FAR_OUT, _RING = (0.55, 0.85), 0.15  # of the wall's radius; only arms and shoulders reach there
 _FLOOR_NOISE = 1.0  # times the root of a smoothed count, which makes five SDs of its noise
 _SPECK = 0.002  # of the body's events; a smaller island is taken for noise
 _TISSUE_PER_MM = 0.002  # lung has more, and air far less
@@ -111,12 +111,10 @@ def find_body(
 
 
 def _far_out(wall: Wall, bore: Grid, points_mm: Floats) -> Mask:
-    """Mark the pixels of a slice that hold recorded points, but little of any body."""
-    x_mm, y_mm, _ = (each[0] for each in bore.centres_mm())
-    widest_mm = min(np.hypot(*points_mm[:2]).max(), _FAR_OUT[1] * wall.radius_mm)
-    return (np.hypot(x_mm, y_mm) > _FAR_OUT[0] * wall.radius_mm) & (
-        np.hypot(x_mm, y_mm) < widest_mm
-    )
+    """Mark the outermost ring of a slice's pixels that holds points, if it is far from the axis."""
+    widest = min(np.hypot(*points_mm[:2]).max() / wall.radius_mm, _FAR_OUT[1])
+    radius = np.hypot(*bore.centres_mm()[:2])[0] / wall.radius_mm
+    return (radius > max(widest - _RING, _FAR_OUT[0])) & (radius < widest)
 
 
 def _outline(counts: Integers, far_out: Mask) -> Mask:
