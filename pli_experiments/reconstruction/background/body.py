@@ -92,7 +92,7 @@ def find_body(
     index = bore.index_at(points_mm)
     if not (counts := np.bincount(index[index >= 0], minlength=bore.size).reshape(shape)).any():
         return None
-    active = _outline(counts, _far_out(wall, bore, points_mm))
+    active = _active(wall, bore, counts, points_mm)
     mapped = np.full(shape, np.nan) if attenuation is None else attenuation.where_known(bore)
     inside = _filled(active | (mapped > _TISSUE_PER_MM))
     per_mm = np.where(np.isnan(mapped), WATER_PER_MM * active, mapped)
@@ -110,22 +110,26 @@ def find_body(
     return Body(wall, grid, active[box], inside[box], per_mm[box], band, has_map)
 
 
-def _far_out(wall: Wall, bore: Grid, points_mm: Floats) -> Mask:
-    """Mark the outermost ring of a slice's pixels that holds points, if it is far from the axis."""
-    widest = min(np.hypot(*points_mm[:2]).max() / wall.radius_mm, _FAR_OUT[1])
+def _active(wall: Wall, bore: Grid, counts: Integers, points_mm: Floats) -> Mask:
+    """Outline the body against the level far out in the bore, and again against that beside it."""
     radius = np.hypot(*bore.centres_mm()[:2])[0] / wall.radius_mm
-    return (radius > max(widest - _RING, _FAR_OUT[0])) & (radius < widest)
+    widest = min(np.hypot(*points_mm[:2]).max() / wall.radius_mm, _FAR_OUT[1])
+    active = _outline(counts, (radius > max(widest - _RING, _FAR_OUT[0])) & (radius < widest))
+    away_mm = ndimage.distance_transform_edt(~active.any(axis=0), bore.pixel_mm)
+    beside = np.abs(away_mm - 2 * _CLEAR_SIGMAS * wall.tof_sigma_mm) < 2 * bore.pixel_mm
+    return _outline(counts, beside) if (beside := beside & (radius < widest)).any() else active
 
 
-def _outline(counts: Integers, far_out: Mask) -> Mask:
+def _outline(counts: Integers, air: Mask) -> Mask:
     """Mark where the points are dense, allowing for the scanner's sensitivity along its axis.
 
-    Random pairs fill the bore, and may outnumber the body's events. Their level is that `far_out`.
+    Random pairs fill the bore, and may outnumber the body's events. Their level is that in the
+    `air`, which marks pixels of a slice.
     """
     along = (1 - np.abs(np.linspace(-1, 1, len(counts)))).clip(min=0.2)
     density = ndimage.gaussian_filter(counts.astype(np.float32), 0.8)
-    if far_out.any():
-        floor = np.median(density[:, far_out], axis=1)[:, None, None]
+    if air.any():
+        floor = np.median(density[:, air], axis=1)[:, None, None]
         above = (density - floor) * (density - floor > _FLOOR_NOISE * np.sqrt(floor))
         density = above if above[counts > 0].any() else density
     events = density * (counts > 0)
