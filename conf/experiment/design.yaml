@@ -14,7 +14,7 @@ grid: {shape: [12, 20, 24], pixel_mm: 8.5}
 acquisition:
   duration_s: 1
   randoms_range_ns: [-6, 14]
-  coincidences: {fov_mm: 240}
+  coincidences: {fov_mm: 340}  # with enough air around the body to correct the background
 uncertainty:
   regions: true
 sweep:

@@ -21,6 +21,7 @@ from pli_experiments.model.grid import Grid
 from pli_experiments.model.scanner import Scanner
 from pli_experiments.model.shapes import Shape, draw
 from pli_experiments.pairing.settings import Pairing
+from pli_experiments.projection.sensitivity import Detection
 from pli_experiments.reconstruction.background import photons
 from pli_experiments.reconstruction.background.body import Wall, find_body
 from pli_experiments.reconstruction.background.conditions import Conditions
@@ -183,11 +184,13 @@ def test_a_head_that_fills_a_small_scanner_does_not_pass_for_randoms():
     assert volume_mm3 == pytest.approx(4 / 3 * np.pi * 105**3, rel=0.1)
 
 
-def test_a_long_body_whose_events_in_the_air_were_cut_is_doubted(simulated):
+@pytest.mark.parametrize("grid", [GRID, WHOLE], ids=["longer", "on the grid"])
+def test_a_body_whose_events_in_the_air_were_cut_away_is_doubted(simulated, grid):
     scan = simulated[0].scan
-    cut = scan.resampled(np.hypot(scan.lines[:, 0] / 150, scan.lines[:, 1] / 110) < 1)
+    scan = replace(scan, grid=grid, detection=Detection(CRYSTALS, grid))
+    cut = scan.resampled(np.hypot(scan.lines[:, 0] / 170, scan.lines[:, 1] / 130) < 1)
     background = corrected(replace(simulated[0], scan=cut), AUTO, Corrections(), KNOWN).background
-    assert "scatter could not be corrected" in " ".join(background_doubts(background))
+    assert "could not be corrected" in " ".join(background_doubts(background))
 
 
 def test_a_map_that_is_far_too_light_is_doubted(simulated):

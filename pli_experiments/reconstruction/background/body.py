@@ -20,6 +20,7 @@ _EDGE = 0.4  # of the body's usual density; the TOF's blur leaves half at its ed
 _FAR_OUT, _RING = (0.55, 0.85), 0.15  # of the wall's radius; only arms and shoulders reach there
 _FLOOR_NOISE = 1.0  # times the root of a smoothed count, which makes five SDs of its noise
 _SPECK = 0.002  # of the body's events; a smaller island is taken for noise
+_AT_THE_EDGE, _FEWEST_AT_THE_EDGE = 3e-4, 50  # as a share and a number; a tail has about five
 _TISSUE_PER_MM = 0.002  # lung has more, and air far less
 _QUADRA = 417.0, 530.0  # the radius and half the length in mm that points are taken to come from
 BANDS = 4  # into which the air is divided by its distance from the body
@@ -55,6 +56,7 @@ class Body:
         per_mm: The attenuation at 511 keV. Where there is no map, the active voxels are water.
         band: For the air beside the body, its distance as 0 to `BANDS` − 1, and elsewhere −1.
         has_map: Whether a map covers most of the body.
+        is_cropped: Whether the events were cut off so near the body that no air is left.
     """
 
     wall: Wall
@@ -64,6 +66,7 @@ class Body:
     per_mm: Floats
     band: Integers
     has_map: bool
+    is_cropped: bool
 
     @cached_property
     def cells(self) -> Grid:
@@ -107,7 +110,16 @@ def find_body(
     grid = Grid(inside[box].shape, bore.pixel_mm, None, middle_mm)
     band = _bands(wall, grid, inside[box], active[box], points_mm, fov_mm)
     has_map = bool(np.isfinite(mapped[active]).mean() > 0.5)
-    return Body(wall, grid, active[box], inside[box], per_mm[box], band, has_map)
+    is_cropped = bool((band < 0).all()) and _ends_abruptly(points_mm, bore.pixel_mm / 2)
+    return Body(wall, grid, active[box], inside[box], per_mm[box], band, has_map, is_cropped)
+
+
+def _ends_abruptly(points_mm: Floats, within_mm: float) -> bool:
+    """Say whether many points lie at the very edge of a cylinder or a box, as in no blur's tail."""
+    x_mm, y_mm, _ = points_mm
+    sides_mm = np.hypot(x_mm, y_mm), x_mm, -x_mm, y_mm, -y_mm
+    most = max(np.count_nonzero(each > each.max() - within_mm) for each in sides_mm)
+    return bool(most > max(_AT_THE_EDGE * len(x_mm), _FEWEST_AT_THE_EDGE))
 
 
 def _active(wall: Wall, bore: Grid, counts: Integers, points_mm: Floats) -> Mask:

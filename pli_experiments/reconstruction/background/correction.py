@@ -109,7 +109,7 @@ class _Correction:
         if isinstance(scan, LineScan) and (parts or map_is_longer):
             detection = self._detection(scan.detection, "scatter" in parts or "prompts" in parts)
             sensitivity, scan = detection.pair, replace(scan, detection=detection.within(scan.grid))
-        if not parts:
+        if not (parts or self.body.is_cropped):
             return replace(problem, scan=scan)
         own = self.wider.inner(scan.grid)
         body = np.ones(scan.grid.shape, bool)
@@ -150,7 +150,7 @@ class _Correction:
         shares = np.bincount(voxels[voxels >= 0], minlength=body.grid.size) / len(voxels)
         clear_mm = max(body.wall.tof_sigma_mm, body.grid.pixel_mm)
         is_longer = shares @ (body.active & self._beyond(body.grid, clear_mm)).ravel() > _NOTHING
-        if not (is_longer or shares @ (body.band >= 0).ravel() > _NOTHING):
+        if not (is_longer or body.is_cropped or shares @ (body.band >= 0).ravel() > _NOTHING):
             return {}
         estimate, inside = self._estimate, self._cells_on_the_grid
         per_cell = math.prod(self.wider.spacing_mm) / body.cells.pixel_mm**3
@@ -278,7 +278,7 @@ class _Correction:
         return {
             "corrected": list(parts),
             "has_map": self.body.has_map,
-            "has_air": bool(counts.bands.any()),
+            "is_cropped": self.body.is_cropped,
             "is_measured": self.conditions.random_pairs is not None,
             "scale": estimate.fit.scale,
             "lowest_kev": estimate.fit.lowest_kev,

@@ -7,6 +7,7 @@ The events of cell c with a delay in bin k are
 K says how much scatter a true event of cell s brings to c, and R is the shape of the random pairs;
 `response.py` computes both. The scales α and β, and the lower end of the energy window, are fitted
 to the events in the air beside the body. T then follows by iteration, with no model of a lifetime.
+Where the air was cropped away, α stays 0, and so does β unless the pairing has measured it.
 """
 
 import math
@@ -134,7 +135,11 @@ class _Splitter:
         pairs_in_air = (
             _sums(self.response.random_pairs, self.response.random_pairs.band, BANDS) @ of_pairs
         )
-        fit = self._fit(by_energy, pairs_in_air, self._measured(shifted - flat))
+        measured = self._measured(shifted - flat)
+        if self.body.is_cropped:
+            fit = Fit(0.0, self.conditions.pairing.pair_kev[0], measured or 0.0)
+        else:
+            fit = self._fit(by_energy, pairs_in_air, measured)
 
         accepted = fit.scale * self._acceptance(fit.lowest_kev)
         per_true = found.weight * accepted[self._energy]

@@ -37,7 +37,7 @@ def background_in_words(background: Background | None, wanted: Corrections) -> I
             yield f"{sentence}, which is corrected."
         elif shares[name] > 0.01 and not getattr(wanted, name.replace("prompts", "prompt_scatter")):
             yield f"{sentence}. That is not corrected, and no interval includes its bias."
-    if not found["scale"] and found["has_air"]:
+    if not (found["scale"] or found["is_cropped"]):
         yield "The events beside the body show no scatter."
     elif found["scale"] and not found["has_map"]:
         yield (
@@ -51,10 +51,12 @@ def background_doubts(background: Background | None) -> Iterator[str]:
     """Yield a sentence for each sign that the estimate of the background is poor."""
     if background is None:
         return
-    if not (found := background.findings)["has_air"]:
+    if (found := background.findings)["is_cropped"]:
+        lost = "scatter" if found["is_measured"] else "scatter and random pairs"
         yield (
-            "no events were found in the air beside the body, so scatter could not be corrected, "
-            "and lifetimes may be drawn toward the body's mean; keep such events in the file"
+            f"the events end right beside the body, so {lost} could not be corrected, and "
+            "lifetimes may be off by more than their intervals; keep 10 cm of the air around it, "
+            "as with a wider fov_mm"
         )
     if not found["scale"]:
         return

@@ -15,8 +15,10 @@ from pli_experiments.report.page import Section
 def background_section(folder: Path, command: str) -> Section:
     """Return the section on the background, which is empty if the events showed none."""
     section = Section("Background", command)
-    if (folder / "background_profile.csv").exists():
-        tables = (read_csv(folder / f"background_{name}.csv") for name in ("profile", "delays"))
+    if not (folder / "background_profile.csv").exists():
+        return section
+    tables = [read_csv(folder / f"background_{name}.csv") for name in ("profile", "delays")]
+    if tables[1]["counts"].any():  # without events in the air, there is nothing to compare with
         caption = (
             "The events' TOF points along x through the body, and their delays in the air beside "
             "it. Outside the body the estimate should meet the events."
