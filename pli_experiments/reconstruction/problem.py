@@ -35,6 +35,7 @@ class Problem:
     says how to estimate one. `seed` decides which events are held out. `threads` changes the speed
     alone. With a `background`, an activity is in counted decays; see `with_known_activity`.
     `guides` may hold the images `attenuation` and `anatomy`, whose edges a method may use.
+    `doubts` are sentences on what its corrections could not do well.
     """
 
     scan: AnyScan
@@ -44,6 +45,7 @@ class Problem:
     threads: int = 1
     background: Background | None = None
     guides: Mapping[str, Floats] = field(default_factory=dict)
+    doubts: tuple[str, ...] = ()
     _likelihoods: dict[tuple[bool, bool], RateLikelihood] = field(default_factory=dict, init=False)
     # For a method to keep what another rule of selection would have it compute again.
     memory: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)

@@ -17,7 +17,6 @@ from pli_experiments.config.targets import allow_imports, build
 from pli_experiments.evaluation.checks.doubts import all_doubts
 from pli_experiments.evaluation.outcome import run_method
 from pli_experiments.evaluation.selection import Fixed
-from pli_experiments.reconstruction.background.findings import background_doubts
 from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.reconstruction.scans.base import AnyScan
 from pli_experiments.reconstruction.settings import Corrections, FitModel
@@ -148,7 +147,7 @@ def _result(
             arrays, facts = run_method(problem, method, rule, phantom.regions, recipe.bootstrap)
             for doubt in all_doubts(problem, whole, arrays, facts) if recipe.checks else ():
                 warnings.warn(doubt, stacklevel=2)
-        for doubt in background_doubts(problem.background):
+        for doubt in problem.doubts:
             warnings.warn(doubt, stacklevel=2)
     facts["warnings"] = sorted({str(warning.message) for warning in caught})
     facts["seconds"] = round(time.perf_counter() - started, 3)

@@ -68,7 +68,9 @@ def test_a_signal_of_a_tenth_of_the_randoms_in_berns_layout(pli):
     assert (found["standard_error_ns"] < 0.15).all()
     assert facts["resolved"]["model"]["offset_ns"] == pytest.approx(0.3, abs=0.01)
     assert facts["left_out"]["an invalid delay"] == len(table[::50])
-    assert (facts["events"], facts["method"], facts["warnings"]) == (len(table), "joint_guided", [])
+    assert (facts["events"], facts["method"]) == (len(table), "joint_guided")
+    (warning,) = facts["warnings"]  # a sharp box of points may be a crop of a larger body
+    assert "the events end right beside the body" in warning
     assert "TOF's blur" in out
     lifetime_ns = np.load("out/images.npz")["lifetime_ns"]
     assert np.nanmean(lifetime_ns[..., :5]) + 0.4 < np.nanmean(lifetime_ns[..., 7:])

@@ -26,7 +26,6 @@ from pli_experiments.reconstruction.background import photons
 from pli_experiments.reconstruction.background.body import Wall, find_body
 from pli_experiments.reconstruction.background.conditions import Conditions
 from pli_experiments.reconstruction.background.correction import corrected
-from pli_experiments.reconstruction.background.findings import background_doubts
 from pli_experiments.reconstruction.background.images import interpolation
 from pli_experiments.reconstruction.found_model import with_found_parts
 from pli_experiments.reconstruction.methods.gamma import ConjugateGamma
@@ -140,7 +139,7 @@ def test_the_shares_and_the_scale_are_the_simulators(simulated, problem):
     # The simulator counts scatter in the air too, which is about a fifth of all.
     unscattered = (1 - found["shares"]["scatter"]) * (1 - found["shares"]["prompts"])
     assert 1 - simulated[1] < unscattered < 1 - simulated[1] + 0.1
-    assert not list(background_doubts(problem.background))
+    assert not problem.doubts
 
 
 def test_lifetimes_are_right_only_with_the_corrections(simulated, problem):
@@ -189,13 +188,13 @@ def test_a_body_whose_events_in_the_air_were_cut_away_is_doubted(simulated, grid
     scan = simulated[0].scan
     scan = replace(scan, grid=grid, detection=Detection(CRYSTALS, grid))
     cut = scan.resampled(np.hypot(scan.lines[:, 0] / 170, scan.lines[:, 1] / 130) < 1)
-    background = corrected(replace(simulated[0], scan=cut), AUTO, Corrections(), KNOWN).background
-    assert "could not be corrected" in " ".join(background_doubts(background))
+    (doubt,) = corrected(replace(simulated[0], scan=cut), AUTO, Corrections(), KNOWN).doubts
+    assert "could not be corrected" in doubt
 
 
 def test_a_map_that_is_far_too_light_is_doubted(simulated):
     light = replace(KNOWN, attenuation=replace(MAP, values=0.25 * MAP.values))
-    doubts = background_doubts(corrected(simulated[0], AUTO, Corrections(), light).background)
+    doubts = corrected(simulated[0], AUTO, Corrections(), light).doubts
     assert "times the scatter" in " ".join(doubts)
 
 

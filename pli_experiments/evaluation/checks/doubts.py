@@ -11,7 +11,6 @@ from pli_experiments.evaluation.checks.predicted_histogram import (
     misplaced_share,
     predicted_histogram,
 )
-from pli_experiments.reconstruction.background.findings import background_doubts
 from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.reconstruction.scans.base import AnyScan
 
@@ -31,7 +30,7 @@ def doubts_before(problem: Problem, whole: AnyScan | None = None) -> Iterator[st
         )
         return
     yield from geometry_doubts(whole or problem.scan, may_be_longer=problem.background is not None)
-    yield from background_doubts(problem.background)
+    yield from problem.doubts
     yield from delay_doubts(problem)
 
 

@@ -21,6 +21,7 @@ from pli_experiments.projection.sensitivity import Detection
 from pli_experiments.reconstruction.background.body import BANDS, Body, Wall, find_body
 from pli_experiments.reconstruction.background.conditions import Conditions
 from pli_experiments.reconstruction.background.estimate import Counts, Estimate, estimate_background
+from pli_experiments.reconstruction.background.findings import background_doubts, cropped_doubt
 from pli_experiments.reconstruction.background.images import Background, Part, interpolation
 from pli_experiments.reconstruction.found_model import with_found_parts
 from pli_experiments.reconstruction.problem import Problem
@@ -109,8 +110,9 @@ class _Correction:
         if isinstance(scan, LineScan) and (parts or map_is_longer):
             detection = self._detection(scan.detection, "scatter" in parts or "prompts" in parts)
             sensitivity, scan = detection.pair, replace(scan, detection=detection.within(scan.grid))
-        if not (parts or self.body.is_cropped):
-            return replace(problem, scan=scan)
+        doubts = (cropped_doubt("random_pairs" in parts),) * self.body.is_cropped
+        if not parts:
+            return replace(problem, scan=scan, doubts=doubts)
         own = self.wider.inner(scan.grid)
         body = np.ones(scan.grid.shape, bool)
         if self.body.has_map:
@@ -126,7 +128,8 @@ class _Correction:
             moved_ns = problem.model.offset_ns - model.offset_ns
             model = replace(model, window_ns=(window_ns[0] + moved_ns, window_ns[1] + moved_ns))
         model = replace(model, window_ns=model.window_ns or window_ns)
-        return replace(problem, scan=scan, model=model, background=background)
+        doubts += tuple(background_doubts(background))
+        return replace(problem, scan=scan, model=model, background=background, doubts=doubts)
 
     @cached_property
     def wider(self) -> Grid:

@@ -47,18 +47,19 @@ def background_in_words(background: Background | None, wanted: Corrections) -> I
         )
 
 
-def background_doubts(background: Background | None) -> Iterator[str]:
+def cropped_doubt(has_random_pairs: bool) -> str:
+    """Say what is lost without the events in the air, if random pairs were corrected or not."""
+    lost = "scatter" if has_random_pairs else "scatter and random pairs"
+    return (
+        f"the events end right beside the body, so {lost} could not be corrected, and lifetimes "
+        "may be off by more than their intervals; keep 10 cm of the air around it, as with a wider "
+        "fov_mm"
+    )
+
+
+def background_doubts(background: Background) -> Iterator[str]:
     """Yield a sentence for each sign that the estimate of the background is poor."""
-    if background is None:
-        return
-    if (found := background.findings)["is_cropped"]:
-        lost = "scatter" if found["is_measured"] else "scatter and random pairs"
-        yield (
-            f"the events end right beside the body, so {lost} could not be corrected, and "
-            "lifetimes may be off by more than their intervals; keep 10 cm of the air around it, "
-            "as with a wider fov_mm"
-        )
-    if not found["scale"]:
+    if not (found := background.findings)["scale"]:
         return
     remedy = "check the attenuation map" if found["has_map"] else "give attenuation_file or ct_file"
     if not _USUAL_SCALE[0] < found["scale"] < _USUAL_SCALE[1]:
