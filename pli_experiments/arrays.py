@@ -1,4 +1,4 @@
-"""Name names for array types."""
+"""Give short names to the types of arrays."""
 
 from typing import Any
 

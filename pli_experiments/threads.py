@@ -1,6 +1,4 @@
-"""Provide work in fixed blocks, so that the number of threads changes the speed and never a
-result.
-"""
+"""Cut work into fixed blocks, so that threads change the speed and never a result."""
 
 import itertools
 from collections.abc import Callable, Iterable, Sequence

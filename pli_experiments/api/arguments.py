@@ -1,4 +1,4 @@
-"""Express python arguments as the command line that says the same."""
+"""Turn the arguments of a Python function into the command line that says the same."""
 
 import os
 import re

@@ -1,4 +1,4 @@
-"""Provide users' own data: `pli pair`, `pli reconstruct` and `pli spectrum`."""
+"""Offer `pli pair`, `pli reconstruct` and `pli spectrum`, which take users' data, as functions."""
 
 import os
 from collections.abc import Sequence

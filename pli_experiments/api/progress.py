@@ -1,4 +1,4 @@
-"""Provide a progress bar for terminals and notebooks."""
+"""Show a progress bar in terminals and notebooks."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager

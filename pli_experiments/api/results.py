@@ -205,7 +205,7 @@ def draw_ahead(folder: Path, cache: Store) -> None:
 class _FileResults(Results):
     @cached_property
     def histogram(self) -> pd.DataFrame:
-        """The counts, and any model, in each bin of `tau_ns`."""
+        """Return the counts, and any model, in each bin of `tau_ns`."""
         return read_csv(self.folder / "histogram.csv")
 
 

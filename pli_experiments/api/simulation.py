@@ -1,4 +1,4 @@
-"""Provide one simulated scan: `pli simulate`."""
+"""Offer `pli simulate`, which makes one scan, as a function."""
 
 import warnings
 from collections import Counter
@@ -39,7 +39,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SimulatedScan:
-    """The events of one scan, with the phantom and the settings that they came from.
+    """These are the events of one scan, with the phantom and the settings that they came from.
 
     `detected` counts the triples of each origin. It is empty for singles.
     """

@@ -1,4 +1,4 @@
-"""Provide simulated studies: `pli run` and `pli paper`."""
+"""Offer `pli run` and `pli paper`, which run simulated studies, as functions."""
 
 from collections.abc import Iterable, Mapping
 from contextlib import closing

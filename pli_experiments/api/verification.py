@@ -18,7 +18,7 @@ from pli_experiments.verification.holdings import Holdings
 
 @dataclass(frozen=True, eq=False)
 class Verification:
-    """What `verify` returns.
+    """This is what `verify` returns.
 
     `table` has a row for each thing that was checked: `what` it is, its `status`, the `size` of its
     difference over that of its numbers, and a `detail`. `findings` sum that up in sentences.

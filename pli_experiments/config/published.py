@@ -170,7 +170,7 @@ class Claim(Relation):
 
 @settings
 class Assumption:
-    """What the paper leaves open, and the key of the config that settles it, if one does."""
+    """This names what the paper leaves open, and any key of the config that settles it."""
 
     text: str
     key: str | None = None

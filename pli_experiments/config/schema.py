@@ -111,7 +111,7 @@ class GridChoice:
 
 @settings
 class ImageKeys:
-    """How the coordinates of every NIfTI or DICOM image of a command become the scanner's."""
+    """These say how the coordinates of a command's NIfTI or DICOM images become the scanner's."""
 
     image_frame: Annotated[Frame, ANY_CASE] | None = field(default=None, kw_only=True)
     image_shift_mm: tuple[Real, Real, Real] = field(default=(0.0, 0.0, 0.0), kw_only=True)

@@ -11,7 +11,7 @@ from pli_experiments.evaluation.intervals import Z_95
 
 
 class Pooled(NamedTuple):
-    """A statistic of n replicates.
+    """This is a statistic of n replicates.
 
     `samples` has one number per replicate. Their mean is `value`, and the standard error of that
     mean is the jackknife's, so they go into intervals and paired differences as any scores do.

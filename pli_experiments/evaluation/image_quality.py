@@ -50,7 +50,7 @@ class Nmse:
 
 @settings
 class ContrastRecovery:
-    """The region's mean lifetime less the background's, over the true difference.
+    """This is the region's mean lifetime less the background's, over the true difference.
 
     It is 0 if the region does not show, and 1 if it shows in full. A region with the background's
     true lifetime has none.
@@ -69,7 +69,7 @@ class ContrastRecovery:
 
 @settings
 class ContrastToNoise:
-    """The region's mean lifetime less the background's, over the SD of the background's pixels.
+    """This is the region's mean lifetime less the background's, over the background's SD.
 
     It is negative if the contrast has the wrong sign. A perfectly flat background gives none.
     """
@@ -87,7 +87,7 @@ class ContrastToNoise:
 
 @settings
 class LifetimeBias:
-    """The region's mean lifetime less the true one, in ns. Its mean over replicates is the bias."""
+    """This is the region's mean lifetime less the true one, in ns. Its mean is the bias."""
 
     title: ClassVar[str] = "Bias of the lifetime (ns)"
     better: ClassVar = "lower"
@@ -100,7 +100,7 @@ class LifetimeBias:
 
 @settings
 class LifetimeSd(LifetimeBias):
-    """The SD over the replicates of the region's mean lifetime less the true one, in ns."""
+    """This is the SD over the replicates of the region's mean lifetime less the true one, in ns."""
 
     title: ClassVar[str] = "SD of the lifetime (ns)"
     ideal: ClassVar[float | None] = None
@@ -109,7 +109,7 @@ class LifetimeSd(LifetimeBias):
 
 @settings
 class Ssim:
-    """The structural similarity of the lifetime image to the truth, averaged over the region.
+    """This is the region's mean structural similarity of the lifetime image to the truth.
 
     It follows Wang et al., doi:10.1109/TIP.2003.819861, with a Gaussian window that covers only
     the object. The dynamic range is the longest true lifetime. A pixel without an estimate has a

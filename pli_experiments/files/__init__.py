@@ -1,1 +1,1 @@
-"""This package holds events, images and spectra in the formats that users have."""
+"""This package reads and writes events, images and spectra in the formats that users have."""

@@ -1,6 +1,4 @@
-"""Check whether a user's volume lies where the events do, and the frame and shift with which it
-would.
-"""
+"""Check that a user's volume lies where the events do, or find a frame and a shift that fit."""
 
 import warnings
 from collections.abc import Iterator

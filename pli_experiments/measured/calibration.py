@@ -61,7 +61,7 @@ def with_calibration(model: FitModel, path: Path, stated: set[str], events_diges
 
 
 def calibrated_model(path: Path) -> dict[str, Any]:
-    """The keys of `model` that the fit sets. Its longest component is the imaged one."""
+    """Return the keys of `model` that the fit sets. Its longest component is the imaged one."""
     path = path / FIT_FILE if path.is_dir() else path
     stored = read_fit(path)
     needed = {field.name: stored[field.name] for field in fields(_Fit) if field.name in stored}

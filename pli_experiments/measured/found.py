@@ -1,4 +1,4 @@
-"""Express what was found from the events, in words."""
+"""Say in words what was found from the events."""
 
 from collections.abc import Iterator
 

@@ -17,7 +17,7 @@ Probability = Annotated[Positive, Field(le=1)]
 
 @settings
 class LoneGamma:
-    """A gamma that comes without a positron, as after an electron capture."""
+    """This is a gamma that comes without a positron, as after an electron capture."""
 
     energy_kev: GammaEnergy
     per_decay: Probability

@@ -34,7 +34,7 @@ class Tracer(NamedTuple):
 
 
 class Totals(NamedTuple):
-    """What `add_merged_terms` adds to, and its work space."""
+    """This is what `add_merged_terms` adds to, and its work space."""
 
     gradient: Floats
     curvature: Floats

@@ -1,6 +1,4 @@
-"""Implement siddon's ray tracing on a centred grid, for one ray or for the bundle between two
-detectors.
-"""
+"""Trace rays by Siddon's method: a single one, or the bundle between two detectors."""
 
 import math
 from typing import NamedTuple

@@ -11,7 +11,7 @@ _POOLED_DECAYS = 100  # whose noise of 10% is far below the step from the body t
 
 
 def activity_support(activity: Floats, fraction: float) -> Mask:
-    """The pixels above `fraction` of the mean activity of those same pixels.
+    """Mark the pixels above `fraction` of the mean activity of those same pixels.
 
     The mean, unlike the maximum, lets a faint body stand beside a hot lesion. Filters close the
     holes and remove the specks that noise makes; `activity` is in counted decays per pixel.

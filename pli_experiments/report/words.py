@@ -1,6 +1,4 @@
-"""Express keys and values in a reader's words: "Lesion radius (mm)" for
-phantom.shapes.lesion.radius_mm.
-"""
+"""Put keys into a reader's words: "Lesion radius (mm)" for phantom.shapes.lesion.radius_mm."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence

@@ -1,4 +1,4 @@
-"""Draw monte Carlo decays: where, in which directions, and how long the positron lives."""
+"""Draw decays: their places, their photons' directions, and how long each positron lives."""
 
 from dataclasses import dataclass
 

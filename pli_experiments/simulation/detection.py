@@ -1,4 +1,4 @@
-"""Simulate one simulated scan, and what a 2D ring records of a decay."""
+"""Simulate one scan, and say what a 2D ring records of a decay."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -31,7 +31,7 @@ _BATCH = 1 << 15  # decays at a time: their temporaries stay in the processor's 
 
 
 class Hit(NamedTuple):
-    """Where on the ring a photon lands, and how far it flew."""
+    """This says where on the ring a photon lands, and how far it flew."""
 
     angle_rad: Floats
     distance_mm: Floats

@@ -53,7 +53,7 @@ _FULL_POOL, _REUSE = 100_000, 30
 
 
 class Pool(NamedTuple):
-    """The clusters that some trials of one branch gave."""
+    """These are the clusters that some trials of one branch gave."""
 
     trials: int
     clusters: Clusters

@@ -1,4 +1,4 @@
-"""Follow monte Carlo photons: from a decay, through the object, to the crystals.
+"""Follow photons by Monte Carlo from a decay, through the object, to the crystals.
 
 Free paths are drawn by Woodcock's method, so no ray is traced through voxels. Only Compton
 scattering is modelled, which is all but a thousandth of what happens in tissue above 200 keV.

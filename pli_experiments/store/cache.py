@@ -1,4 +1,4 @@
-"""Measure the size of the result cache, and pruning it.
+"""Measure the size of the result cache, and prune it.
 
 Runs keep their own copy of every result.
 """

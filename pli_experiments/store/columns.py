@@ -1,4 +1,4 @@
-"""Find the rows and columns that a declared figure or table names, and the check that they exist.
+"""Find the rows and columns that a declared figure or table names, and check that they exist.
 
 A plan has the same columns as its finished run, only without numbers, so one check serves both.
 """

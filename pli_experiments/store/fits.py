@@ -1,4 +1,4 @@
-"""Store `fit.json`: a spectrum fit as it is stored."""
+"""Store a spectrum fit as `fit.json`, and read it again."""
 
 import json
 import math

@@ -1,4 +1,4 @@
-"""Build every reconstruction of a run, with the key under which its result is kept."""
+"""List every reconstruction of a run, with the key under which its result is kept."""
 
 import hashlib
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,4 @@
-"""Simulate one replicate of a simulated scan.
+"""Simulate one replicate of a scan, and make a problem of it.
 
 This file and all it imports are part of every cache key.
 """

@@ -1,4 +1,4 @@
-"""This package holds signs that events contradict what is stated about them.
+"""This package looks for signs that events contradict what is stated about them.
 
 Each names its cause and its remedy.
 """

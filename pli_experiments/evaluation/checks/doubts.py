@@ -1,4 +1,4 @@
-"""Find all checks of a reconstruction, in the order in which they can be made."""
+"""Run all checks of a reconstruction, in the order in which they can be made."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any

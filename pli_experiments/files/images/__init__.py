@@ -1,1 +1,1 @@
-"""This package holds images and volumes: arrays, text tables and NIfTI."""
+"""This package reads images and volumes from arrays, text tables, NIfTI and DICOM."""

@@ -1,4 +1,4 @@
-"""Express a CT in Hounsfield units as a map of the attenuation at 511 keV."""
+"""Turn a CT in Hounsfield units into a map of the attenuation at 511 keV."""
 
 from dataclasses import replace
 

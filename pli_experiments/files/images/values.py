@@ -1,4 +1,4 @@
-"""Hold a user's image, and the checks of its values."""
+"""Hold a user's image, and check its values."""
 
 import warnings
 from dataclasses import dataclass

@@ -1,1 +1,1 @@
-"""This package holds lifetime histograms, as instruments and people save them."""
+"""This package reads lifetime histograms, as instruments and people save them."""

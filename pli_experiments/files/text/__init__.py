@@ -1,1 +1,1 @@
-"""This package holds numbers and units, as people and spreadsheets write them."""
+"""This package reads numbers and units, as people and spreadsheets write them."""

@@ -1,6 +1,4 @@
-"""Estimate the o-Ps lifetime, the o-Ps intensity and the randoms of every pixel, estimated
-together.
-"""
+"""Estimate the o-Ps lifetime, the o-Ps intensity and the randoms of every pixel together."""
 
 import warnings
 from collections.abc import Iterator

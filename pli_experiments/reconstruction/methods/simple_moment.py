@@ -28,7 +28,7 @@ _POWERS = np.arange(4)
 
 @settings
 class SimpleMoment(FromEmImages):
-    """The o-Ps lifetime from EM images of the first three moments m of the delay.
+    """Estimate the o-Ps lifetime from EM images of the first three moments m of the delay.
 
     With G1 = m1, G2 = (m2 − σ²)/2, G3 = (m3 − 3σ²m1)/6 and the short lifetimes a and b, it is
 

@@ -1,4 +1,4 @@
-"""Provide sciPy's L-BFGS-B, as a stream of iterates or run to convergence."""
+"""Run SciPy's L-BFGS-B, as a stream of iterates or to convergence."""
 
 import warnings
 from collections.abc import Callable, Iterator

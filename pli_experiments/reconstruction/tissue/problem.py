@@ -199,7 +199,7 @@ class TissueProblem:
         )
 
     def model_of(self, parameters: Floats) -> FitModel:
-        """The problem's model with the refined calibration, and weights averaged over pixels."""
+        """Return the model with the refined calibration, and weights averaged over pixels."""
         model, short = self.problem.model, self.spectra.short
         trues = self.emitted(parameters) / self.spectra.totals(parameters)
         intensity, para = expit(parameters[:, [Parameter.INTENSITY, Parameter.PARA]]).T

@@ -106,7 +106,7 @@ class _Groups:
         return np.r_[each, calibration, np.full(len(self.owner), activity)]
 
     def table(self, vector: Floats) -> Floats:
-        """A row of parameters for each group."""
+        """Return a row of parameters for each group."""
         own, calibration = np.split(vector[: _OWN * self.count + _SHARED], [-_SHARED])
         return np.c_[own.reshape(-1, _OWN), np.tile(calibration, (self.count, 1))]
 
@@ -114,7 +114,7 @@ class _Groups:
         return np.exp(vector[self.places[:, -1:]])
 
     def by_bin(self, vector: Floats) -> tuple[Floats, Floats, Floats]:
-        """Each cell's spectrum, and the likelihood's gradient and information by it."""
+        """Return each cell's spectrum, and the likelihood's gradient and information by it."""
         emitted = self._emitted(vector)
         if self.curvature is None or not self.may_reuse:
             ratios, self.curvature = self._events.information(self._merge, emitted)
@@ -123,7 +123,7 @@ class _Groups:
         return emitted, ratios - self.detected[:, None], self.curvature
 
     def scores(self, vector: Floats) -> tuple[Floats, Floats]:
-        """The gradient of the log-posterior and its information, for the free entries."""
+        """Return the gradient of the log-posterior and its information, for the free entries."""
         _, by_spectrum, curvature = self.by_bin(vector)
         gradient, information = -self.precision * (vector - self.mean), np.diag(self.precision)
         for k, (in_bin, slopes) in enumerate(zip(curvature, self._slopes(vector), strict=True)):
@@ -179,7 +179,7 @@ class _Groups:
         ]
 
     def histograms(self, vector: Floats) -> tuple[Floats, Floats, Floats]:
-        """Each group's expected counts, its counts and their errors.
+        """Return each group's expected counts, its counts and their errors.
 
         One more Newton step, with every bin of every group free, gives counts without a model.
         """

@@ -1,4 +1,4 @@
-"""This package holds figures and tables from their declarations.
+"""This package draws figures and tables from their declarations.
 
 A study's default figures are declared too.
 """

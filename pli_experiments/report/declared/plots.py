@@ -1,4 +1,4 @@
-"""Draw lines, points, bars and boxes of one metric, drawn by seaborn."""
+"""Draw lines, points, bars and boxes of one metric, through seaborn."""
 
 from dataclasses import dataclass, field
 from functools import cached_property, partial

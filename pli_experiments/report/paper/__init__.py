@@ -1,3 +1,1 @@
-"""This package holds a run beside what a paper published: its values, its claims and the
-scorecard.
-"""
+"""This package shows a run beside what a paper published: its values and its claims."""

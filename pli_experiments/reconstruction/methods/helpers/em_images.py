@@ -1,4 +1,4 @@
-"""Share what the SIMPLE methods and SPLIT do: smoothed OS-EM images, then a rate per pixel."""
+"""Do what the SIMPLE methods and SPLIT share: smoothed OS-EM images, then a rate per pixel."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator

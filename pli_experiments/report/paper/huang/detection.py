@@ -1,4 +1,4 @@
-"""Draw figure 1: the detection of one simulated event."""
+"""Draw the paper's Figure 1, the detection of one simulated event."""
 
 import numpy as np
 from matplotlib.figure import Figure

@@ -1,4 +1,4 @@
-"""Draw figure 5."""
+"""Draw the paper's Figure 5."""
 
 import numpy as np
 from matplotlib.axes import Axes
