@@ -6,7 +6,7 @@ defaults:
   - override /acquisition: tissue
   - override /model: auto
   - override /activity: [estimated]
-  - override /method: [joint, pixel_fit, simple_moment, penalized, guided, simple, split, gamma, emg_mle_aware, emg_mle, exp_mle, ps]
+  - override /method: [joint, joint_guided, pixel_fit, simple_moment, penalized, guided, simple, split, gamma, emg_mle_aware, emg_mle, exp_mle, ps]
   - override /selection: held_out
 
 replicates: 3

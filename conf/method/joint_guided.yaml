@@ -3,6 +3,6 @@ joint_guided:
   strength: null            # of the penalty on the lifetime; null is chosen by cross-validation
   intensity_strength: null  # likewise
   randoms_strength: null    # likewise
-  guidance: null            # 1 lifts the penalty between segments that differ; null lets held-out events decide
-  threshold: 2              # the standard errors by which they must differ
+  guidance: null            # true allows jumps between segments that differ; null lets held-out events decide
+  threshold: 2              # the standard errors by which they must differ at least
   rays: 3

@@ -145,9 +145,8 @@ def _result(
                 build(recipe.selection) if recipe.selection else Fixed(1),
             )
             arrays, facts = run_method(problem, method, rule, phantom.regions, recipe.bootstrap)
-            for doubt in all_doubts(problem, whole, arrays, facts) if recipe.checks else ():
-                warnings.warn(doubt, stacklevel=2)
-        for doubt in problem.doubts:
+        is_checked = recipe.checks and recipe.method is not None
+        for doubt in all_doubts(problem, whole, arrays, facts) if is_checked else problem.doubts:
             warnings.warn(doubt, stacklevel=2)
     facts["warnings"] = sorted({str(warning.message) for warning in caught})
     facts["seconds"] = round(time.perf_counter() - started, 3)

@@ -5,7 +5,8 @@ import pytest
 from helpers import AUTO, TISSUE
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.stats import norm
+from scipy.linalg import block_diag
+from scipy.stats import false_discovery_control, norm
 
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.shapes import Shape, draw
@@ -15,8 +16,11 @@ from pli_experiments.reconstruction.methods.joint import Joint
 from pli_experiments.reconstruction.methods.joint_guided import JointGuided
 from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.reconstruction.scans.ring import RingScan
-from pli_experiments.reconstruction.solvers.tv_denoising import TvDenoiser
 from pli_experiments.reconstruction.tissue import kept_contrast
+from pli_experiments.reconstruction.tissue.guidance import least_errors
+from pli_experiments.reconstruction.tissue.image_fit import ImageFit
+from pli_experiments.reconstruction.tissue.jumps import Jumps
+from pli_experiments.reconstruction.tissue.problem import TissueProblem
 from pli_experiments.reconstruction.tissue.segments import Guide, segments_of
 from pli_experiments.simulation.detection import simulate
 
@@ -50,17 +54,35 @@ def test_a_ball_in_noise_is_one_segment(seed, level, shape):
     assert np.mean(found != ball) < 0.15 * ball.mean()
 
 
-def test_a_lifted_edge_costs_nothing():
-    step, metric = np.repeat([0.0, 1.0], 6)[:, None], np.ones((12, 1, 1))
-    denoise = TvDenoiser(np.ones((4, 3), bool), False, (), 1, 1e-4)
-    # Three pairs cross the edge, and pull each side of six pixels by 3·strength / 6.
-    np.testing.assert_allclose(
-        denoise(step, 0 * step, metric, np.array([0.4]), 500), 0.2 + 0.6 * step, atol=1e-3
-    )
-    denoise.weaken(step.astype(int), 0)
-    np.testing.assert_allclose(
-        denoise(step, 0 * step, metric, np.array([0.4]), 500), step, atol=1e-3
-    )
+@given(st.integers(0, 999))
+def test_the_step_of_the_levels_solves_its_least_squares_problem(seed):
+    rng = np.random.default_rng(seed)
+    labels, gradient = rng.choice([0, 2, 7], (30, 2)), rng.normal(size=(30, 2))
+    roots = np.eye(2) + 0.3 * np.triu(rng.uniform(-1, 1, (30, 2, 2)))
+    basis = np.array(
+        [((labels == label) & own).ravel() for label in (0, 2, 7) for own in np.eye(2, dtype=bool)]
+    ).T
+    root = block_diag(*roots)
+    levels = np.linalg.lstsq(root @ basis, np.linalg.solve(root.T, gradient.ravel()), rcond=None)[0]
+    step = Jumps(labels).newton_step(gradient, roots.transpose(0, 2, 1) @ roots)
+    np.testing.assert_allclose(step.ravel(), basis @ levels, atol=1e-9)
+
+
+@pytest.mark.parametrize("edges", [1, 4, 11])
+def test_the_bar_for_an_edge_is_that_of_benjamini_and_hochberg(edges):
+    chance = 2 * norm.sf(least_errors(2.0, edges + 1, 12))
+    adjusted = false_discovery_control([chance] * edges + [1.0] * (11 - edges))
+    assert adjusted[0] == pytest.approx(2 * norm.sf(2.0))
+
+
+def test_a_ragged_false_edge_leaves_neither_specks_nor_a_step(ring):
+    tissue = TissueProblem(problem_of(ring)[0])
+    fit, (rows, columns) = ImageFit(tissue, tissue.events(), 1), np.nonzero(tissue.support)
+    # The teeth of this comb are one pixel wide, so nearly all their neighbours lie across the edge.
+    comb = np.tile(((columns > 24) | (columns > 14) & (rows % 3 == 0))[:, None], 3).astype(int)
+    fit.cut(comb, 0.2 * comb, 0.2 * comb)
+    assert fit.converge(np.full(3, 2.0), 0.001)
+    np.testing.assert_allclose(np.exp(fit.images[:, 0]), 2, atol=0.15)
 
 
 def test_an_organ_keeps_its_contrast_and_one_that_is_only_hot_gets_none(ring):
@@ -92,7 +114,7 @@ def test_without_an_edge_it_is_joint_and_with_an_anatomical_one_it_is_better(unm
     joint, guided = (next(method.iterates(problem)) for method in (Joint(), JointGuided()))
     assert guided.tuned["guidance"] == 0
     np.testing.assert_allclose(guided.rate_per_ns, joint.rate_per_ns, rtol=0.02)
-    unguided = next(JointGuided(guidance=0).iterates(problem))
+    unguided = next(JointGuided(guidance=False).iterates(problem))
     np.testing.assert_array_equal(unguided.rate_per_ns, joint.rate_per_ns)
     marked = next(
         JointGuided().iterates(replace(problem, guides={"anatomy": 1 + 0.5 * regions[1]}))

@@ -8,14 +8,14 @@ from scipy.special import expit
 from pli_experiments import progress
 from pli_experiments.reconstruction.methods.joint import Joint
 from pli_experiments.reconstruction.problem import Iterate, Problem
-from pli_experiments.reconstruction.tissue.guidance import Segments
+from pli_experiments.reconstruction.tissue.guidance import Segments, least_errors
 from pli_experiments.reconstruction.tissue.image_fit import ImageFit
 from pli_experiments.reconstruction.tissue.parameters import Parameter
 from pli_experiments.reconstruction.tissue.problem import TissueProblem
 from pli_experiments.reconstruction.tissue.segments import Guide, segments_of
 from pli_experiments.reconstruction.tissue.strengths import Folds
 from pli_experiments.validation.conversion import settings
-from pli_experiments.validation.fields import Positive, Share
+from pli_experiments.validation.fields import Positive
 
 # The least steps in the logarithms that are edges. Fat attenuates 6% less than muscle does.
 _STEPS = {"activity": 0.18, "intensity": 0.12, "attenuation": 0.04, "anatomy": 0.15}
@@ -26,39 +26,42 @@ class JointGuided(Joint):
     """Fit as `Joint` does, but let the images jump between segments whose tissue differs.
 
     The segments follow the edges of the activity, of the o-Ps intensity, and of the problem's
-    `guides`. Two of them differ if they do so by `threshold` standard errors. `guidance` is the
-    share of the penalty that is lifted between them. If it is None, held-out events choose between
-    1 and 0, which leaves the penalty of `Joint`.
+    `guides`. Two of them differ if they do so by `threshold` standard errors, or by more where few
+    of many segments differ. `guidance` says whether to allow the jumps. If it is None, held-out
+    events decide, and False leaves the penalty of `Joint`.
     """
 
-    guidance: Share | None = None
+    guidance: bool | None = None
     threshold: Positive = 2.0
 
     def iterates(self, problem: Problem) -> Iterator[Iterate]:
         tissue = TissueProblem(problem.with_rays(self.rays), self.support_fraction)
         fit = ImageFit(tissue, tissue.events(), problem.threads)
-        folds = Folds(tissue, 10 * self.tolerance, is_patient=self.guidance == 0)
-        strengths, guidance = self.stated(fit), self.guidance
-        if guidance != 0 or np.isnan(strengths).any():
+        may_guide = self.guidance is not False
+        folds = Folds(tissue, 10 * self.tolerance, is_patient=not may_guide)
+        strengths, is_guided, bar = self.stated(fit), bool(self.guidance), None
+        if may_guide or np.isnan(strengths).any():
             strengths = folds.choose_strengths(strengths, fit)
-        if guidance != 0:
+        if may_guide:
             progress.note("finding the segments")
             labels = segments_of(_guides(tissue, fit), tissue.support)
             segments = Segments(tissue, labels, fit, folds.first_half)
             regions = segments.regions(fit, 2, self.threshold)
-            if guidance is None and np.ptp(regions.labels, axis=0).any():
+            if self.guidance is None and regions.counts.max() > 1:
                 gain, factors = folds.judge(lambda half: self._cut(half, segments))
-                guidance, strengths = (1.0, factors * strengths) if gain >= 0 else (0.0, strengths)
-            if guidance:
-                fit.cut(*regions, guidance)
-        threshold = None if self.guidance == 0 else self.threshold
-        yield self.finished(tissue, fit, strengths, {"guidance": guidance or 0.0}, threshold)
+                if is_guided := gain >= 0:
+                    strengths = factors * strengths
+            if is_guided:
+                fit.cut(*regions)
+            # This is what one more lesion, with a segment of its own, would have to pass.
+            bar = float(least_errors(self.threshold, regions.counts[0] + 1, labels.max() + 2))
+        yield self.finished(tissue, fit, strengths, {"guidance": float(is_guided)}, bar)
 
     def _cut(self, half: ImageFit, segments: Segments) -> bool:
         """Guide the fit to half of the events by those alone, and say whether that changes it."""
         regions = segments.regions(half, 1, self.threshold)
-        half.cut(*regions, 1.0)
-        return bool(np.ptp(regions.labels, axis=0).any())
+        half.cut(*regions)
+        return bool(regions.counts.max() > 1)
 
 
 def _guides(tissue: TissueProblem, fit: ImageFit) -> list[Guide]:

@@ -1,5 +1,4 @@
-"""Implement total-variation denoising of several images whose errors are correlated within each
-pixel.
+"""Denoise several images, whose errors are correlated within each pixel, by total variation.
 
     minimise  ½ Σ_j (x_j − z_j)ᵀ M_j (x_j − z_j) + Σ_c strength_c Σ_pairs w·huber(x_ac − x_bc)
 
@@ -41,14 +40,6 @@ class TvDenoiser:
         )
         self._forces = np.zeros((count, len(steps), len(flat)), np.float32)
         self._strengths: Floats = np.ones(count)
-        self._kept = np.ones((count, len(steps), 0), np.float32)  # of each pair's w, unless all
-
-    def weaken(self, labels: Integers, share: float) -> None:
-        """Keep only this share of w between pixels whose `[pixel, image]` labels differ."""
-        flat = np.zeros(self._forces.shape[::2], labels.dtype)
-        flat[:, self._places] = labels.T
-        differs = np.stack([flat != np.roll(flat, -n, axis=1) for n in self._offsets], axis=1)
-        self._kept = np.where(differs, np.float32(share), np.float32(1))
 
     def __call__(
         self, images: Floats, gradient: Floats, metric: Floats, strengths: Floats, iterations: int
@@ -72,7 +63,7 @@ class TvDenoiser:
         for n in range(iterations - 1):
             later = (1 + math.sqrt(1 + 4 * t * t)) / 2
             momenta[n], t = (t - 1) / later, later
-        _denoise(data, pairs, momenta, self._kept, self._forces, ahead, pull, clean)
+        _denoise(data, pairs, momenta, self._forces, ahead, pull, clean)
         return clean.take(self._places, axis=1).T
 
 
@@ -121,7 +112,6 @@ def _denoise(
     data: tuple[Floats, Floats, Floats],
     pairs: tuple[Integers, int, Floats, np.float32],
     momenta: Floats,
-    kept: Floats,
     forces: Floats,
     ahead: Floats,
     pull: Floats,
@@ -143,7 +133,6 @@ def _denoise(
                     _ascend(
                         (clean[c, own], clean[c, other], reach[c, own], reach[c, other]),
                         (bounds[c, n], epsilon / bounds[c, n], momenta[iteration]),
-                        kept[c, n, own],
                         forces[c, n, own],
                         ahead[c, n, own],
                     )
@@ -182,13 +171,12 @@ def _primal(
 def _ascend(
     ends: tuple[Floats, Floats, Floats, Floats],
     constants: tuple[float, float, float],
-    kept: Floats,
     forces: Floats,
     ahead: Floats,
 ) -> None:
     (own, other, own_reach, other_reach), (bound, softness, momentum) = ends, constants
     for i in range(len(forces)):
         reach = own_reach[i] + other_reach[i]
-        most = bound * kept[i] if len(kept) else bound
-        force = min(max((ahead[i] * reach + (own[i] - other[i])) / (reach + softness), -most), most)
+        force = (ahead[i] * reach + (own[i] - other[i])) / (reach + softness)
+        force = min(max(force, -bound), bound)
         ahead[i], forces[i] = force + momentum * (force - forces[i]), force

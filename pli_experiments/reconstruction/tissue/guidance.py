@@ -1,15 +1,16 @@
-"""Free the penalty along those edges of the guiding images across which the tissue differs.
+"""Find those edges of the guiding images across which the tissue differs.
 
 One Newton step from an unguided fit gives each segment's own lifetime, intensity and randoms, with
-their covariance. Neighbouring segments that agree are merged. Only the edges that are left cost
-nothing, so a structure that is merely hot gets no contrast, and the penalty stays as it was for a
-lesion that the lifetime alone shows.
+their covariance. Neighbouring segments that agree are merged into regions. Only the jumps between
+these cost nothing, so a structure that is merely hot gets no contrast, and the penalty stays as it
+was for a lesion that the lifetime alone shows.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
+from scipy.special import ndtr, ndtri
 
 from pli_experiments.arrays import Floats, Integers
 from pli_experiments.reconstruction.forward_model import BinnedEvents
@@ -18,17 +19,35 @@ from pli_experiments.reconstruction.tissue.image_fit import ImageFit
 from pli_experiments.reconstruction.tissue.parameters import REST_SD, Parameter
 from pli_experiments.reconstruction.tissue.problem import TissueProblem
 
+# This is the SD of the log lifetime among tissues, which live for 1.4 to 2.7 ns. As a prior, it
+# asks more of a segment whose own error is about as large.
+LIFETIME_SPREAD = 0.2
 _LONGEST_SHIFT = 0.5  # of a logarithm, beyond which one Newton step cannot be trusted
 
 
 class Regions(NamedTuple):
-    """These are the merged segments of each image: a pixel's `labels`, and how far to `shift` it.
+    """These are the merged segments of each image, as `[pixel, image]` arrays.
 
-    Both are `[pixel, image]`.
+    They hold the label of a pixel's region, its level, and the fit's shift towards that level.
     """
 
     labels: Integers
+    levels: Floats
     shift: Floats
+
+    @property
+    def counts(self) -> Integers:
+        """Return the number of regions in each image."""
+        return np.array([np.count_nonzero(np.bincount(each)) for each in self.labels.T])
+
+
+def least_errors(threshold: float, regions: Integers, segments: int) -> Floats:
+    """Return by how many standard errors neighbours must differ, if so many regions are left.
+
+    Among many segments, some differ by chance. So the bar is `threshold` if all of them differ, and
+    rises when few do, which bounds the share of false edges (Benjamini and Hochberg, 1995).
+    """
+    return -ndtri(ndtr(-threshold) * np.maximum(regions - 1, 1) / max(segments - 1, 1))
 
 
 class Segments:
@@ -56,30 +75,35 @@ class Segments:
         self._information = information.reshape(count * len(fit.imaged), -1)
 
     def regions(self, fit: ImageFit, more: float, threshold: float) -> Regions:
-        """Merge the segments that differ by under `threshold` standard errors in a fit's events.
+        """Merge the segments that do not differ by `least_errors` in a fit's events.
 
         These are `more` times as many as the events that were given at first.
         """
         count, images = self._merge.shape[1], len(self._imaged)
         gradient = (self._merge > 0).T @ fit.scores().gradient.astype(float)
-        prior = np.diag(np.tile(REST_SD[self._imaged] ** -2.0, count))
+        spreads = np.where(
+            self._imaged == Parameter.LIFETIME, LIFETIME_SPREAD, REST_SD[self._imaged]
+        )
+        prior = np.diag(np.tile(spreads**-2.0, count))
         covariance = np.linalg.inv(more * self._information + prior)
         before = self._means(fit.images)
         values = before.ravel() + covariance @ gradient.ravel()
         # Entry g·images + i is image i of segment g.
         pairs = (self._touching[:, None] * images + np.arange(images)[:, None]).reshape(-1, 2)
-        group = np.arange(len(values))
+        group, left = np.arange(len(values)), np.full(images, count)
         while len(pairs := pairs[group[pairs[:, 0]] != group[pairs[:, 1]]]):
             a, b = pairs.T
             variances = (covariance[a, a] + covariance[b, b] - 2 * covariance[a, b]).clip(min=1e-12)
             errors = np.abs(values[a] - values[b]) / np.sqrt(variances)
-            if errors[n := int(np.argmin(errors))] >= threshold:
+            errors /= least_errors(threshold, left, count)[a % images]
+            if errors[n := int(np.argmin(errors))] >= 1:
                 break
             # Knowing that the two are equal also tells about everything that is correlated.
             gain = covariance[a[n]] - covariance[b[n]]
             values = values - gain * (values[a[n]] - values[b[n]]) / variances[n]
             covariance = covariance - np.outer(gain, gain) / variances[n]
             group[group == group[b[n]]] = group[a[n]]
+            left[a[n] % images] -= 1
         weights = np.repeat(self._merge.sum(axis=0), images)
         steps = (
             np.bincount(group, weights * (values - before.ravel()))[group]
@@ -88,9 +112,8 @@ class Segments:
         shift = steps.reshape(count, images).clip(-_LONGEST_SHIFT, _LONGEST_SHIFT)
         # The randoms change smoothly, so they are only allowed for.
         has_edges = self._imaged != Parameter.RANDOMS
-        return Regions(
-            *((each * has_edges)[self._labels] for each in (group.reshape(count, images), shift))
-        )
+        by_segment = group.reshape(count, images), values.reshape(count, images), shift
+        return Regions(*((each * has_edges)[self._labels] for each in by_segment))
 
     def _means(self, table: Floats) -> Floats:
         return self._merge.T @ table / self._merge.sum(axis=0)[:, None]

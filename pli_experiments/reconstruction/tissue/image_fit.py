@@ -15,6 +15,7 @@ from pli_experiments.arrays import Floats, Integers
 from pli_experiments.compiled import kernel
 from pli_experiments.reconstruction.forward_model import BinnedEvents
 from pli_experiments.reconstruction.solvers.tv_denoising import TvDenoiser
+from pli_experiments.reconstruction.tissue.jumps import Jumps
 from pli_experiments.reconstruction.tissue.parameters import IMAGES, Parameter
 from pli_experiments.reconstruction.tissue.problem import TissueProblem
 from pli_experiments.reconstruction.tissue.scores import Scores, evaluate
@@ -58,6 +59,8 @@ class ImageFit:
         self._size = max(pixels / _FEW_PIXELS, 1)
         sds = np.r_[_PARA_SPREAD, sds, _TIE_SPREAD / self._size]
         self._prior = np.r_[tissue.start[Parameter.PARA], means, _TIE], sds
+        self._jumps: Jumps | None = None
+        self._levels: Floats = np.zeros(len(self.imaged))
         self._kept: tuple[Floats, Floats, Scores] | None = None
         self._is_free = np.r_[tissue.free[Parameter.PARA :], tissue.free[Parameter.PARA]]
 
@@ -85,13 +88,13 @@ class ImageFit:
             kept = self._kept = self.images, self.shared, self._scores_at(self.images, self.shared)
         return kept[2]
 
-    def cut(self, labels: Integers, shift: Floats, share: float) -> None:
-        """Lift a share of the penalty between pixels of different labels, and shift the images.
+    def cut(self, labels: Integers, levels: Floats, shift: Floats) -> None:
+        """Shift the images, and let them jump freely between pixels of different labels.
 
-        Both arrays are `[pixel, image]`.
+        `levels` is a first guess at the value of each pixel's region. All are `[pixel, image]`.
         """
-        self._denoiser.weaken(labels, 1 - share)
-        self.images, self.shared = self._bounded(self.images + share * shift, self.shared)
+        self._jumps, self._levels = Jumps(labels), levels
+        self.images, self.shared = self._bounded(self.images + shift, self.shared)
 
     def converge(
         self, strengths: Floats, tolerance: float, is_hopeless: Callable[[], bool] = lambda: False
@@ -101,11 +104,13 @@ class ImageFit:
         After every few steps, `is_hopeless` may end the fit early.
         """
         ahead, t, caution = (self.images, self.shared), 1.0, 1.0
-        before = np.zeros_like(self.images)
+        before, levels_ahead = np.zeros_like(self.images), self._levels
         for iteration in range(_MOST_ITERATIONS):
             progress.note()
             scores = self._scores_at(*ahead) if iteration else self.scores()
-            images, shared, information = self._step(*ahead, scores, strengths, caution)
+            information = caution * self._damped_information(scores)
+            step, levels = self._image_step(ahead[0], levels_ahead, scores, information, strengths)
+            images, shared = self._with_calibration(*ahead, step, scores, caution)
             taken, moved = images - ahead[0], images - self.images
             gain = _product(moved, information, moved) / 2
             if _product(taken, information, moved) < 0:
@@ -121,25 +126,43 @@ class ImageFit:
             ahead = self._bounded(
                 images + momentum * moved, shared + momentum * (shared - self.shared)
             )
-            self.images, self.shared = images, shared
+            levels_ahead = levels + momentum * (levels - self._levels)
+            self.images, self.shared, self._levels = images, shared, levels
             if gain < tolerance * self._size and iteration > 2:
                 return True
             if (iteration + 1) % _STEPS_PER_LOOK == 0 and is_hopeless():
                 break
         return False
 
-    def _step(
-        self, images: Floats, shared: Floats, scores: Scores, strengths: Floats, caution: float
-    ) -> tuple[Floats, Floats, Floats]:
+    def _damped_information(self, scores: Scores) -> Floats:
+        """Return the `[pixel, image, image]` curvature that a step assumes."""
         count = len(self.imaged)
-        usual = scores.total_information[:count, :count] / len(images)
+        usual = scores.total_information[:count, :count] / len(self.images)
         ridge = (_DAMPING * usual + _RIDGE * np.eye(count)).astype(np.float32)
-        own = caution * (scores.information[..., :count] + ridge)
-        step = self._denoiser(images, scores.gradient, own, strengths, _INNER_ITERATIONS) - images
-        step = step.clip(-_LONGEST_STEP, _LONGEST_STEP)
+        return scores.information[..., :count] + ridge
 
-        # The calibration is correlated with the level of each image, which no penalty holds back.
-        # So these take a Newton step together, from what the step above leaves of the gradient.
+    def _image_step(
+        self, images: Floats, levels: Floats, scores: Scores, metric: Floats, strengths: Floats
+    ) -> tuple[Floats, Floats]:
+        """Return the step of the images, and the new levels of their regions."""
+        rest = images - levels
+        step = self._denoiser(rest, scores.gradient, metric, strengths, _INNER_ITERATIONS) - rest
+        step = step.clip(-_LONGEST_STEP, _LONGEST_STEP)
+        if not self._jumps:
+            return step, levels
+        left = scores.gradient - np.einsum("jcd,jd->jc", metric, step)
+        rise = self._jumps.newton_step(left, metric).clip(-_LONGEST_STEP, _LONGEST_STEP)
+        return step + rise, levels + rise
+
+    def _with_calibration(
+        self, images: Floats, shared: Floats, step: Floats, scores: Scores, caution: float
+    ) -> tuple[Floats, Floats]:
+        """Return the images after their step, and the shared values that go with them.
+
+        The calibration is correlated with the mean of each image, which no penalty holds back. So
+        these take a Newton step together, from what the images' step leaves of the gradient.
+        """
+        count = len(self.imaged)
         by_step = scores.information.reshape(step.size, -1)
         left = scores.total_gradient - caution * (step.ravel().astype(np.float32) @ by_step)
         free, (means, sds) = self._is_free, self._prior
@@ -151,7 +174,7 @@ class ImageFit:
         ]
         change[moving] = np.linalg.solve(curvature, left[moving])
         change /= max(np.abs(change).max() / _LONGEST_STEP, 1)
-        return *self._bounded(images + step + change[:count], shared + change[count:]), own
+        return self._bounded(images + step + change[:count], shared + change[count:])
 
     def _scores_at(self, images: Floats, shared: Floats) -> Scores:
         table = self._table(images, shared)

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from pli_experiments.reconstruction.solvers.neighbours import forward_steps
+from pli_experiments.reconstruction.tissue.guidance import LIFETIME_SPREAD
 from pli_experiments.reconstruction.tissue.parameters import IMAGES, Parameter
 from pli_experiments.reconstruction.tissue.problem import TissueProblem
 
@@ -61,7 +62,8 @@ def kept_contrast(
             1 - strength * 2 * np.sum(lines / distances) / (information[0, 0] * difference), 0
         )
         if threshold and uptake > 1:
-            found = ndtr(difference / math.sqrt(np.linalg.inv(information)[0, 0]) - threshold)
+            error = math.sqrt(np.linalg.inv(information)[0, 0])
+            found = ndtr(difference / error - threshold * math.hypot(1, error / LIFETIME_SPREAD))
             kept += found * (1 - kept)
         rows.append(
             {
