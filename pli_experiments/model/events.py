@@ -142,7 +142,10 @@ def pair_of(
 ) -> tuple[Floats, Floats, Floats]:
     """Return the places of the two photons, and the TOF less the detectors' time offsets."""
     offsets_ns = crystals.offsets_ns[detector1] - crystals.offsets_ns[detector2]
-    return crystals.centres_mm[detector1], crystals.centres_mm[detector2], tof_ns - offsets_ns
+    first_mm, second_mm = (
+        crystals.centres_mm.take(each, axis=0) for each in (detector1, detector2)
+    )
+    return first_mm, second_mm, tof_ns - offsets_ns
 
 
 def late_by_ns(

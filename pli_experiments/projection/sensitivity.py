@@ -167,13 +167,15 @@ def _integrate(
     """
     prompt_ratio, pair_depth, prompt_depth, longest_axial_mm = photons
     result, steps = np.zeros((len(x_mm), 2)), medium[2]
-    for i in range(len(x_mm)):
-        for n in range(directions):
-            x = x_mm[i] + steps[0] * (_STRIDES[0] * n % 1 - 0.5)
-            y = y_mm + steps[1] * (_STRIDES[1] * n % 1 - 0.5)
-            z = z_mm + steps[2] * (_STRIDES[2] * n % 1 - 0.5) * (not wall.is_planar)
-            w, angle = steepest[i] * (n + 0.5) / directions, 2 * math.pi * _GOLDEN * n
-            u, v = math.sqrt(1 - w * w) * math.cos(angle), math.sqrt(1 - w * w) * math.sin(angle)
+    for n in range(directions):
+        aside_mm = steps[0] * (_STRIDES[0] * n % 1 - 0.5)
+        y = y_mm + steps[1] * (_STRIDES[1] * n % 1 - 0.5)
+        z = z_mm + steps[2] * (_STRIDES[2] * n % 1 - 0.5) * (not wall.is_planar)
+        angle = 2 * math.pi * _GOLDEN * n
+        along_x, along_y = math.cos(angle), math.sin(angle)
+        for i in range(len(x_mm)):
+            x, w = x_mm[i] + aside_mm, steepest[i] * (n + 0.5) / directions
+            u, v = math.sqrt(1 - w * w) * along_x, math.sqrt(1 - w * w) * along_y
             pair, prompt, other, chord_mm = 1.0, 0.0, -1, 0.0
             for sign in (1.0, -1.0):
                 crystal, to_wall_mm = crystal_hit(wall, x, y, z, sign * u, sign * v, sign * w)
@@ -192,6 +194,7 @@ def _integrate(
                 prompt += counted * math.exp(-prompt_ratio * depth) / 2
             result[i, 0] += pair * (chord_mm * w <= longest_axial_mm)
             result[i, 1] += prompt
+    for i in range(len(x_mm)):
         result[i] *= (1.0 if wall.is_planar else steepest[i]) / directions
     return result
 

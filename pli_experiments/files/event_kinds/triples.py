@@ -56,7 +56,7 @@ def _lines(values: Values) -> Lines:
         one, two, *prompt = _detectors(values)
         pair = pair_of(crystals, one, two, tof_ns)
         if tau_ns is None:
-            travel_ns = travel_in_space_ns(*pair, crystals.centres_mm[prompt[0]])
+            travel_ns = travel_in_space_ns(*pair, crystals.centres_mm.take(prompt[0], axis=0))
             tau_ns = delay_ns - travel_ns - late_by_ns(crystals, one, two, prompt[0])
     return Lines.between(*pair, tau_ns)
 
