@@ -16,6 +16,7 @@ from pli_experiments.reconstruction.methods.joint import Joint
 from pli_experiments.reconstruction.methods.joint_guided import JointGuided
 from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.reconstruction.scans.ring import RingScan
+from pli_experiments.reconstruction.solvers.tv_denoising import TvDenoiser
 from pli_experiments.reconstruction.tissue import kept_contrast
 from pli_experiments.reconstruction.tissue.guidance import least_errors
 from pli_experiments.reconstruction.tissue.image_fit import ImageFit
@@ -52,6 +53,15 @@ def test_a_ball_in_noise_is_one_segment(seed, level, shape):
     labels = segments_of([Guide(counts, 0.18)], np.ones(shape, bool)).reshape(shape)
     found = labels == np.bincount(labels[ball]).argmax()
     assert np.mean(found != ball) < 0.15 * ball.mean()
+
+
+def test_the_penalty_shrinks_an_edge_that_is_not_free():
+    step, metric = np.repeat([0.0, 1.0], 6)[:, None], np.ones((12, 1, 1))
+    denoise = TvDenoiser(np.ones((4, 3), bool), False, (), 1, 1e-4)
+    # Three pairs cross the edge, and pull each side of six pixels by 3·strength / 6.
+    np.testing.assert_allclose(
+        denoise(step, 0 * step, metric, np.array([0.4]), 500), 0.2 + 0.6 * step, atol=1e-3
+    )
 
 
 @given(st.integers(0, 999))
