@@ -110,7 +110,9 @@ class _Correction:
         if isinstance(scan, LineScan) and (parts or map_is_longer):
             detection = self._detection(scan.detection, "scatter" in parts or "prompts" in parts)
             sensitivity, scan = detection.pair, replace(scan, detection=detection.within(scan.grid))
-        doubts = (cropped_doubt("random_pairs" in parts),) if self.body.is_cropped else ()
+        doubts: tuple[str, ...] = ()
+        if self.body.is_cropped:
+            doubts = (cropped_doubt("random_pairs" in parts),)
         if not parts:
             return replace(problem, scan=scan, doubts=doubts)
         own = self.wider.inner(scan.grid)
@@ -128,8 +130,8 @@ class _Correction:
             moved_ns = problem.model.offset_ns - model.offset_ns
             model = replace(model, window_ns=(window_ns[0] + moved_ns, window_ns[1] + moved_ns))
         model = replace(model, window_ns=model.window_ns or window_ns)
-        problem = replace(problem, scan=scan, model=model, background=background)
-        return replace(problem, doubts=(*doubts, *background_doubts(background)))
+        doubts += tuple(background_doubts(background))
+        return replace(problem, scan=scan, model=model, background=background, doubts=doubts)
 
     @cached_property
     def wider(self) -> Grid:
