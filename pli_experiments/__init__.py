@@ -18,7 +18,8 @@
 | `verify` | `pli verify` |
 | `open_results`, `load_run` | Open what any of these stored |
 
-`Program` is the method that runs a program in any language.
+`Program` is the method that runs a program in any language. `Penalty` is the base class of the
+joint methods' penalties, such as `TotalVariationPenalty` and `RelativeDifferencePenalty`.
 """
 
 import importlib
@@ -27,7 +28,10 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "InputError": "errors",
+    "Penalty": "reconstruction.penalties.base",
     "Program": "reconstruction.methods.program",
+    "RelativeDifferencePenalty": "reconstruction.penalties.packaged",
+    "TotalVariationPenalty": "reconstruction.penalties.packaged",
     "compare": "api.results",
     "fit_spectrum": "api.measured",
     "list_runs": "api.listing",

@@ -5,4 +5,5 @@ joint_guided:
   randoms_strength: null    # likewise
   guidance: null            # true allows jumps between segments that differ; null lets held-out events decide
   threshold: 2              # the standard errors by which they must differ at least
+  penalty: null             # total_variation, which null means, relative_difference, or a class of yours
   rays: 3

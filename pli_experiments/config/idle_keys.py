@@ -188,6 +188,11 @@ def _of_the_object(config: Simulation, phantom: Phantom) -> Idle:
         yield keys, "the phantom has no attenuation_per_mm"
     if not phantom.grid.is_volume:
         yield f"grid.slice_mm {_PHYSICS}.scatter corrections", "the grid is 2D"
+    for place, shape in enumerate(spec.shapes):
+        if not shape.has_texture:
+            names = [place, shape.region] if shape.region else [place]
+            keys = " ".join(f"phantom.shapes.{name}.texture_mm" for name in names)
+            yield keys, "the shape has no activity_texture, lifetime_texture or intensity_texture"
     if phantom.ops_intensity is None:
         yield "acquisition.para_follows_ortho", "the phantom has no ops_intensity of its own"
     if len(acquisition.populations) == 1:

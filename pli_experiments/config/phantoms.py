@@ -19,7 +19,7 @@ _WHOLE = "phantom"  # the one region of a phantom that names none
 
 
 def build_phantom(config: Simulation, replicate: int = 0) -> Phantom:
-    """Return the checked phantom of this replicate, which matters only if it has ranges."""
+    """Return the checked phantom of this replicate, which matters only if it is random."""
     spec = config.phantom
     if spec.activity_file or spec.tissues:
         phantom = from_images(config)
@@ -74,13 +74,14 @@ def _from_shapes(config: Simulation, replicate: int) -> Phantom:
     spec = config.phantom
     grid = config.grid.over(spec.grid)
     fine_grid(grid, spec.oversampling)
+    how = grid, spec.oversampling, config.seed, replicate
     if not spec.ranges:
-        return draw(spec.shapes, grid, spec.oversampling)
+        return draw(spec.shapes, *how)
     for ends in zip(*spec.ranges.values(), strict=True):  # so that no lucky draw hides a fault
         ranges.with_values(spec.shapes, dict(zip(spec.ranges, ends, strict=True)))
     values = ranges.drawn_values(spec.ranges, config.seed, replicate)
     try:
-        return draw(ranges.with_values(spec.shapes, values), grid, spec.oversampling)
+        return draw(ranges.with_values(spec.shapes, values), *how)
     except InputError as error:
         drawn = ", ".join(f"shapes.{key}={value:.3g}" for key, value in values.items())
         raise InputError(f"{error}. Replicate {replicate} drew {drawn}") from error

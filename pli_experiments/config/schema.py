@@ -193,6 +193,11 @@ class PhantomConfig:
                 "give shapes, or activity_file with one of rate_file and lifetime_file"
             )
 
+    @property
+    def is_random(self) -> bool:
+        """Say whether each replicate has a phantom of its own."""
+        return bool(self.ranges) or any(shape.has_texture for shape in self.shapes)
+
 
 @settings
 class Uncertainty:

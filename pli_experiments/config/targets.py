@@ -7,7 +7,7 @@ import logging
 import re
 import sys
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from itertools import product
 from typing import Any
 
@@ -19,6 +19,7 @@ from pli_experiments.config.schema import Node
 from pli_experiments.errors import InputError, suggestion
 from pli_experiments.reconstruction.programs.command import LISTS, is_program
 from pli_experiments.validation.conversion import checked, plain
+from pli_experiments.validation.fields import is_added
 
 TARGET = "_target_"
 
@@ -67,7 +68,11 @@ def completed(node: Node, key: str, needs: str | None = None) -> Node:
     cache keys.
     """
     built = build(node, key, needs)
-    return {TARGET: node[TARGET], **plain(built)} if is_pydantic_dataclass(type(built)) else node
+    if not is_pydantic_dataclass(type(built)):
+        return node
+    # A key that a later release added counts only if it is used, so that old folders can resume.
+    unused = [f.name for f in fields(built) if is_added(f) and getattr(built, f.name) is None]
+    return {TARGET: node[TARGET]} | {k: v for k, v in plain(built).items() if k not in unused}
 
 
 def targets_in(node: Any) -> Iterator[str]:
@@ -108,8 +113,19 @@ def variants(name: str, node: Node) -> Iterator[Variant]:
     if empty := [argument for argument, values in lists.items() if not values]:
         raise InputError(f"{key}.{empty[0]}: the list is empty")
     for values in product(*lists.values()):
-        complete = completed(node | dict(zip(lists, values, strict=True)), key, needs="iterates")
-        yield Variant(name, complete, {argument: complete[argument] for argument in lists})
+        given = dict(zip(lists, values, strict=True))
+        complete = completed(node | given, key, needs="iterates")
+        yield Variant(name, complete, {k: _label(v, complete.get(k)) for k, v in given.items()})
+
+
+def _label(given: Any, checked_value: Any) -> Any:
+    """A setting that is an object goes by the name that was given, or else by its class."""
+    if not (isinstance(checked_value, dict) and TARGET in checked_value):
+        return checked_value
+    if not isinstance(given, dict):
+        return given
+    own = ", ".join(f"{key}={value}" for key, value in given.items() if key != TARGET)
+    return given[TARGET].rpartition(".")[2] + (f"({own})" if own else "")
 
 
 def _takes_list(parameter: inspect.Parameter | None) -> bool:

@@ -12,10 +12,13 @@ from pli_experiments.errors import InputError
 from pli_experiments.model.grid import Grid, Point
 from pli_experiments.model.oversampling import coarsened
 from pli_experiments.model.phantom import Phantom
+from pli_experiments.model.scanner import FWHM_PER_SIGMA
+from pli_experiments.model.textures import random_field
 from pli_experiments.validation.conversion import settings
 from pli_experiments.validation.fields import (
     ANY_CASE,
     TWO_OR_THREE,
+    Added,
     NonNegative,
     Positive,
     Share,
@@ -25,6 +28,13 @@ from pli_experiments.validation.fields import (
 _ON_EDGE = 1e-9  # a centre exactly on the outline is inside, however it rounds
 Kind = Literal["disc", "ellipse", "rectangle", "sphere", "ellipsoid", "cylinder", "box"]
 _FLAT = ("disc", "ellipse", "rectangle")
+_TEXTURES = {  # the key of each image's texture
+    "activity": "activity_texture",
+    "rate_per_ns": "lifetime_texture",
+    "ops_intensity": "intensity_texture",
+}
+_TEXTURE_MM = 30.0
+_TEXTURE_STREAM = 5  # of a replicate's random numbers; see config.ranges
 
 
 @settings
@@ -38,6 +48,10 @@ class Shape:
     o-Ps has either `lifetime_ns` or its inverse, `rate_per_ns`. The rate changes by
     `rate_slope_per_ns_mm` for each mm from the centre along each axis, and the relative level of
     the randoms likewise by `randoms_slope_per_mm`.
+
+    `activity_texture`, `lifetime_texture` and `intensity_texture` let these values vary smoothly
+    and at random. Each is the SD of the value's logarithm, so 0.1 is about 10%. `texture_mm` is the
+    FWHM of the spots. `edge_mm` is the FWHM by which these three values are blurred at the outline.
     """
 
     kind: Annotated[Kind, ANY_CASE]
@@ -56,6 +70,11 @@ class Shape:
     folds: Whole = 0
     fold_depth: Share = 0.08
     lifetime_ns: Positive | None = None
+    activity_texture: Added[Share] = 0.0
+    lifetime_texture: Added[Share] = 0.0
+    intensity_texture: Added[Share] = 0.0
+    texture_mm: Added[Positive] = _TEXTURE_MM
+    edge_mm: Added[Annotated[NonNegative, Field(le=200)]] = 0.0
 
     def __post_init__(self) -> None:
         is_round = self.kind in ("disc", "sphere") or (
@@ -75,6 +94,11 @@ class Shape:
             raise ValueError("rate_slope_per_ns_mm needs rate_per_ns or lifetime_ns")
         if any(self.randoms_slope_per_mm) and self.randoms_level is None:
             raise ValueError("randoms_slope_per_mm needs randoms_level")
+
+    @property
+    def has_texture(self) -> bool:
+        """Say whether each replicate draws the shape anew."""
+        return any(getattr(self, key) for key in _TEXTURES.values())
 
     @property
     def reach_mm(self) -> tuple[float, ...]:
@@ -114,18 +138,22 @@ class Shape:
         return distance <= 1 + _ON_EDGE
 
 
-def draw(shapes: Sequence[Shape], grid: Grid, oversampling: int = 1) -> Phantom:
+def draw(
+    shapes: Sequence[Shape], grid: Grid, oversampling: int = 1, seed: int = 0, replicate: int = 0
+) -> Phantom:
     """Paint the shapes onto the grid in their order. The images have `grid.shape`.
 
     With `oversampling`, the shapes are painted on that many pixels along each side of one of the
-    grid's, and that finer truth is what a simulation scans.
+    grid's, and that finer truth is what a simulation scans. The `seed` and the `replicate` decide
+    any textures.
     """
-    if oversampling == 1:
-        return _painted(shapes, grid, 1)
-    return coarsened(partial(_painted, shapes, grid, oversampling), grid)
+    painted = partial(_painted, shapes, grid, oversampling, seed, replicate)
+    return painted() if oversampling == 1 else coarsened(painted, grid)
 
 
-def _painted(shapes: Sequence[Shape], coarse: Grid, oversampling: int) -> Phantom:
+def _painted(
+    shapes: Sequence[Shape], coarse: Grid, oversampling: int, seed: int, replicate: int
+) -> Phantom:
     grid = coarse.subdivided(oversampling)
     images = {"activity": np.zeros(grid.shape), "rate_per_ns": np.zeros(grid.shape)}
     for name, elsewhere in {
@@ -144,18 +172,60 @@ def _painted(shapes: Sequence[Shape], coarse: Grid, oversampling: int) -> Phanto
                 f"{key}: it covers no pixel's centre; enlarge it, lower grid.pixel_mm, or raise "
                 "phantom.oversampling"
             )
-        slopes = {
-            "rate_per_ns": shape.rate_slope_per_ns_mm,
-            "randoms_level": shape.randoms_slope_per_mm,
-        }
-        for name, image in images.items():
-            if (value := shape.value_of(name)) is not None:
-                ramps = zip(slopes.get(name, ()), shape.offsets_mm(grid), strict=False)
-                image[inside] = value + sum(slope * each[inside] for slope, each in ramps)
+        stream = np.random.SeedSequence(seed, spawn_key=(replicate, _TEXTURE_STREAM, index))
+        _paint(shape, inside, grid, images, stream, key)
         if shape.region:
             labels[inside] = names.index(shape.region) + 1
     images["rate_per_ns"][images["activity"] == 0] = 0
     return Phantom(grid, labels=labels, region_names=names, make_fine=None, **images)
+
+
+def _paint(
+    shape: Shape,
+    inside: Mask,
+    grid: Grid,
+    images: dict[str, Floats],
+    stream: np.random.SeedSequence,
+    key: str,
+) -> None:
+    slopes = {
+        "rate_per_ns": shape.rate_slope_per_ns_mm,
+        "randoms_level": shape.randoms_slope_per_mm,
+    }
+    streams = dict(zip(_TEXTURES, stream.spawn(len(_TEXTURES)), strict=True))
+    was_active, cover = images["activity"] > 0, _cover(shape, inside, grid)
+    if shape.intensity_texture and shape.ops_intensity is None:
+        beneath = images.get("ops_intensity")
+        if beneath is None or np.isnan(beneath[inside & was_active]).any():
+            raise InputError(f"{key}.intensity_texture: it needs an ops_intensity")
+    for name, image in images.items():
+        value = shape.value_of(name)
+        texture = getattr(shape, _TEXTURES[name]) if name in _TEXTURES else 0.0
+        if value is None and not texture:
+            continue
+        ramps = zip(slopes.get(name, ()), shape.offsets_mm(grid), strict=False)
+        own = image if value is None else value + sum(slope * each for slope, each in ramps)
+        if texture:
+            sigma_mm = shape.texture_mm / FWHM_PER_SIGMA
+            own = own * np.exp(texture * random_field(grid, sigma_mm, streams[name]))
+            own = own.clip(max=1) if name == "ops_intensity" else own
+        painted = np.where(inside, own, image)
+        if shape.edge_mm and name in _TEXTURES:
+            blended = image + cover * (own - image)
+            # Beside the air only the activity fades, and nothing spreads into the air.
+            is_blended = was_active & np.isfinite(blended) | inside & (name == "activity")
+            painted = np.where(is_blended, blended, painted)
+        image[...] = painted
+
+
+def _cover(shape: Shape, inside: Mask, grid: Grid) -> Floats | Mask:
+    """Return how much of each pixel's value comes from the shape."""
+    if not shape.edge_mm:
+        return inside
+    from scipy.ndimage import gaussian_filter  # slow to import, and few phantoms need it
+
+    sigmas = shape.edge_mm / FWHM_PER_SIGMA / np.array(grid.spacing_mm)
+    return gaussian_filter(inside.astype(float), sigmas, mode="nearest").round(9)
 
 
 def _check_place(shape: Shape, grid: Grid, key: str) -> None:

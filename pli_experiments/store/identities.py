@@ -10,7 +10,7 @@ from typing import Any, get_args
 
 from pli_experiments.config.schema import ReconstructConfig, SpectrumConfig, StudyConfig
 from pli_experiments.validation.conversion import plain
-from pli_experiments.validation.fields import ADDED
+from pli_experiments.validation.fields import is_added
 
 KeyPath = tuple[str, ...]
 
@@ -55,7 +55,7 @@ def _added_keys(kind: type) -> dict[KeyPath, Any]:
     """The default of each added key of a class and of the classes in it, by its full path."""
     found: dict[KeyPath, Any] = {}
     for each in fields(kind):
-        if any(mark is ADDED for mark in getattr(each.type, "__metadata__", ())):
+        if is_added(each):
             found[each.name,] = _default(each)
         for inner in _classes_in(each.type):
             found |= {(each.name, *path): value for path, value in _added_keys(inner).items()}

@@ -184,7 +184,7 @@ def stored_job(config: StudyConfig, labels: dict[str, Any]) -> Job:
 
 
 def _phantoms(config: StudyConfig) -> tuple[Phantom, ...]:
-    first, count = build_phantom(config), config.replicates if config.phantom.ranges else 1
+    first, count = build_phantom(config), config.replicates if config.phantom.is_random else 1
     machine.require_memory(count * sum(each.nbytes for each in first.images.values()), "replicates")
     return (first, *(build_phantom(config, number) for number in range(1, count)))
 

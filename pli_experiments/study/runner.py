@@ -188,7 +188,7 @@ def _describe(job: Job) -> dict[str, Any]:
         "config": (config := plain(job.config)),
         "method_code": method_code(config),
     }
-    if job.config.phantom.ranges:
+    if job.config.phantom.is_random:
         described["phantoms"] = [phantom_digest(phantom) for phantom in job.phantoms]
     return described
 

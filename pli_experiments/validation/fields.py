@@ -2,7 +2,7 @@
 
 from collections.abc import Sized
 from pathlib import Path
-from typing import Annotated, TypeVar
+from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
@@ -35,6 +35,12 @@ ANY_CASE = BeforeValidator(lambda word: word.strip().lower() if isinstance(word,
 ADDED = "added after the first release"
 _T = TypeVar("_T")
 Added = Annotated[_T, ADDED]
+
+
+def is_added(field: Any) -> bool:
+    """Say whether a dataclass's field is declared as `Added`."""
+    return any(mark is ADDED for mark in getattr(field.type, "__metadata__", ()))
+
 
 Real = Annotated[float, _NUMBER]
 Positive = Annotated[float, Field(gt=0), _NUMBER]

@@ -1,5 +1,7 @@
 """Maximise a penalised likelihood that lets the lifetime jump where the activity does."""
 
+import warnings
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -7,12 +9,12 @@ import numpy as np
 from pli_experiments.arrays import Floats
 from pli_experiments.reconstruction.methods.helpers.sharp_activity import sharp_activity
 from pli_experiments.reconstruction.methods.penalized import Penalized
-from pli_experiments.reconstruction.problem import Problem
+from pli_experiments.reconstruction.problem import Iterate, Problem
 from pli_experiments.reconstruction.settings import OsEm
 from pli_experiments.reconstruction.solvers.neighbours import Neighbours
 from pli_experiments.reconstruction.solvers.total_variation import LogLikelihood, TotalVariation
 from pli_experiments.validation.conversion import settings
-from pli_experiments.validation.fields import Fraction, Positive
+from pli_experiments.validation.fields import Added, Fraction, Positive
 
 _PILOT = 1 / 3  # of the strength, which is high because guided edges cost little
 
@@ -23,17 +25,25 @@ class Guided(Penalized):
 
     The floor keeps a pixel that noise cut off in the activity from going its own way. The weights
     are also relaxed at the edges of a gentle, unguided pilot fit, so that the lifetimes can
-    overrule an edge that the activity misplaced.
+    overrule an edge that the activity misplaced. An estimated activity is first sharpened under a
+    total variation of its own, whose `activity_strength` is cross-validated unless it is given.
     """
 
     edge: Positive = 0.25
     floor: Fraction = 0.1
+    activity_strength: Added[Positive | None] = None
 
-    def prepare(self, problem: Problem) -> Problem:
-        supported = super().prepare(problem)
-        if not isinstance(problem.activity_source, OsEm):
-            return supported
-        return supported.with_activity(sharp_activity(supported, self.edge, self.folds))
+    def iterates(self, problem: Problem) -> Iterator[Iterate]:
+        tuned = {}
+        if isinstance(problem.activity_source, OsEm):
+            problem = self.prepare(problem)
+            sharp, strength = sharp_activity(problem, self.edge, self.folds, self.activity_strength)
+            problem, tuned = problem.with_activity(sharp), {"activity_strength": strength}
+        elif self.activity_strength:
+            message = "activity_strength has no effect, because the activity is known"
+            warnings.warn(message, stacklevel=2)
+        for iterate in super().iterates(problem):
+            yield replace(iterate, tuned={**iterate.tuned, **tuned})
 
     def weights(self, problem: Problem, pairs: Neighbours) -> Floats:
         steps = pairs.differences(np.log(problem.activity[problem.activity > 0]))

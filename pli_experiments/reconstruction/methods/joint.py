@@ -2,13 +2,14 @@
 
 import warnings
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import field, replace
 from typing import ClassVar
 
 import numpy as np
 
 from pli_experiments import progress
 from pli_experiments.arrays import Floats
+from pli_experiments.reconstruction.penalties.choice import PenaltyChoice
 from pli_experiments.reconstruction.problem import Iterate, Problem
 from pli_experiments.reconstruction.settings import SUPPORT_FRACTION, Rays
 from pli_experiments.reconstruction.tissue.image_fit import ImageFit
@@ -16,17 +17,18 @@ from pli_experiments.reconstruction.tissue.kept_contrast import kept_contrast
 from pli_experiments.reconstruction.tissue.problem import TissueProblem
 from pli_experiments.reconstruction.tissue.strengths import Folds
 from pli_experiments.validation.conversion import settings
-from pli_experiments.validation.fields import Fraction, Positive
+from pli_experiments.validation.fields import Added, Fraction, Positive
 
 _STRENGTHS = ("strength", "intensity_strength", "randoms_strength")
 
 
 @settings
 class Joint:
-    """Maximise the likelihood of binned delays under three total-variation penalties.
+    """Maximise the likelihood of binned delays under a penalty on three images.
 
-    They act on log lifetime, logit intensity and log randoms level, and cross-validation chooses
-    each strength that is None. An image that the model has no use for is left out. The parts of
+    The `penalty` is total variation unless another is given. It acts on log lifetime, logit
+    intensity and log randoms level, and cross-validation chooses each strength that is None.
+    An image that the model has no use for is left out. The parts of
     the calibration that the model leaves to be found are refined together with the images.
     `tolerance` is the gain in log-likelihood per iteration below which the fit ends; in an image of
     over 1,500 pixels it holds for each 1,500.
@@ -40,13 +42,15 @@ class Joint:
     tolerance: Positive = 0.01
     rays: Rays = 3
     support_fraction: Fraction = SUPPORT_FRACTION
+    penalty: Added[PenaltyChoice] = field(default=None, kw_only=True)
 
     def iterates(self, problem: Problem) -> Iterator[Iterate]:
         tissue = TissueProblem(problem.with_rays(self.rays), self.support_fraction)
-        fit = ImageFit(tissue, tissue.events(), problem.threads)
+        fit = ImageFit(tissue, tissue.events(), problem.threads, self.penalty)
         strengths = self.stated(fit)
         if np.isnan(strengths).any():
-            strengths = Folds(tissue, 10 * self.tolerance).choose_strengths(strengths, fit)
+            folds = Folds(tissue, 10 * self.tolerance, penalty=self.penalty)
+            strengths = folds.choose_strengths(strengths, fit)
         yield self.finished(tissue, fit, strengths, {})
 
     def stated(self, fit: ImageFit) -> Floats:
@@ -69,5 +73,5 @@ class Joint:
         iterate = tissue.iterate(
             fit.parameters, dict(zip(names, strengths.tolist(), strict=True)) | tuned
         )
-        kept = kept_contrast(tissue, strengths[0], threshold)
+        kept = kept_contrast(tissue, strengths[0], threshold, fit.penalty)
         return replace(iterate, kept_contrast=kept)

@@ -36,9 +36,9 @@ class JointGuided(Joint):
 
     def iterates(self, problem: Problem) -> Iterator[Iterate]:
         tissue = TissueProblem(problem.with_rays(self.rays), self.support_fraction)
-        fit = ImageFit(tissue, tissue.events(), problem.threads)
+        fit = ImageFit(tissue, tissue.events(), problem.threads, self.penalty)
         may_guide = self.guidance is not False
-        folds = Folds(tissue, 10 * self.tolerance, is_patient=not may_guide)
+        folds = Folds(tissue, 10 * self.tolerance, not may_guide, self.penalty)
         strengths, is_guided, bar = self.stated(fit), bool(self.guidance), None
         if may_guide or np.isnan(strengths).any():
             strengths = folds.choose_strengths(strengths, fit)

@@ -13,6 +13,7 @@ from pli_experiments.reconstruction.cross_validation import (
     held_out_parts,
     split,
 )
+from pli_experiments.reconstruction.penalties.packaged import TotalVariationPenalty
 from pli_experiments.reconstruction.problem import Iterate, Problem
 from pli_experiments.reconstruction.settings import RATE_RANGE_PER_NS, SUPPORT_FRACTION, Rays
 from pli_experiments.reconstruction.solvers.neighbours import Neighbours
@@ -51,11 +52,10 @@ class Penalized:
         likelihood = problem.likelihood(window_aware=self.window_aware)
         rate_per_ns = self.fit(penalty, lambda rates: likelihood(rates)[:2], strength, start)
         image = likelihood.image(rate_per_ns)
-        kept = (
-            kept_contrast(TissueProblem(problem), strength, None)
-            if type(self) is Penalized
-            else None
-        )
+        kept = None
+        if type(self) is Penalized:  # a subclass has other weights
+            alike = TotalVariationPenalty(self.epsilon, diagonals=True)
+            kept = kept_contrast(TissueProblem(problem), strength, None, alike)
         tuned = {"strength": strength}
         yield Iterate(image, problem.activity, likelihood.left_out, tuned, kept_contrast=kept)
 

@@ -16,12 +16,9 @@ from pli_experiments.arrays import Floats, Integers
 from pli_experiments.reconstruction.forward_model import BinnedEvents
 from pli_experiments.reconstruction.solvers.neighbours import Neighbours
 from pli_experiments.reconstruction.tissue.image_fit import ImageFit
-from pli_experiments.reconstruction.tissue.parameters import REST_SD, Parameter
+from pli_experiments.reconstruction.tissue.parameters import LIFETIME_SPREAD, REST_SD, Parameter
 from pli_experiments.reconstruction.tissue.problem import TissueProblem
 
-# This is the SD of the log lifetime among tissues, which live for 1.4 to 2.7 ns. As a prior, it
-# asks more of a segment whose own error is about as large.
-LIFETIME_SPREAD = 0.2
 _LONGEST_SHIFT = 0.5  # of a logarithm, beyond which one Newton step cannot be trusted
 
 

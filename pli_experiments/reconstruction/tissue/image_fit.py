@@ -1,8 +1,9 @@
 """Fit penalised images of lifetime, intensity and randoms, together with the calibration.
 
 Each iteration shares the events out among the pixels, as EM does. That gives every pixel a
-histogram, whose Fisher information bounds the likelihood's curvature. The step is then a weighted
-total-variation denoising, with Nesterov's momentum on top (FISTA; Beck and Teboulle, 2009).
+histogram, whose Fisher information bounds the likelihood's curvature. The step is then the penalty's
+proximal step, with Nesterov's momentum on top (FISTA; Beck and Teboulle, 2009). So this solver
+knows the data term only by its `Scores`, and the penalty only by that step.
 """
 
 import math
@@ -14,7 +15,8 @@ from pli_experiments import progress
 from pli_experiments.arrays import Floats, Integers
 from pli_experiments.compiled import kernel
 from pli_experiments.reconstruction.forward_model import BinnedEvents
-from pli_experiments.reconstruction.solvers.tv_denoising import TvDenoiser
+from pli_experiments.reconstruction.penalties.base import Penalty
+from pli_experiments.reconstruction.penalties.packaged import TotalVariationPenalty
 from pli_experiments.reconstruction.tissue.jumps import Jumps
 from pli_experiments.reconstruction.tissue.parameters import IMAGES, Parameter
 from pli_experiments.reconstruction.tissue.problem import TissueProblem
@@ -27,8 +29,7 @@ _TIE, _TIE_SPREAD, _PARA_SPREAD = 0.6, 0.6, 2.0
 # A large b would let the noise of every pixel into w at little cost in the intensity's penalty. So
 # beyond this many pixels its prior narrows. The tolerance, a sum over the pixels, grows likewise.
 _FEW_PIXELS = 1500
-_EPSILON = 0.01
-_INNER_ITERATIONS, _USUAL_ITERATIONS, _MOST_ITERATIONS = 40, 40, 300
+_USUAL_ITERATIONS, _MOST_ITERATIONS = 40, 300
 _STEPS_PER_LOOK = 5  # most fits that start from a similar one have ended by then
 _CYCLING = 0.3  # the share of a step that undoes the one before it
 _LONGEST_STEP = 0.7
@@ -44,14 +45,18 @@ class ImageFit:
     `shared` holds a, the calibration's three parameters, and b.
     """
 
-    def __init__(self, tissue: TissueProblem, events: BinnedEvents, threads: int) -> None:
+    def __init__(
+        self,
+        tissue: TissueProblem,
+        events: BinnedEvents,
+        threads: int,
+        penalty: Penalty | None = None,
+    ) -> None:
         self._tissue, self._events, self._threads = tissue, events, threads
         self.imaged = np.flatnonzero(tissue.free[IMAGES])
-        grid = tissue.problem.scan.grid
-        # A voxel has 26 neighbours, which would cost more than the projections, so it takes 6.
-        self._denoiser = TvDenoiser(
-            tissue.support, not grid.is_volume, grid.spacing_mm, len(self.imaged), _EPSILON
-        )
+        self.penalty = penalty or TotalVariationPenalty()
+        spacing_mm = tissue.problem.scan.grid.spacing_mm
+        self._proximal = self.penalty.proximal(tissue.support, spacing_mm, len(self.imaged))
         pixels = int(tissue.support.sum())
         self.images = np.tile(tissue.start[self.imaged], (pixels, 1))
         self.shared = np.r_[tissue.start[Parameter.PARA :], _TIE]
@@ -146,7 +151,7 @@ class ImageFit:
     ) -> tuple[Floats, Floats]:
         """Return the step of the images, and the new levels of their regions."""
         rest = images - levels
-        step = self._denoiser(rest, scores.gradient, metric, strengths, _INNER_ITERATIONS) - rest
+        step = self._proximal(rest, scores.gradient, metric, strengths) - rest
         step = step.clip(-_LONGEST_STEP, _LONGEST_STEP)
         if not self._jumps:
             return step, levels

@@ -1,9 +1,4 @@
-"""Predict how much of a lesion's contrast a total-variation image keeps.
-
-A lesion whose log lifetime differs by Δ gains the likelihood I·Δ²/2, and costs strength·P·Δ, where
-I is the events' information on it and P is its surface as the penalty counts that. The image keeps
-the share 1 − strength·P / (I·Δ), or nothing if that is negative (Strong and Chan, 2003).
-"""
+"""Describe typical lesions to the penalty, which predicts how much of their contrast is kept."""
 
 import math
 from itertools import product
@@ -12,23 +7,23 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from pli_experiments.reconstruction.solvers.neighbours import forward_steps
-from pli_experiments.reconstruction.tissue.guidance import LIFETIME_SPREAD
-from pli_experiments.reconstruction.tissue.parameters import IMAGES, Parameter
+from pli_experiments.reconstruction.penalties.base import Penalty
+from pli_experiments.reconstruction.penalties.lesions import Lesion, voxels_within
+from pli_experiments.reconstruction.tissue.parameters import IMAGES, LIFETIME_SPREAD, Parameter
 from pli_experiments.reconstruction.tissue.problem import TissueProblem
 
 DIAMETERS_MM = (10, 20, 40, 80)
 DIFFERENCE = 0.25  # by which the lesion's lifetime is shorter, as a share
-_SHARPNESS = 0.85  # what the blur of its edge leaves besides, as simulated lesions show it
+_KEPT_IF_FOUND = 0.85  # by a lesion with a level of its own, since its edge is not found exactly
 UPTAKES = (1, 4)  # its activity over that of its surroundings
 
 
 def kept_contrast(
-    tissue: TissueProblem, strength: float, threshold: float | None
+    tissue: TissueProblem, strength: float, threshold: float | None, penalty: Penalty
 ) -> list[dict[str, Any]]:
     """Return a row for a round lesion of each size and uptake, in the object's usual activity.
 
-    With a `threshold`, a hot lesion that differs by so many standard errors keeps all its contrast,
+    With a `threshold`, a hot lesion that differs by so many standard errors gets a level of its own,
     as in `joint_guided`. `kept` is then the mean over scans.
     """
     problem, grid = tissue.problem, tissue.problem.scan.grid
@@ -44,34 +39,22 @@ def kept_contrast(
     per_event = tissue.spectra.scores(halfway, tissue.spectra.shares(halfway))[1][0][
         np.ix_(free, free)
     ]
-    steps, distances = forward_steps(len(grid.shape), not grid.is_volume, grid.spacing_mm)
     rows = []
     for diameter_mm, uptake in product(DIAMETERS_MM, UPTAKES):
-        size = math.pi * diameter_mm ** len(grid.shape) / (6 if grid.is_volume else 4)
-        if (voxels := size / math.prod(grid.spacing_mm)) > tissue.support.sum() / 2:
+        if (voxels := voxels_within(diameter_mm / 2, grid.spacing_mm)) > tissue.support.sum() / 2:
             continue
-        # Each line of voxels through the lesion crosses its surface twice.
-        shadow = math.pi * diameter_mm**2 / 4 if grid.is_volume else diameter_mm
-        lines = (
-            shadow * np.linalg.norm(steps * grid.spacing_mm, axis=1) / math.prod(grid.spacing_mm)
-        )
         own = _own_share(diameter_mm, problem.scan.scanner.tof_sigma_mm, grid.is_volume)
-        purity = uptake * own / (1 + (uptake - 1) * own + others / events)
-        information = voxels * events * uptake * purity * per_event
-        kept = max(
-            1 - strength * 2 * np.sum(lines / distances) / (information[0, 0] * difference), 0
+        inside, around = (
+            events * each**2 * own / (1 + (each - 1) * own + others / events) * per_event
+            for each in (uptake, 1)
         )
+        lesion = Lesion(diameter_mm, difference, inside[0, 0], around[0, 0], grid.spacing_mm)
+        kept = penalty.kept_contrast(lesion, strength)
         if threshold and uptake > 1:
-            error = math.sqrt(np.linalg.inv(information)[0, 0])
+            error = math.sqrt(np.linalg.inv(voxels * inside)[0, 0])
             found = ndtr(difference / error - threshold * math.hypot(1, error / LIFETIME_SPREAD))
-            kept += found * (1 - kept)
-        rows.append(
-            {
-                "diameter_mm": diameter_mm,
-                "uptake": uptake,
-                "kept": round(float(_SHARPNESS * kept), 3),
-            }
-        )
+            kept += found * max(_KEPT_IF_FOUND - kept, 0)
+        rows.append({"diameter_mm": diameter_mm, "uptake": uptake, "kept": round(float(kept), 3)})
     return rows
 
 

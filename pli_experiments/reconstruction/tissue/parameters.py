@@ -56,4 +56,7 @@ COUNT = len(Parameter)
 IMAGES = slice(int(np.sum(_VARIES_BY == "voxel")))
 REGIONAL = slice(int(np.sum(_VARIES_BY != "scan")))
 CALIBRATION = slice(REGIONAL.stop, None)
+# The SD of the log lifetime among tissues, which live for 1.4 to 2.7 ns. As a prior, it
+# asks more of a segment whose own error is about as large.
+LIFETIME_SPREAD = 0.2
 ABSENT = 40.0  # a logit or logarithm of this size switches its part off

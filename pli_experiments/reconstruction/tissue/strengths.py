@@ -10,6 +10,7 @@ from pli_experiments import progress
 from pli_experiments.arrays import Floats, Integers
 from pli_experiments.reconstruction.cross_validation import best_rungs, held_out_parts
 from pli_experiments.reconstruction.forward_model import BinnedEvents
+from pli_experiments.reconstruction.penalties.base import Penalty
 from pli_experiments.reconstruction.tissue.image_fit import ImageFit
 from pli_experiments.reconstruction.tissue.problem import TissueProblem
 from pli_experiments.reconstruction.tissue.scores import emitted_by_bin
@@ -38,8 +39,15 @@ class Folds:
     as their held-out score shows it, which moves the chosen strengths by about a tenth.
     """
 
-    def __init__(self, tissue: TissueProblem, tolerance: float, is_patient: bool = True) -> None:
+    def __init__(
+        self,
+        tissue: TissueProblem,
+        tolerance: float,
+        is_patient: bool = True,
+        penalty: Penalty | None = None,
+    ) -> None:
         self._tissue, self._tolerance, self._is_patient = tissue, tolerance, is_patient
+        self._penalty = penalty
         self._threads = max(tissue.problem.threads // 2, 1)
         self._best: list[tuple[Floats, Floats]] = []  # each fit's images and shared values
         self._best_scores, self._may_double = [-math.inf, -math.inf], False
@@ -60,14 +68,16 @@ class Folds:
 
     @cached_property
     def _fits(self) -> list[ImageFit]:
-        return [ImageFit(self._tissue, events, self._threads) for events in self._halves[::-1]]
+        halves = self._halves[::-1]
+        return [ImageFit(self._tissue, half, self._threads, self._penalty) for half in halves]
 
     def choose_strengths(self, stated: Floats, whole: ImageFit) -> Floats:
         """Return the strengths for all events, and start their fit from the halves' best.
 
         `stated` has one strength for each image, which is NaN where it is to be chosen.
         """
-        strongest, trials = _flattening(self._tissue, self._fits[0].imaged), iter(range(1, 999))
+        strongest = _flattening(self._tissue, whole.imaged) / whole.penalty.usual_slope()
+        trials = iter(range(1, 999))
 
         def strengths(rungs: np.ndarray) -> Floats:
             # Noise in the gradient grows as √events, and so does the best strength.

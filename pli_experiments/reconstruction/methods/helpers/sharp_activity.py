@@ -13,10 +13,13 @@ _TOLERANCE = 0.3
 _REWEIGHTINGS = 2
 
 
-def sharp_activity(problem: Problem, edge: float, folds: int) -> Floats:
-    """Estimate the activity under total variation of its log, with a cross-validated strength.
+def sharp_activity(
+    problem: Problem, edge: float, folds: int, strength: float | None = None
+) -> tuple[Floats, float]:
+    """Estimate the activity under total variation of its log, and return it with the strength.
 
-    Only the nearest neighbours count, since the diagonal ones round off corners.
+    Cross-validation chooses a strength that is not given. Only the nearest neighbours count, since
+    the diagonal ones round off corners.
     """
     scan, projector, support = problem.scan, problem.projector, problem.activity > 0
     sensitivity = problem.sensitivity[support]
@@ -45,8 +48,9 @@ def sharp_activity(problem: Problem, edge: float, folds: int) -> Floats:
         training, test = poisson(every.astype(float) - held_out), poisson(held_out)
         return penalty.trial(training, lambda f: test(f)[0], start, bounds, _TOLERANCE)
 
-    trials = [trial(scan.row_sums(part * inside)) for part in held_out_parts(problem, folds)]
-    strength = best_strength(trials, scan.events / pairs.size)
+    if strength is None:
+        trials = [trial(scan.row_sums(part * inside)) for part in held_out_parts(problem, folds)]
+        strength = best_strength(trials, scan.events / pairs.size)
     log_likelihood = poisson(every)
     activity = penalty.fit(log_likelihood, strength, start, bounds, _TOLERANCE)
     for _ in range(_REWEIGHTINGS):
@@ -55,4 +59,4 @@ def sharp_activity(problem: Problem, edge: float, folds: int) -> Floats:
         activity = relaxed.fit(log_likelihood, 2 * strength, activity, bounds, _TOLERANCE)
     image = np.zeros(support.shape)
     image[support] = activity
-    return image
+    return image, strength
