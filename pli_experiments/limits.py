@@ -16,6 +16,7 @@ CRYSTALS = 2_000_000
 TOF_BINS = 16_383
 DELAY_NS = 1e6
 RAYS = 9
+TILES = 600  # whose fit takes time as the cube of their number
 YAML_BYTES = 1_000_000
 YAML_NODES = 50_000
 YAML_DEPTH = 32

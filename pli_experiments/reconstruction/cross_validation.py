@@ -72,9 +72,34 @@ def best_rungs(
     peak, top = best().astype(float), max(scores.values())
     for step in steps:
         above, below = (scores.get(tuple(best() + sign * step), math.nan) for sign in (-1, 1))
-        if above + below < 2 * top:
-            peak += step * (above - below) / (2 * (above - 2 * top + below))
+        peak += step * _vertex(above, top, below)
     return peak
+
+
+def best_rungs_together(
+    gains: Callable[[Integers], Floats], is_free: Sequence[bool], rungs: int
+) -> Floats:
+    """Descend all ladders at once, which takes about a third of the trials of `best_rungs`.
+
+    `gains` makes a trial, and says how much each penalty's image has gained since the last one.
+    A penalty steps back, and stays, once its own image loses.
+    """
+    place, is_moving = np.zeros(len(is_free), int), np.array(is_free)
+    peak, before = np.zeros(len(place)), np.full(len(place), math.nan)
+    gains(place)
+    while is_moving.any() and place.max() < rungs - 1:
+        gained = gains(place + is_moving)
+        for n in np.flatnonzero(is_moving):
+            is_moving[n] = gained[n] > 0
+            place[n] += is_moving[n]
+            peak[n] = place[n] + (0 if is_moving[n] else _vertex(-before[n], 0, gained[n]))
+        before = gained
+    return peak
+
+
+def _vertex(above: float, top: float, below: float) -> float:
+    """Return where a parabola through three scores peaks, or 0 if one of them is NaN."""
+    return (above - below) / (2 * (above - 2 * top + below)) if above + below < 2 * top else 0.0
 
 
 def best_strength(trials: Sequence[Trial], events_per_pixel: float) -> float:

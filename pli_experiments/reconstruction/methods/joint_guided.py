@@ -8,6 +8,7 @@ from scipy.special import expit
 from pli_experiments import progress
 from pli_experiments.reconstruction.methods.joint import Joint
 from pli_experiments.reconstruction.problem import Iterate, Problem
+from pli_experiments.reconstruction.projectors.sampled import SampledEvents
 from pli_experiments.reconstruction.tissue.guidance import Segments, least_errors
 from pli_experiments.reconstruction.tissue.image_fit import ImageFit
 from pli_experiments.reconstruction.tissue.parameters import Parameter
@@ -36,14 +37,17 @@ class JointGuided(Joint):
 
     def iterates(self, problem: Problem) -> Iterator[Iterate]:
         tissue = TissueProblem(problem.with_rays(self.rays), self.support_fraction)
-        fit = ImageFit(tissue, tissue.events(), problem.threads, self.penalty)
-        may_guide = self.guidance is not False
+        events, may_guide = tissue.events(), self.guidance is not False
+        if may_guide:
+            events = SampledEvents.of(events, tissue.support.sum())
+        fit = ImageFit(tissue, events, problem.threads, self.penalty)
         folds = Folds(tissue, 10 * self.tolerance, not may_guide, self.penalty)
         strengths, is_guided, bar = self.stated(fit), bool(self.guidance), None
         if may_guide or np.isnan(strengths).any():
             strengths = folds.choose_strengths(strengths, fit)
         if may_guide:
             progress.note("finding the segments")
+            fit.anchor()
             labels = segments_of(_guides(tissue, fit), tissue.support)
             segments = Segments(tissue, labels, fit, folds.first_half)
             regions = segments.regions(fit, 2, self.threshold)

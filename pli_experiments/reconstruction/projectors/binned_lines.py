@@ -3,6 +3,7 @@ image.
 """
 
 from collections.abc import Callable
+from copy import copy
 from typing import Literal, TypeVar
 
 import numpy as np
@@ -41,6 +42,37 @@ class BinnedLines:
         events, starts = by_kind(bin_of_event, BINS)
         self._events = np.split(events, starts[1:-1])
         self._largest_first = np.argsort(-np.diff(starts), kind="stable")
+        self._weights = [1.0] * BINS  # the events that one of each bin stands for
+
+    @property
+    def count(self) -> int:
+        """Return the number of events that are projected."""
+        return sum(map(len, self._events))
+
+    def thinned(self, factor: float) -> "BinnedLines":
+        """Return about one in `factor` of the events, weighted to stand for all.
+
+        A rare bin keeps a larger fraction. The events are sorted by place, so even steps through
+        them spread the sample evenly over the body.
+        """
+        counts = np.array([len(each) for each in self._events])
+        wanted = np.sqrt(counts) * (counts.sum() / factor / np.sqrt(counts).sum())
+        sample = copy(self)
+        sample._events, sample._weights = [], []
+        for events, size in zip(self._events, np.minimum(np.ceil(wanted), counts), strict=True):
+            weight = len(events) / size if size else 1.0
+            sample._events.append(events[((np.arange(size) + 0.5) * weight).astype(int)])
+            sample._weights.append(float(weight))
+        return sample
+
+    def with_more_background(self, project: Callable[[Integers], Floats | None]) -> "BinnedLines":
+        """Add the background that `project` gives for the bin of each event, which may be −1."""
+        bins = np.full(len(self._system.lines), -1, np.int8)
+        for k, events in enumerate(self._events):
+            bins[events] = k
+        result = copy(self)
+        result._background = self._background + project(bins)
+        return result
 
     def terms(self, emitted: Floats) -> tuple[float, Floats]:
         """Return the data term and its gradient together."""
@@ -64,7 +96,7 @@ class BinnedLines:
             passes.add_merged_terms(
                 system.tracer(), events, self._background, cell, weight, by_bin[k], totals
             )
-            return totals.gradient, totals.curvature
+            return self._weights[k] * totals.gradient, self._weights[k] * totals.curvature
 
         gradient, curvature = zip(*self._for_each_bin(one), strict=True)
         return np.transpose(gradient), np.array(curvature)
@@ -93,7 +125,8 @@ class BinnedLines:
             )
             if with_ratios:
                 passes.collect(ratios, self._places, by_bin[k])
-            return value
+                by_bin[k] *= self._weights[k]
+            return self._weights[k] * value
 
         return sum(self._for_each_bin(one))
 

@@ -17,10 +17,11 @@ from pli_experiments.compiled import kernel
 from pli_experiments.reconstruction.forward_model import BinnedEvents
 from pli_experiments.reconstruction.penalties.base import Penalty
 from pli_experiments.reconstruction.penalties.packaged import TotalVariationPenalty
+from pli_experiments.reconstruction.projectors.sampled import SampledEvents
 from pli_experiments.reconstruction.tissue.jumps import Jumps
 from pli_experiments.reconstruction.tissue.parameters import IMAGES, Parameter
 from pli_experiments.reconstruction.tissue.problem import TissueProblem
-from pli_experiments.reconstruction.tissue.scores import Scores, evaluate
+from pli_experiments.reconstruction.tissue.scores import Scores, emitted_by_bin, evaluate
 
 # p-Ps is a third of o-Ps in most matter, but not in all. So logit w = a + b·(logit I − its start),
 # with one a and one b for the image. b is 0 if the short populations keep their proportions, and
@@ -82,6 +83,12 @@ class ImageFit:
     def tie(self) -> float:
         """Return b, the slope of logit w against logit I."""
         return float(self.shared[-1])
+
+    def anchor(self) -> None:
+        """If a sample stands for the events, make it exact at the present fit."""
+        if isinstance(events := self._events, SampledEvents):
+            events.anchor(emitted_by_bin(self._tissue, events, self.parameters, self._threads))
+            self._kept = None
 
     def scores(self) -> Scores:
         """Return the likelihood's gradient and information at the present fit."""

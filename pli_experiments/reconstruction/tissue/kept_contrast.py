@@ -43,7 +43,7 @@ def kept_contrast(
     for diameter_mm, uptake in product(DIAMETERS_MM, UPTAKES):
         if (voxels := voxels_within(diameter_mm / 2, grid.spacing_mm)) > tissue.support.sum() / 2:
             continue
-        own = _own_share(diameter_mm, problem.scan.scanner.tof_sigma_mm, grid.is_volume)
+        own = own_share(diameter_mm, problem.scan.scanner.tof_sigma_mm, grid.is_volume)
         inside, around = (
             events * each**2 * own / (1 + (each - 1) * own + others / events) * per_event
             for each in (uptake, 1)
@@ -58,7 +58,7 @@ def kept_contrast(
     return rows
 
 
-def _own_share(diameter_mm: float, sigma_mm: float, is_volume: bool) -> float:
+def own_share(diameter_mm: float, sigma_mm: float, is_volume: bool) -> float:
     """Return how much of the TOF kernel of a lesion's own event lies inside it, on average.
 
     The event's TOF and the kernel each blur by σ, so this is the overlap of two shifted lesions.

@@ -9,15 +9,19 @@ nor its noise passes events from one group to another unnoticed.
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from pli_experiments import progress
-from pli_experiments.arrays import Floats, Mask
+from pli_experiments.arrays import Floats, Integers, Mask
 from pli_experiments.errors import InputError
-from pli_experiments.reconstruction.forward_model import BINS
+from pli_experiments.reconstruction.forward_model import BINS, BinnedEvents
 from pli_experiments.reconstruction.problem import Problem
+from pli_experiments.reconstruction.projectors.binned_lines import BinnedLines
+from pli_experiments.reconstruction.projectors.sampled import SampledEvents
 from pli_experiments.reconstruction.settings import OsEm
 from pli_experiments.reconstruction.tissue.groups import cells_of, groups_around
 from pli_experiments.reconstruction.tissue.parameters import (
@@ -35,6 +39,9 @@ _ACTIVITY_SD, _ACTIVITY_RANGE = 1.0, (-12, 6)  # of the logarithm of a cell's ac
 _SHARPER = 3  # times the EM iterations that an image of the activity gets
 _MOST_STEPS = 40
 _MANY_EVENTS, _FRESH_STEPS = 5_000_000, (1, 8, 16, 24)  # at which a large scan gets a new curvature
+_SUBSET_EVENTS, _SAMPLED_EVENTS = 500_000, 2_000_000
+_MOST_ANCHORS, _NEAR = 4, 0.06  # the variance that a sample may add, as a fraction
+_FEWEST_SAMPLED = 1000  # events of a group, which give its standard error to about 5%
 _CONVERGED, _UNSETTLED = 0.01, 1.0  # gains in log-likelihood, of steps of 0.1 and 1 standard error
 
 
@@ -54,39 +61,65 @@ class RegionalFit:
     errors: Floats
 
 
+class Layout(NamedTuple):
+    """Which voxels share their parameters in a fit.
+
+    `groups` and `cells` have a number for each voxel of the tissue's support. `sds` is
+    `[group, parameter]`, of the priors. The first `wanted` groups are those whose errors matter.
+    """
+
+    tissue: TissueProblem
+    groups: Integers
+    cells: Integers
+    sds: Floats
+    wanted: int
+
+
+def sharper(problem: Problem) -> Problem:
+    """Return the problem with an activity of more iterations, which several fits then share."""
+    if not isinstance(em := problem.activity_source, OsEm):
+        return problem
+    if sharper not in problem.memory:
+        em = replace(em, iterations=_SHARPER * em.iterations)
+        if problem.projector.spare_subsets > 1 == em.subsets and problem.scan.events > _MANY_EVENTS:
+            # The noise that the last subset leaves averages out over a cell.
+            subsets = min(problem.scan.events // _SUBSET_EVENTS, em.iterations // _SHARPER)
+            em = OsEm(round(em.iterations / subsets), subsets)
+        problem.memory[sharper] = replace(problem, activity_source=em)
+    return problem.memory[sharper]
+
+
+def _around(problem: Problem, regions: Sequence[Mask]) -> Layout:
+    tissue = TissueProblem(sharper(problem), also=np.any(regions, axis=0) if regions else None)
+    groups = groups_around(regions, tissue.support, problem.scan.grid, tissue.activity)
+    for number in np.setdiff1d(range(len(regions)), groups):
+        raise InputError(f"region {number + 1} holds no activity, so it has no lifetime")
+    is_region = np.arange(groups.max() + 1)[:, None] < len(regions)
+    sds = np.where(is_region, REGION_SD[REGIONAL], REST_SD[REGIONAL])
+    return Layout(tissue, groups, cells_of(groups, len(regions), tissue.support), sds, len(regions))
+
+
 class _Groups:
     """The posterior as a function of one vector.
 
     That holds each group's own parameters, then the calibration, then each cell's log activity.
     """
 
-    def __init__(self, problem: Problem, regions: Sequence[Mask]) -> None:
-        if isinstance(em := problem.activity_source, OsEm):
-            problem = replace(
-                problem, activity_source=replace(em, iterations=_SHARPER * em.iterations)
-            )
-        self.tissue = tissue = TissueProblem(
-            problem, also=np.any(regions, axis=0) if regions else None
-        )
-        self.of_pixel = groups_around(regions, tissue.support, problem.scan.grid, tissue.activity)
-        self.count = count = max(int(self.of_pixel.max()) + 1, len(regions))
-        cells = cells_of(self.of_pixel, len(regions), tissue.support)
+    def __init__(self, layout: Layout) -> None:
+        tissue, self.of_pixel, cells, own_sds, _ = layout
+        self.tissue, self.count = tissue, (count := len(own_sds))
         self.owner = np.zeros(cells.max() + 1, int)
         self.owner[cells] = self.of_pixel
-        for number in np.setdiff1d(range(len(regions)), self.owner):
-            raise InputError(f"region {number + 1} holds no activity, so it has no lifetime")
         emitted = tissue.emitted(np.tile(tissue.start, (len(cells), 1))).astype(np.float32)
         place = np.arange(len(cells), dtype=np.int32), cells.astype(np.int32)
-        self._merge, self._events = csr_array((emitted, place)), tissue.events()
+        self._merge, self.events = csr_array((emitted, place)), tissue.events()
         # The curvature costs ten times what the gradient does, and changes little between steps.
         self.curvature: Floats | None = None
         self.may_reuse = False
+        self.information: Floats = np.empty((0, 0))  # of the latest `scores`
         self.detected = tissue.sensitivity @ self._merge
 
         means, sds = tissue.calibration_prior
-        own_sds = np.where(
-            np.arange(count)[:, None] < len(regions), REGION_SD[REGIONAL], REST_SD[REGIONAL]
-        )
         self.is_free = self._vector(tissue.free[REGIONAL], sds > 0, True)
         self.mean = self._vector(tissue.start[REGIONAL], means, 0)
         self.precision = np.where(self.is_free, self._vector(own_sds, sds, _ACTIVITY_SD), 1) ** -2.0
@@ -113,13 +146,21 @@ class _Groups:
     def scales(self, vector: Floats) -> Floats:
         return np.exp(vector[self.places[:, -1:]])
 
+    def by_cell(self, vector: Floats) -> Floats:
+        """Return the events that each cell is expected to give in each bin."""
+        return self.detected[:, None] * self._emitted(vector) + 1e-30
+
+    def by_voxel(self, vector: Floats) -> Floats:
+        """Return Q, which is what each voxel emits into each bin."""
+        return self._merge @ self._emitted(vector)
+
     def by_bin(self, vector: Floats) -> tuple[Floats, Floats, Floats]:
         """Return each cell's spectrum, and the likelihood's gradient and information by it."""
         emitted = self._emitted(vector)
         if self.curvature is None or not self.may_reuse:
-            ratios, self.curvature = self._events.information(self._merge, emitted)
+            ratios, self.curvature = self.events.information(self._merge, emitted)
         else:
-            ratios = self._merge.T @ self._events.ratios(self._merge @ emitted)
+            ratios = self._merge.T @ self.events.ratios(self._merge @ emitted)
         return emitted, ratios - self.detected[:, None], self.curvature
 
     def scores(self, vector: Floats) -> tuple[Floats, Floats]:
@@ -129,7 +170,8 @@ class _Groups:
         for k, (in_bin, slopes) in enumerate(zip(curvature, self._slopes(vector), strict=True)):
             gradient += by_spectrum[:, k] @ slopes
             information += slopes.T @ (slopes.T @ in_bin).T
-        return gradient[self.is_free], information[np.ix_(self.is_free, self.is_free)]
+        self.information = information[np.ix_(self.is_free, self.is_free)]
+        return gradient[self.is_free], self.information
 
     def covariance(self, vector: Floats, information: Floats) -> Floats:
         """Return that of the groups' own parameters, with the errors of the background."""
@@ -144,25 +186,22 @@ class _Groups:
         tissue, problem = self.tissue, self.tissue.problem
         if not (problem.background and (errors := problem.background.errors())):
             return
-        emitted, slopes = self._merge @ self._emitted(vector), self._slopes(vector)
-        before = self._events.ratios(emitted.copy())
+        emitted, slopes = self.by_voxel(vector), self._slopes(vector)
+        # The change is smooth, so a sample shows it.
+        events = self.events.sample if isinstance(self.events, SampledEvents) else self.events
+        before = events.ratios(emitted.copy())
         for error in errors:
-            added = replace(problem, background=error).bin_background(
-                tissue.spectra.edges_ns, tissue.bin_of_event
-            )
-            assert added is not None
-            assert tissue.background is not None
-            events = problem.projector.binned(
-                tissue.bin_of_event,
-                tissue.support,
-                problem.threads,
-                None,
-                added + tissue.background,
-            )
-            change = self._merge.T @ (events.ratios(emitted.copy()) - before)
-            yield np.sum([change[:, k] @ each for k, each in enumerate(slopes)], axis=0)[
-                self.is_free
-            ]
+            added = partial(replace(problem, background=error).bin_background, tissue.spectra.edges_ns)
+            if isinstance(events, BinnedLines):
+                changed: BinnedEvents = events.with_more_background(added)
+            else:
+                background = np.add(added(tissue.bin_of_event), tissue.background)  # type: ignore[arg-type]
+                changed = problem.projector.binned(
+                    tissue.bin_of_event, tissue.support, problem.threads, None, background
+                )
+            change = self._merge.T @ (changed.ratios(emitted.copy()) - before)
+            pull = np.sum([change[:, k] @ each for k, each in enumerate(slopes)], axis=0)
+            yield pull[self.is_free]
 
     def _emitted(self, vector: Floats) -> Floats:
         return self.scales(vector) * self.tissue.spectra.shares(self.table(vector))[self.owner]
@@ -199,11 +238,44 @@ def fit_regions(problem: Problem, regions: Sequence[Mask]) -> RegionalFit:
 
     Without any, the groups are tiles of the object.
     """
-    groups = _Groups(problem, regions)
-    vector, length, last_gain = groups.start.copy(), 1.0, np.inf
+    return fit_groups(_around(problem, regions), "regions")
+
+
+def fit_groups(layout: Layout, noun: str) -> RegionalFit:
+    """Fit the groups of any layout. Messages call them by the `noun`."""
+    groups, problem = _Groups(layout), layout.tissue.problem
+    if problem.scan.events > _SAMPLED_EVENTS:
+        groups.events = SampledEvents.of(groups.events, len(layout.groups))
     is_large = problem.background is not None or problem.scan.events > _MANY_EVENTS
+    vector, sampled = groups.start, groups.events
+    if not isinstance(sampled, SampledEvents):
+        vector, has_settled = _maximum(groups, vector, is_large, noun)
+    else:
+        for _ in range(_MOST_ANCHORS):
+            sampled.anchor(groups.by_voxel(anchor := vector))
+            vector, has_settled = _maximum(groups, anchor, is_large, noun)
+            moved = groups.by_cell(vector) / groups.by_cell(anchor) - 1
+            if sampled.thinning * np.average(moved**2, weights=groups.by_cell(anchor)) < _NEAR:
+                break
+        events = np.bincount(groups.owner, groups.detected)[: layout.wanted]
+        if (events < _FEWEST_SAMPLED * sampled.thinning).any():
+            groups.events = sampled.every
+    if not has_settled:
+        message = f"the fit of the {noun} had not converged; they may be too small for the events"
+        warnings.warn(message, stacklevel=2)
+    if is_large or isinstance(sampled, SampledEvents):
+        groups.may_reuse = False
+        groups.scores(vector)
+        groups.may_reuse = True
+    covariance = groups.covariance(vector, groups.information)
+    return RegionalFit(groups.tissue, groups.table(vector), covariance, *groups.histograms(vector))
+
+
+def _maximum(groups: _Groups, start: Floats, is_large: bool, noun: str) -> tuple[Floats, bool]:
+    """Return the best vector, and whether the steps came to rest."""
+    vector, length, last_gain = start.copy(), 1.0, np.inf
     for number in range(1, _MOST_STEPS + 1):
-        progress.note(f"fitting the regions: step {number}")
+        progress.note(f"fitting the {noun}: step {number}")
         groups.may_reuse = is_large and number not in _FRESH_STEPS
         gradient, information = groups.scores(vector)
         step, before = np.linalg.solve(information, gradient), vector[groups.is_free]
@@ -213,14 +285,7 @@ def fit_regions(problem: Problem, regions: Sequence[Mask]) -> RegionalFit:
         if abs(gain) < _CONVERGED * length:
             break
         length, last_gain = (length / 2 if gain > last_gain else min(1.5 * length, 1)), gain
-    if gain > _UNSETTLED * length:
-        message = "the fit of the regions had not converged; they may be too small for the events"
-        warnings.warn(message, stacklevel=2)
-    if is_large:
-        groups.may_reuse = False
-        information, groups.may_reuse = groups.scores(vector)[1], True
-    covariance = groups.covariance(vector, information)
-    return RegionalFit(groups.tissue, groups.table(vector), covariance, *groups.histograms(vector))
+    return vector, gain <= _UNSETTLED * length
 
 
 def lifetime_information(problem: Problem, regions: Sequence[Mask], images: Floats) -> Floats:
@@ -228,7 +293,7 @@ def lifetime_information(problem: Problem, regions: Sequence[Mask], images: Floa
 
     It is taken where the first parameters have the mean of `images` over each group.
     """
-    groups = _Groups(problem, regions)
+    groups = _Groups(_around(problem, regions))
     tissue, vector, sizes = groups.tissue, groups.start.copy(), np.bincount(groups.of_pixel)
     for column in np.flatnonzero(tissue.free[: len(images)]):
         means = np.bincount(groups.of_pixel, images[column][tissue.support]) / sizes

@@ -35,8 +35,14 @@ def emitted_by_bin(
     """Return each voxel's expected events per delay bin, as `[voxel, bin]`, in the memory order
     that `events` projects fastest.
     """
-    emitted, parts = np.empty((len(parameters), BINS), np.float32, events.order), _parts(parameters)
     tables, scales = tissue.spectra.tables(parameters), tissue.emitted(parameters)
+    return _emitted(events, parameters, tables, scales, threads)
+
+
+def _emitted(
+    events: BinnedEvents, parameters: Floats, tables: Tables, scales: Floats, threads: int
+) -> Floats:
+    emitted, parts = np.empty((len(parameters), BINS), np.float32, events.order), _parts(parameters)
     in_threads(
         lambda n: fill_shares(
             parameters[parts[n]], tables, scales[parts[n]], emitted[parts[n]], np.empty((1, BINS))
@@ -51,10 +57,10 @@ def evaluate(
     tissue: TissueProblem, events: BinnedEvents, parameters: Floats, tie: float, threads: int
 ) -> Scores:
     """Return the scores at a table of parameters. `tie` is the slope of logit w against logit I."""
-    ratios = events.ratios(emitted_by_bin(tissue, events, parameters, threads))
+    tables, scales = tissue.spectra.tables(parameters), tissue.emitted(parameters)
+    ratios = events.ratios(_emitted(events, parameters, tables, scales, threads))
     imaged, parts = np.flatnonzero(tissue.free[IMAGES]), _parts(parameters)
     order = np.r_[imaged, Parameter.PARA : COUNT, Parameter.PARA]
-    tables, scales = tissue.spectra.tables(parameters), tissue.emitted(parameters)
     gradient = np.empty((len(parameters), len(imaged)), np.float32)
     information = np.empty((*gradient.shape, len(order)), np.float32)
 

@@ -3,19 +3,26 @@
 import math
 from collections.abc import Callable
 from functools import cached_property, partial
+from typing import TypeVar
 
 import numpy as np
 
 from pli_experiments import progress
 from pli_experiments.arrays import Floats, Integers
-from pli_experiments.reconstruction.cross_validation import best_rungs, held_out_parts
+from pli_experiments.reconstruction.cross_validation import (
+    best_rungs,
+    best_rungs_together,
+    held_out_parts,
+)
 from pli_experiments.reconstruction.forward_model import BinnedEvents
 from pli_experiments.reconstruction.penalties.base import Penalty
+from pli_experiments.reconstruction.projectors.sampled import SampledEvents
 from pli_experiments.reconstruction.tissue.image_fit import ImageFit
 from pli_experiments.reconstruction.tissue.problem import TissueProblem
-from pli_experiments.reconstruction.tissue.scores import emitted_by_bin
+from pli_experiments.reconstruction.tissue.scores import emitted_by_bin, evaluate
 from pli_experiments.threads import in_threads
 
+T = TypeVar("T")
 _DOUBLINGS = 2
 _RUNGS = 8  # the last is far weaker than any best strength that we have seen
 _HOPELESS, _HOPELESS_PER_PIXEL = 30.0, 0.001  # a loss in log-likelihood that no trial makes up for
@@ -36,7 +43,8 @@ class Folds:
 
     Each half is what the other's fit holds out. A penalty that is far too weak converges slowest,
     and such trials take half of the time. Unless it `is_patient`, the search gives them up as soon
-    as their held-out score shows it, which moves the chosen strengths by about a tenth.
+    as their held-out score shows it, which moves the chosen strengths by about a tenth. It then
+    also lets samples stand for many events, and with those it searches all strengths at once.
     """
 
     def __init__(
@@ -52,6 +60,7 @@ class Folds:
         self._best: list[tuple[Floats, Floats]] = []  # each fit's images and shared values
         self._best_scores, self._may_double = [-math.inf, -math.inf], False
         self._best_strengths: Floats = np.empty(0)
+        self._latest: dict[int, tuple[Floats, Floats]] = {}  # images, and their held-out gradient
 
     @cached_property
     def _parts(self) -> list[np.ndarray]:
@@ -60,11 +69,15 @@ class Folds:
     @property
     def first_half(self) -> BinnedEvents:
         """Return the events of one half, for work that has all the threads to itself."""
-        return self._tissue.events(self._parts[0])
+        return self._events(self._parts[0], self._tissue.problem.threads)
 
     @cached_property
     def _halves(self) -> list[BinnedEvents]:
-        return [self._tissue.events(part, self._threads) for part in self._parts]
+        return [self._events(part, self._threads) for part in self._parts]
+
+    def _events(self, part: np.ndarray, threads: int) -> BinnedEvents:
+        events = self._tissue.events(part, threads)
+        return events if self._is_patient else SampledEvents.of(events, self._tissue.support.sum())
 
     @cached_property
     def _fits(self) -> list[ImageFit]:
@@ -83,16 +96,26 @@ class Folds:
             # Noise in the gradient grows as √events, and so does the best strength.
             return np.where(np.isnan(stated), strongest / 2.0**rungs, stated / math.sqrt(2))
 
-        def score(rungs: Integers) -> float:
+        def score(rungs: np.ndarray, always_kept: bool = False) -> float:
             progress.note(f"choosing the strengths: trial {next(trials)}")
             self._restart()
             scores = self._side_by_side(partial(self._trial, strengths(rungs)))
-            if sum(scores) >= sum(self._best_scores):
+            if always_kept or sum(scores) >= sum(self._best_scores):
                 self._best = [(fit.images, fit.shared) for fit in self._fits]
                 self._best_scores, self._best_strengths = scores, strengths(rungs)
             return sum(scores)
 
-        peak = best_rungs(score, np.isnan(stated).tolist(), _RUNGS, _CLEARLY_WORSE)
+        def gains(rungs: Integers) -> Floats:
+            score(rungs, always_kept=True)
+            return np.sum(self._side_by_side(self._gains), axis=0)
+
+        is_free = np.isnan(stated).tolist()
+        if any(isinstance(half, SampledEvents) for half in self._halves):
+            self._side_by_side(lambda fold: self._fits[fold].anchor())
+            peak = best_rungs_together(gains, is_free, _RUNGS)
+            score(peak, always_kept=True)
+        else:
+            peak = best_rungs(score, is_free, _RUNGS, _CLEARLY_WORSE)
         self._may_double = bool(np.isnan(stated[0]))
         whole.start_from(*(np.mean(part, axis=0) for part in zip(*self._best, strict=True)))
         return math.sqrt(2) * strengths(peak)
@@ -116,11 +139,22 @@ class Folds:
             best, factors = score, stronger
         return best - sum(self._best_scores), factors
 
+    def _gains(self, fold: int) -> Floats:
+        """Return the held-out log-likelihood that each image has gained since the last call.
+
+        The trapezoidal rule along the straight way between two fits divides it among the images.
+        """
+        fit, held_out = self._fits[fold], self._halves[fold]
+        slope = evaluate(self._tissue, held_out, fit.parameters, fit.tie, self._threads).gradient
+        images, before = self._latest.get(fold, (fit.images, slope))
+        self._latest[fold] = fit.images, slope
+        return np.sum((fit.images - images) * (slope + before), axis=0) / 2
+
     def _restart(self) -> None:
         for fit, start in zip(self._fits, self._best, strict=False):
             fit.start_from(*start)
 
-    def _side_by_side(self, work: Callable[[int], float]) -> list[float]:
+    def _side_by_side(self, work: Callable[[int], T]) -> list[T]:
         return list(in_threads(work, 2, self._tissue.problem.threads))
 
     def _trial(self, strengths: Floats, fold: int) -> float:
