@@ -4,10 +4,11 @@ PYTHON ?= $(shell for each in python3 python3.13 python3.12 python3.11 python \
 	"$${PYENV_ROOT:-$$HOME/.pyenv}"/versions/3.1[123]*/bin/python \
 	"$$HOME"/.local/share/uv/python/cpython-3.1[123]*/bin/python; do \
 	"$$each" $(IS_SUPPORTED) 2>/dev/null && echo "$$each" && exit; done; echo python3)
+CONDA ?= $(shell command -v micromamba || command -v mamba || command -v conda)
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: paper test test-slow test-all lint bench gate figures lowest constraints
+.PHONY: paper test test-slow test-all lint peer bench gate figures lowest constraints
 
 paper: .venv/.core
 	$(BIN)/pli paper
@@ -28,7 +29,15 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/.core
+# The 3D projector's yardstick, for the benchmarks and for one test.
+peer: .venv/peer/lib/libparallelproj_c.so
+
+.venv/peer/lib/libparallelproj_c.so: | $(BIN)/python
+	@test -n "$(CONDA)" || { echo "libparallelproj needs micromamba, mamba or conda"; exit 1; }
+	$(CONDA) create --quiet --yes --override-channels --channel conda-forge \
+		--prefix "$(CURDIR)/.venv/peer" 'libparallelproj=1.10.2=cpu*'
+
+bench: .venv/.core $(if $(CONDA),peer)
 	$(BIN)/python -m benchmarks
 
 # Installs GATE under outputs/gate, and compares us with it. DECAYS=1e7 sets GATE's decays of each

@@ -7,9 +7,12 @@ import sys
 PARTS = (
     "findings",
     "designs",
+    "contrast",
+    "textured",
     "likelihood",
     "commands",
     "release",
+    "torso",
     "curves",
     "volumes",
     "scaling",

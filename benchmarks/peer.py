@@ -1,19 +1,21 @@
 """libparallelproj, the yardstick of the 3D projector. It is not part of the project.
 
-PARALLELPROJ names its shared library, built with the C interface of its version 2.
+`make peer` installs conda-forge's build of version 1.10.2. PARALLELPROJ may name another file.
 """
 
 import ctypes
 import os
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from pli_experiments.arrays import Floats, Integers
 from pli_experiments.model.grid import Grid
 
-LIBRARY = os.environ.get("PARALLELPROJ")
-_SIGMAS, _BINS = 3.0, 4001
+_INSTALLED = Path(__file__).resolve().parents[1] / ".venv/peer/lib/libparallelproj_c.so"
+LIBRARY = os.environ.get("PARALLELPROJ") or (str(_INSTALLED) if _INSTALLED.exists() else None)
+_SIGMAS = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,11 +44,10 @@ class Peer:
             return np.ascontiguousarray(array, kind).ctypes.data_as(ctypes.c_void_p)
 
         grid, voxel_mm = self.grid, np.abs(self.grid.steps_mm)
-        getattr(ctypes.CDLL(LIBRARY), f"joseph3d_tof_lm_{way}")(
+        getattr(ctypes.CDLL(LIBRARY), f"joseph3d_{way}_tof_lm")(
             *(at(self.first_mm), at(self.second_mm), at(image)),
             *(at(grid.middle_mm - voxel_mm * (grid.counts - 1) / 2), at(voxel_mm)),
-            *(at(values), ctypes.c_size_t(len(values)), at(grid.counts, np.int32)),
+            *(at(values), ctypes.c_longlong(len(values)), at(grid.counts, np.int32)),
             *(ctypes.c_float(self.bin_mm), at([self.sigma_mm]), at([0]), ctypes.c_float(_SIGMAS)),
-            *(at(self.tof_bin + _BINS // 2, np.int16), ctypes.c_short(_BINS)),
-            *(ctypes.c_ubyte(0), ctypes.c_ubyte(0), 0, 64),
+            *(at(self.tof_bin, np.int16), ctypes.c_ubyte(0), ctypes.c_ubyte(0)),
         )

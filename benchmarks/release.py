@@ -4,6 +4,7 @@ import io
 import subprocess
 import tarfile
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
@@ -16,13 +17,19 @@ _ROOT = Path(__file__).resolve().parents[1]
 _ROUNDS = 3
 
 
-def rows() -> Iterator[Row]:
-    with TemporaryDirectory() as folder, TemporaryDirectory() as released:
+@contextmanager
+def both_versions() -> Iterator[dict[str, str]]:
+    """Yield the folders of this version and of the last release."""
+    with TemporaryDirectory() as released:
         command = ["git", "archive", RELEASE, "pli_experiments", "conf"]
         archive = subprocess.run(command, cwd=_ROOT, capture_output=True, check=True).stdout
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(released, filter="data")
-        checkouts = {"now": str(_ROOT), "then": released}
+        yield {"now": str(_ROOT), "then": released}
+
+
+def rows() -> Iterator[Row]:
+    with TemporaryDirectory() as folder, both_versions() as checkouts:
         for name, checkout in checkouts.items():  # compiles
             measure(folder, f"paper replicates=2 cache_dir={name}", checkout=checkout)
         for what, target in {"empty result cache": 0.85, "all cached": 0.5}.items():

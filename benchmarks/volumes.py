@@ -1,4 +1,4 @@
-"""The 3D projector and `joint` against libparallelproj, which PARALLELPROJ must name."""
+"""The 3D projector and `joint` against libparallelproj."""
 
 import ctypes
 from collections.abc import Callable, Iterator
@@ -24,12 +24,11 @@ from pli_experiments.simulation.detection import simulate
 from pli_experiments.study.jobs import compose_jobs
 
 _SCAN = ["experiment=nema", "scanner.tof_bin_ps=17.9"]
-_TORSO = ["experiment=torso", "acquisition.duration_s=56"]
 
 
 def rows() -> Iterator[Row]:
     if not LIBRARY:
-        yield Row("Set PARALLELPROJ for the rows on the 3D projector", "")
+        yield Row("Run make peer for the rows on the 3D projector", "")
         return
     with composer([]) as configs:
         (job,) = compose_jobs(configs, configs.axes(_SCAN))
@@ -56,21 +55,10 @@ def rows() -> Iterator[Row]:
     error = np.linalg.norm(ours - theirs) / np.linalg.norm(theirs)
     yield Row("The difference of the back projections", f"{error:.2%}", "1%", error <= 0.01)
     yield from limit_rows(replace(scan.projector().system, threads=1), tissue.activity)
-    yield _command("pli reconstruct of them", _SCAN, "", 5, 1500, unit_s)
-    images = "regions_file=scan_truth/regions.nii.gz "
-    images += "attenuation_file=scan_truth/attenuation_per_mm.nii.gz"
-    yield _command("A torso of 1.6e7 triples, with its regions", _TORSO, images, 8, 3000, unit_s)
-
-
-def _command(
-    what: str, scan: list[str], keys: str, most: float, most_mb: float, unit_s: Callable[[], float]
-) -> Row:
     with TemporaryDirectory() as folder:
-        measure(folder, f"simulate {' '.join(scan)} truth=true output=scan.npz")
-        cost = measure(folder, f"reconstruct input=scan.npz n_jobs=2 {keys}", unit_s)
-    is_met = cost.units <= most and cost.peak_mb < most_mb
-    what = f"{what}, under {most_mb} MB"
-    return Row(what, f"{cost.units:.1f} P", f"{most} P", is_met, cost.peak_mb)
+        measure(folder, f"simulate {' '.join(_SCAN)} output=scan.npz")
+        cost = measure(folder, "reconstruct input=scan.npz n_jobs=2", unit_s)
+    yield Row("pli reconstruct of them", f"{cost.units:.1f} P", peak_mb=cost.peak_mb)
 
 
 def _kernels(tissue: TissueProblem, unit_s: Callable[[], float]) -> Iterator[Row]:

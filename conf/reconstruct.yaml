@@ -44,6 +44,8 @@ corrections:           # in a volume, each if the events show that it is needed
   beyond_grid: true    # activity and attenuation there
   energy_resolution: 0.1  # the FWHM at 511 keV that the estimate of the scatter takes
 uncertainty:
+  tiles: true          # the mean lifetime of coarse tiles, with its standard error
+  tile_mm: null        # their side; null suits the counts
   bootstrap: 0         # samples for an SD map
 seed: 0                # of the held-out events and the bootstrap
 n_jobs: -1             # cores to use; -1 is all

@@ -21,6 +21,7 @@ cases:
   ops_high: [phantom=mismatched, acquisition=measured, model=measured, acquisition.events=3e5]
   tissue_low: [phantom=tissue, acquisition=tissue, model=auto, acquisition.events=3e5]
   tissue_high: [phantom=tissue, acquisition=tissue, model=auto, acquisition.events=1e6]
+  textured: [phantom=textured, acquisition=tissue, model=auto, acquisition.events=1e6, grid.pixel_mm=7.4]
 
 report:
   overall: true
@@ -30,5 +31,6 @@ report:
     ops_high: o-Ps alone, high counts
     tissue_low: tissue, low counts
     tissue_high: tissue, high counts
+    textured: textured tissue
   figures:
     error_and_time: {x: run_time_s, y: nmse, hue: method, col: case, col_wrap: 2, mean_over: region}

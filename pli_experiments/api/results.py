@@ -265,6 +265,11 @@ class ImageResults(_FileResults):
         """Return one row per pair of regions, with the 95% interval of their difference."""
         return self._table("differences.csv")
 
+    @cached_property
+    def tiles(self) -> pd.DataFrame | None:
+        """Return one row per tile, with its place, its mean lifetime and its standard error."""
+        return self._table("tiles.csv")
+
     def _table(self, name: str) -> pd.DataFrame | None:
         return read_csv(self.folder / name) if (self.folder / name).exists() else None
 

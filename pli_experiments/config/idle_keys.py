@@ -99,6 +99,8 @@ def of_a_phantom_for_an_input(config: SimulateConfig, phantom: Phantom) -> Idle:
 def of_a_reconstruction(config: ReconstructConfig) -> Idle:
     """Yield the keys that this reconstruction does not use, each with the reason."""
     yield "uncertainty.regions uncertainty.margin_mm", "the regions are those of regions_file"
+    if not config.uncertainty.tiles:
+        yield "uncertainty.tile_mm", "uncertainty.tiles is off"
     if not config.regions_file:
         yield "region_names", "there is no regions_file"
     if not config.attenuation_file:

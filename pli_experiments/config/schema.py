@@ -212,6 +212,16 @@ class Uncertainty:
 
 
 @settings
+class ImageUncertainty(Uncertainty):
+    """`tiles` adds the mean lifetime of tiles with its error. By default their size suits the
+    counts.
+    """
+
+    tiles: Added[bool] = True
+    tile_mm: Added[Positive | None] = None
+
+
+@settings
 class Objective:
     """A sweeper plug-in optimises this column of metrics.csv, in one region or over all."""
 
@@ -375,7 +385,7 @@ class ReconstructConfig(EventInput, ImageKeys):
     region_names: tuple[str, ...]
     method: dict[str, Node]
     selection: Node
-    uncertainty: Uncertainty
+    uncertainty: ImageUncertainty
     seed: Whole
     n_jobs: Cores
     attenuation_file: Added[UserPath | None] = None

@@ -25,6 +25,7 @@ from pli_experiments.measured.found import OF_POINTS, found_in_words, grid_in_wo
 from pli_experiments.measured.inputs import Inputs, read_inputs
 from pli_experiments.measured.regions import write_regions
 from pli_experiments.measured.scan_file import LoadedScan, conditions_of, load_scan
+from pli_experiments.measured.tiles import tile_images, write_tile_table
 from pli_experiments.model.crystals import declared
 from pli_experiments.model.grid import Grid
 from pli_experiments.reconstruction.background.correction import corrected
@@ -36,6 +37,7 @@ from pli_experiments.reconstruction.programs.command import check_geometry, is_p
 from pli_experiments.reconstruction.scans.ring import RingScan
 from pli_experiments.reconstruction.settings import SUPPORT_FRACTION, Corrections, FitModel, OsEm
 from pli_experiments.reconstruction.support import support_of
+from pli_experiments.reconstruction.tissue.tiles import check_side, fit_tiles
 from pli_experiments.store.images import write_images, write_overlays
 from pli_experiments.validation.conversion import plain
 
@@ -56,9 +58,18 @@ def reconstruct_file(
     regions, problem = _regions(inputs, loaded.scan.grid), _problem(inputs, loaded)
     name, method = _method(inputs, problem, regions)
     _warn(doubts_before(problem, loaded.scan))
+    if (wanted := config.uncertainty).tiles and wanted.tile_mm:
+        check_side(problem, wanted.tile_mm)
     arrays, facts = run_method(problem, method, inputs.rule, regions, inputs.bootstrap)
-    _write_results(folder, problem, arrays, facts)
-    write_overlays(folder, arrays["activity"], list(regions.values()), loaded.attenuation_per_mm)
+    images, local_error = _write_results(folder, problem, arrays, facts), None
+    if wanted.tiles and (shown := np.isfinite(images["lifetime_ns"])).any():
+        tiles = fit_tiles(problem, shown, wanted.tile_mm)
+        write_tile_table(folder, tiles, images, problem.scan.grid)
+        images, local_error = images | tile_images(tiles), tiles.local_error
+        facts["tile_mm"] = tiles.side_mm
+    write_images(folder, images, problem.scan.grid)
+    of_the_user = list(regions.values()), loaded.attenuation_per_mm
+    write_overlays(folder, arrays["activity"], *of_the_user, local_error)
     if regions:
         hint = (
             partial(loaded.points.better_axes, loaded.scan.grid, regions) if loaded.points else None
@@ -148,7 +159,8 @@ def _for_the_manifest(
 
 def _write_results(
     folder: Path, problem: Problem, arrays: dict[str, np.ndarray], facts: dict[str, Any]
-) -> None:
+) -> dict[str, Any]:
+    """Write the tables on the method's result, and return its images as they are stored."""
     histogram = predicted_histogram(problem, arrays, facts)
     _warn(doubts_after(problem, arrays, histogram))
     write_csv(folder / "histogram.csv", pd.DataFrame(histogram))
@@ -161,7 +173,7 @@ def _write_results(
     if isinstance(problem.activity_source, OsEm) and not facts["has_own_support"]:
         # The paper's methods fit every pixel of an estimated activity, however faint.
         support &= support_of(problem, problem.activity, SUPPORT_FRACTION)
-    write_images(folder, _images(arrays, support), problem.scan.grid)
+    return _images(arrays, support)
 
 
 def _warn(doubts: Iterable[str]) -> None:

@@ -1,6 +1,6 @@
 """Define phantoms drawn from shapes. A pixel belongs to a shape if its centre does."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Annotated, Literal
 
@@ -184,7 +184,7 @@ def _paint(
     shape: Shape,
     inside: Mask,
     grid: Grid,
-    images: dict[str, Floats],
+    images: Mapping[str, Floats],
     stream: np.random.SeedSequence,
     key: str,
 ) -> None:

@@ -22,6 +22,7 @@ PAGE_IN = 7.2  # the width of a journal's page
 PALETTE = "#0072b2 #e69f00 #009e73 #d55e00 #cc79a7 #56b4e9 #000000 #999999 #882255 #999933".split()  # noqa: SIM905
 MARKERS = "os^Dv<>PX*"
 ACCENT = PALETTE[3]  # stands out on every colour map in use
+FADED = 0.78  # the grey of what is not known, which no colour map of a lifetime holds
 BAR_ENDS = ("neither", "min", "max", "both")  # by whether values lie below, plus twice if above
 GUARD_RING: Any = {"marker": "o", "ls": "", "color": "0.2", "ms": 8, "mfc": "none", "mew": 0.6}
 STOP_MARKS = {"at_guard": GUARD_RING, "at_time_limit": GUARD_RING | {"marker": "s"}}
@@ -75,16 +76,22 @@ def show(
     cmap: str = "viridis",
     across: int = 2,
     through_mm: Floats | None = None,
+    opacity: Floats | None = None,
 ) -> AxesImage:
     """Draw an image, or a volume's slice `across` the axis x, y or z, which are 0, 1 and 2.
 
-    The slice is the one through the point `through_mm`, or else the middle one.
+    The slice is the one through the point `through_mm`, or else the middle one. Where the image
+    of the `opacity` is below 1, the colours fade to grey.
     """
     right, up = (axis for axis in range(3) if axis != across)
     (image, extent), middle = _section(image, grid, across, through_mm), grid.middle_mm
     drawn = ax.imshow(
         image, cmap, vmin=limits[0], vmax=limits[1], extent=extent, interpolation="none"
     )
+    if opacity is not None:
+        veil = np.full((*image.shape, 4), FADED)
+        veil[..., 3] = np.isfinite(image) * (1 - _section(opacity, grid, across, through_mm)[0])
+        ax.imshow(veil, extent=extent, interpolation="none")
     ax.set(title=title, xlabel=f"{'xyz'[right]} (mm)", ylabel=f"{'xyz'[up]} (mm)")
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10], symmetric=not middle.any()))

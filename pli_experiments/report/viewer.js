@@ -25,7 +25,7 @@ function edges(width, height, isInside) {
 }
 
 // A layer's value and its colour as [red, green, blue, alpha] at a voxel. NaN is outside.
-function decoded({ title, limits, range: [lowest, highest], levels, palette }) {
+function decoded({ title, limits, range: [lowest, highest], levels, palette, opacity }, faded) {
   const codes = new Uint16Array(bytes(levels).buffer);
   const colours = bytes(palette);
   const valueAt = (voxel) => (codes[voxel] ? lowest + ((codes[voxel] - 1) / 65534) * (highest - lowest) : NaN);
@@ -33,8 +33,14 @@ function decoded({ title, limits, range: [lowest, highest], levels, palette }) {
     const at = 4 * Math.round(255 * Math.min(Math.max(share, 0), 1));
     return Number.isNaN(share) ? [0, 0, 0, 0] : colours.subarray(at, at + 4);
   };
-  const colourAt = (voxel) => colourOf((valueAt(voxel) - limits[0]) / (limits[1] - limits[0] || 1));
-  return { title, limits, valueAt, colourOf, colourAt };
+  const opacities = bytes(opacity);
+  const layer = { title, limits, valueAt, colourOf, fades: opacities.length > 0 };
+  layer.colourAt = (voxel) => {
+    const colour = colourOf((valueAt(voxel) - limits[0]) / (limits[1] - limits[0] || 1));
+    const share = layer.fades ? opacities[voxel] / 255 : 1;
+    return Array.from(colour, (each, n) => (n < 3 ? share * each + (1 - share) * faded : each));
+  };
+  return layer;
 }
 
 function draw(canvas, colourAt) {
@@ -59,7 +65,7 @@ function overlay(heading, layer, greys, paint) {
 }
 
 function viewer(root) {
-  const { counts, firstMm, stepsMm, layers, under, outlined } = JSON.parse(root.querySelector("script").textContent);
+  const { counts, firstMm, stepsMm, layers, under, outlined, faded } = JSON.parse(root.querySelector("script").textContent);
   const inside = bytes(outlined);
   const sizeMm = counts.map((count, axis) => count * Math.abs(stepsMm[axis]));
   // A position counts along +x, +y or +z. An array's index may count the other way.
@@ -81,11 +87,20 @@ function viewer(root) {
     return slider;
   });
 
-  for (const [number, layer] of layers.map(decoded).entries()) {
+  for (const [number, layer] of layers.map((each) => decoded(each, faded)).entries()) {
     const heading = add(root, "div", { className: "scale" });
     add(heading, "b", { textContent: layer.title });
     const readout = add(heading, "output");
-    const colourAt = number === 0 && under.length ? overlay(heading, layer, under.map(decoded), paint) : layer.colourAt;
+    const colourAt = number === 0 && under.length ? overlay(heading, layer, under.map((each) => decoded(each, faded)), paint) : layer.colourAt;
+    if (layer.fades) {
+      const label = add(heading, "label");
+      const box = add(label, "input", { type: "checkbox", checked: true });
+      label.append(" fade");
+      box.oninput = () => {
+        layer.fades = box.checked;
+        paint();
+      };
+    }
     const addEnd = (end) => {
       const field = add(heading, "input", { type: "number", step: "any", ariaLabel: `The ${["lower", "upper"][end]} end of the scale` });
       field.value = +layer.limits[end].toPrecision(3);

@@ -20,12 +20,13 @@ _MOST_VOXELS = 500_000  # of one volume in the page; a larger one is thinned
 
 
 class Layer(NamedTuple):
-    """This is an image with its colour scale. NaN has no estimate."""
+    """An image with its colour scale. NaN has no estimate, and a low `opacity` fades to grey."""
 
     title: str
     image: Floats
     limits: style.Limits
     colours: str
+    opacity: Floats | None = None
 
 
 def add_volumes(
@@ -48,21 +49,21 @@ def add_volumes(
     section.figure(
         name,
         f"{caption} These are the middle slices.",
-        partial(_views, grid, layers, outlined),
+        partial(views_figure, grid, layers, outlined),
         True,
     )
 
 
-def _views(grid: Grid, layers: Sequence[Layer], outlined: Mask | None) -> Figure:
+def views_figure(grid: Grid, layers: Sequence[Layer], outlined: Mask | None = None) -> Figure:
+    """Draw the three middle slices of each layer."""
     x, y, z = grid.half_size_mm
     row_in = 0.6 + min(4.9 * max(y, z) / (2 * x + y), 2.4)
     figure, axes = style.panels(len(layers), 3, len(layers) * row_in, width_ratios=[x, x, y])
-    for row, (title, image, limits, colours) in zip(axes, layers, strict=True):
+    for row, (title, image, limits, colours, opacity) in zip(axes, layers, strict=True):
+        titles = style.literal(title), "", ""
         drawn = [
-            style.show(
-                ax, image, grid, style.literal(title) * (across == 2), limits, colours, across
-            )
-            for ax, across in zip(row, (2, 1, 0), strict=True)
+            style.show(ax, image, grid, own, limits, colours, across, None, opacity)
+            for ax, across, own in zip(row, (2, 1, 0), titles, strict=True)
         ]
         for ax, across in zip(row, (2, 1, 0), strict=True):
             if outlined is not None:
@@ -88,7 +89,9 @@ def _for_the_page(
         )
         levels = np.nan_to_num(1.5 + 65_534 * ((thinned - low) / (high - low or 1)).clip(0, 1))
         palette = mpl.colormaps[layer.colours](np.linspace(0, 1, 256), bytes=True)
+        opacity = np.empty(0) if layer.opacity is None else layer.opacity[::every, ::every, ::every]
         return {
+            "opacity": base64.b64encode(np.rint(255 * opacity).astype("u1").tobytes()).decode(),
             "title": layer.title,
             "limits": list(layer.limits),
             "range": [float(low), float(high)],
@@ -99,6 +102,7 @@ def _for_the_page(
     inside = b"" if outlined is None else outlined[::every, ::every, ::every].tobytes()
     return {
         "outlined": base64.b64encode(inside).decode(),
+        "faded": round(255 * style.FADED),
         "counts": (-(-grid.counts // every)).tolist(),
         "firstMm": grid.first_mm.tolist(),
         "stepsMm": (grid.steps_mm * every).tolist(),

@@ -34,14 +34,25 @@ def read_images(folder: Path) -> dict[str, Floats]:
 
 
 def write_overlays(
-    folder: Path, activity: Floats, regions: Sequence[Mask], attenuation_per_mm: Floats | None
+    folder: Path,
+    activity: Floats,
+    regions: Sequence[Mask],
+    attenuation_per_mm: Floats | None,
+    local_error: Floats | None = None,
 ) -> None:
-    """Keep what shows whether a user's images lie right: them, and the activity without a mask."""
+    """Keep what only the report draws.
+
+    A user's images and the activity without a mask show whether those images lie right. The
+    `local_error` says where the lifetime image fades.
+    """
     arrays = {} if attenuation_per_mm is None else {"attenuation_per_mm": attenuation_per_mm}
     if regions:
         arrays["labels"] = np.select(regions, list(range(1, len(regions) + 1))).astype(np.uint8)
     if arrays:
         arrays["activity"] = activity.astype(np.float32)
+    if local_error is not None:
+        arrays["local_error"] = local_error.clip(max=1).astype(np.float32)
+    if arrays:
         write_archive(folder / _OVERLAYS, "images", {}, arrays, is_compressed=True)
 
 

@@ -136,7 +136,7 @@ def test_the_hot_loops_use_vector_instructions():
     assert all(uses_vectors(stage, batch, 1, image) for stage in (joseph.gather, joseph.scatter))
 
 
-@pytest.mark.skipif(not LIBRARY, reason="PARALLELPROJ does not name libparallelproj")
+@pytest.mark.skipif(not LIBRARY, reason="libparallelproj is missing; make peer installs it")
 @pytest.mark.parametrize("bin_mm", [2.7, 21.0])
 def test_it_agrees_with_libparallelproj(bin_mm):
     """With unequal spacings the two step some lines along different axes, so it takes many."""

@@ -18,6 +18,7 @@ from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.reconstruction.scans.ring import RingScan
 from pli_experiments.reconstruction.solvers.tv_denoising import TvDenoiser
 from pli_experiments.reconstruction.tissue import kept_contrast
+from pli_experiments.reconstruction.tissue.borders import along_true_edges
 from pli_experiments.reconstruction.tissue.guidance import least_errors
 from pli_experiments.reconstruction.tissue.image_fit import ImageFit
 from pli_experiments.reconstruction.tissue.jumps import Jumps
@@ -161,3 +162,15 @@ def test_the_blur_of_points_is_that_of_drawn_lines_and_its_own_adjoint():
     assert np.abs(blurred - drawn).sum() < 0.05
     a, b = rng.random((2, grid.size))
     assert blur(a)[0] @ b == pytest.approx(blur(b)[0] @ a, rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_texture_gets_no_edges_and_an_organ_in_it_keeps_its_own(seed):
+    organ = Shape("disc", (20, 5), 26, region="organ", activity=6, activity_texture=0.25)
+    phantom = draw([replace(BODY, activity_texture=0.25), organ], GRID, seed=seed)
+    counts = np.random.default_rng(seed).poisson(200 * phantom.activity).astype(float)
+    guides, support = [Guide(counts, 0.18)], phantom.support
+    pieces = segments_of(guides, support)
+    labels, is_organ = along_true_edges(pieces, guides, support), phantom.regions["organ"][support]
+    assert pieces.max() > labels.max() == 1
+    assert np.mean((labels == np.median(labels[is_organ])) != is_organ) < 0.02

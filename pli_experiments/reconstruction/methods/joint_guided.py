@@ -9,6 +9,7 @@ from pli_experiments import progress
 from pli_experiments.reconstruction.methods.joint import Joint
 from pli_experiments.reconstruction.problem import Iterate, Problem
 from pli_experiments.reconstruction.projectors.sampled import SampledEvents
+from pli_experiments.reconstruction.tissue.borders import along_true_edges
 from pli_experiments.reconstruction.tissue.guidance import Segments, least_errors
 from pli_experiments.reconstruction.tissue.image_fit import ImageFit
 from pli_experiments.reconstruction.tissue.parameters import Parameter
@@ -20,6 +21,7 @@ from pli_experiments.validation.fields import Positive
 
 # The least steps in the logarithms that are edges. Fat attenuates 6% less than muscle does.
 _STEPS = {"activity": 0.18, "intensity": 0.12, "attenuation": 0.04, "anatomy": 0.15}
+_LEAST_GAIN = 2.0  # in held-out log-likelihood; a few more steps of the fit gain about as much
 
 
 @settings
@@ -27,9 +29,10 @@ class JointGuided(Joint):
     """Fit as `Joint` does, but let the images jump between segments whose tissue differs.
 
     The segments follow the edges of the activity, of the o-Ps intensity, and of the problem's
-    `guides`. Two of them differ if they do so by `threshold` standard errors, or by more where few
-    of many segments differ. `guidance` says whether to allow the jumps. If it is None, held-out
-    events decide, and False leaves the penalty of `Joint`.
+    `guides`, where those stand out from the texture. Two segments differ if they do so by
+    `threshold` standard errors, or by more where few of many segments differ.
+    `guidance` says whether to allow the jumps. If it is None, held-out events decide, and False
+    gives the image of `Joint`.
     """
 
     guidance: bool | None = None
@@ -48,12 +51,13 @@ class JointGuided(Joint):
         if may_guide:
             progress.note("finding the segments")
             fit.anchor()
-            labels = segments_of(_guides(tissue, fit), tissue.support)
+            guides = _guides(tissue, fit)
+            labels = along_true_edges(segments_of(guides, tissue.support), guides, tissue.support)
             segments = Segments(tissue, labels, fit, folds.first_half)
             regions = segments.regions(fit, 2, self.threshold)
             if self.guidance is None and regions.counts.max() > 1:
                 gain, factors = folds.judge(lambda half: self._cut(half, segments))
-                if is_guided := gain >= 0:
+                if is_guided := gain >= _LEAST_GAIN:
                     strengths = factors * strengths
             if is_guided:
                 fit.cut(*regions)

@@ -68,8 +68,10 @@ def _check_potential(penalty: Penalty) -> None:
 def _described(penalty: Penalty | None) -> dict[str, Any] | None:
     if penalty is None:
         return None
-    kind = type(penalty)
-    names = [each.name for each in fields(kind) if each.init] if is_dataclass(kind) else []
+    kind: Any = type(penalty)
+    names: list[str] = (
+        [each.name for each in fields(kind) if each.init] if is_dataclass(kind) else []
+    )
     own = {name: getattr(penalty, name) for name in names}
     return {_TARGET: f"{kind.__module__}.{kind.__qualname__}", **own}
 

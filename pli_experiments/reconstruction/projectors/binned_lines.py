@@ -4,7 +4,7 @@ image.
 
 from collections.abc import Callable
 from copy import copy
-from typing import Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -65,7 +65,7 @@ class BinnedLines:
             sample._weights.append(float(weight))
         return sample
 
-    def with_more_background(self, project: Callable[[Integers], Floats | None]) -> "BinnedLines":
+    def with_more_background(self, project: Callable[[Integers], Any]) -> "BinnedLines":
         """Add the background that `project` gives for the bin of each event, which may be −1."""
         bins = np.full(len(self._system.lines), -1, np.int8)
         for k, events in enumerate(self._events):

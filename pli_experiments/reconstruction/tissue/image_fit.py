@@ -1,9 +1,9 @@
 """Fit penalised images of lifetime, intensity and randoms, together with the calibration.
 
 Each iteration shares the events out among the pixels, as EM does. That gives every pixel a
-histogram, whose Fisher information bounds the likelihood's curvature. The step is then the penalty's
-proximal step, with Nesterov's momentum on top (FISTA; Beck and Teboulle, 2009). So this solver
-knows the data term only by its `Scores`, and the penalty only by that step.
+histogram, whose Fisher information bounds the likelihood's curvature. The step is then the
+penalty's proximal step, with Nesterov's momentum on top (FISTA; Beck and Teboulle, 2009). So this
+solver knows the data term only by its `Scores`, and the penalty only by that step.
 """
 
 import math

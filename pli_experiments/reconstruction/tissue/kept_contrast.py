@@ -23,8 +23,8 @@ def kept_contrast(
 ) -> list[dict[str, Any]]:
     """Return a row for a round lesion of each size and uptake, in the object's usual activity.
 
-    With a `threshold`, a hot lesion that differs by so many standard errors gets a level of its own,
-    as in `joint_guided`. `kept` is then the mean over scans.
+    With a `threshold`, a hot lesion that differs by so many standard errors gets a level of its
+    own, as in `joint_guided`. `kept` is then the mean over scans.
     """
     problem, grid = tissue.problem, tissue.problem.scan.grid
     events = float(

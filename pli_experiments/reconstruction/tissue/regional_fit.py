@@ -191,7 +191,9 @@ class _Groups:
         events = self.events.sample if isinstance(self.events, SampledEvents) else self.events
         before = events.ratios(emitted.copy())
         for error in errors:
-            added = partial(replace(problem, background=error).bin_background, tissue.spectra.edges_ns)
+            added = partial(
+                replace(problem, background=error).bin_background, tissue.spectra.edges_ns
+            )
             if isinstance(events, BinnedLines):
                 changed: BinnedEvents = events.with_more_background(added)
             else:

@@ -47,11 +47,11 @@ def fit_tiles(problem: Problem, shown: Mask, side_mm: float | None = None) -> Ti
         np.tile(tissue.start, (len(tissue.sensitivity), 1))
     )
     others = problem.background.events_per_voxel(tissue.support) if problem.background else 0.0
-    shown = shown & tissue.support
-    side_mm = side_mm or _default_side_mm(tissue, shown, events[shown].mean(), others)
-    numbers = tiles_over(shown, grid, side_mm)
+    covered = shown & tissue.support
+    side_mm = side_mm or _default_side_mm(tissue, covered, events[covered].mean(), others)
     # Voxels that the image leaves out still send events, so they are fitted with the nearest tile.
-    of_pixel = _nearest(numbers, shown, grid)[tissue.support]
+    everywhere = tiles_over(covered, grid, side_mm)
+    numbers, of_pixel = np.where(shown, everywhere, -1), everywhere[tissue.support]
     sds = np.tile(REGION_SD[REGIONAL], (numbers.max() + 1, 1))
     sds[:, Parameter.LIFETIME] = _LIFETIME_SD
     fit = fit_groups(Layout(tissue, of_pixel, of_pixel, sds, len(sds)), "tiles")
@@ -62,7 +62,7 @@ def fit_tiles(problem: Problem, shown: Mask, side_mm: float | None = None) -> Ti
 
 
 def tiles_over(shown: Mask, grid: Grid, side_mm: float) -> Integers:
-    """Return the number of each voxel's tile, or −1. The tiles are centred on the object."""
+    """Return the number of each voxel's nearest tile. The tiles are centred on the object."""
     (box,) = ndimage.find_objects(shown.astype(np.uint8))
     places = []
     for index, span, spacing_mm in zip(np.nonzero(shown), box, grid.spacing_mm, strict=True):
@@ -76,17 +76,21 @@ def tiles_over(shown: Mask, grid: Grid, side_mm: float) -> Integers:
     is_whole[shown] = sizes[cube] >= _SLIVER * sizes.max()
     numbers = np.full(grid.shape, -1)
     numbers[is_whole] = np.unique(cube[is_whole[shown]], return_inverse=True)[1]
-    if (count := numbers.max() + 1) > limits.TILES:
+    _, nearest = ndimage.distance_transform_edt(~is_whole, grid.spacing_mm, return_indices=True)
+    return numbers[tuple(nearest)]
+
+
+def check_side(problem: Problem, side_mm: float) -> None:
+    """Refuse a size that makes too many tiles, before any image is fitted."""
+    grid = problem.scan.grid
+    count = tiles_over(TissueProblem(sharper(problem)).support, grid, side_mm).max() + 1
+    if count > limits.TILES:
+        side_mm = max(side_mm, grid.pixel_mm)
+        enough_mm = math.ceil(1.05 * side_mm * (count / limits.TILES) ** (1 / len(grid.shape)))
         raise InputError(
-            f"uncertainty.tile_mm: {side_mm:g} mm makes {count:,} tiles, and the limit is "
-            f"{limits.TILES:,}; give a larger size"
+            f"uncertainty.tile_mm: it makes {count:,} tiles, and the limit is {limits.TILES:,}; "
+            f"give at least {enough_mm}"
         )
-    return np.where(shown, _nearest(numbers, is_whole, grid), -1)
-
-
-def _nearest(numbers: Integers, is_known: Mask, grid: Grid) -> Integers:
-    _, places = ndimage.distance_transform_edt(~is_known, grid.spacing_mm, return_indices=True)
-    return numbers[tuple(places)]
 
 
 def _default_side_mm(tissue: TissueProblem, shown: Mask, events: float, others: float) -> float:

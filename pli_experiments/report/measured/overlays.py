@@ -20,7 +20,7 @@ _MOST_OUTLINED = 40
 
 def add_overlays(section: Section, folder: Path, grid: Grid) -> None:
     """Add the figure, if the reconstruction was given regions or a map of the attenuation."""
-    if not (stored := read_overlays(folder)):
+    if "activity" not in (stored := read_overlays(folder)):
         return
     labels = stored.get("labels", np.zeros(grid.shape, int))
     layers = {title: stored[name] for name, title in _LAYERS.items() if name in stored}

@@ -14,8 +14,9 @@ from pli_experiments.report.measured.contrast import add_kept_contrast
 from pli_experiments.report.measured.overlays import add_overlays
 from pli_experiments.report.measured.regions import regions_section
 from pli_experiments.report.measured.shared_parts import file_report, histogram_figure, opening
+from pli_experiments.report.measured.tiles import add_tiles, fading_note, with_tiles
 from pli_experiments.report.page import Report, Section
-from pli_experiments.report.volumes import Layer, add_volumes
+from pli_experiments.report.volumes import Layer, add_volumes, views_figure
 from pli_experiments.store.images import read_images, read_overlays
 from pli_experiments.store.manifest import read_manifest
 
@@ -47,14 +48,22 @@ def reconstruction_report(folder: Path) -> Report:
     )
     method = f"The method is {manifest['method']}{settings}."
     caption = f"{method} White is outside the object."
+    side_mm = manifest.get("tile_mm")
+    if side_mm:
+        layers[:1] = with_tiles(layers[0], stored, read_overlays(folder)["local_error"])
+        caption += f" {fading_note(side_mm)}"
     if grid.is_volume:
         add_volumes(section, "images", caption, grid, layers, under=_under(folder, layers))
+        if side_mm:
+            caption = "The middle slices of the lifetime image and of its tiles alone."
+            section.figure("tiles", caption, partial(views_figure, grid, layers[:3]), folded=True)
     else:
         caption += " An arrow marks pixels beyond a scale."
         section.figure("images", caption, partial(_images_figure, grid, layers))
+    of_tiles = add_tiles(section, read_csv(folder / "tiles.csv"), side_mm) if side_mm else []
     if found := manifest.get("found", []):
         section.points(found)
-    found = [*found, *add_kept_contrast(section, manifest.get("kept_contrast", []))]
+    found = [*found, *of_tiles, *add_kept_contrast(section, manifest.get("kept_contrast", []))]
     add_overlays(section, folder, grid)
     regions, tables = regions_section(folder, section.command)
 
@@ -89,8 +98,8 @@ def _under(folder: Path, layers: list[Layer]) -> list[Layer]:
 def _images_figure(grid: Grid, layers: list[Layer]) -> Figure:
     rows, (width_mm, height_mm) = -(-len(layers) // 2), grid.half_size_mm
     figure, axes = style.panels(rows, 2, rows * (0.55 + 2.5 * min(height_mm / width_mm, 1.5)))
-    for ax, (title, image, limits, colours) in zip(axes.flat, layers, strict=False):
-        drawn = style.show(ax, image, grid, title, limits, colours)
+    for ax, (title, image, limits, colours, opacity) in zip(axes.flat, layers, strict=False):
+        drawn = style.show(ax, image, grid, title, limits, colours, opacity=opacity)
         style.colour_bar(figure, [drawn], "", **style.beside(ax))
     for ax in axes.flat[len(layers) :]:
         ax.set_visible(False)

@@ -1,0 +1,34 @@
+"""A corrected torso with its regions and tiles, beside the last release, which has no tiles."""
+
+from collections.abc import Iterator
+from statistics import median
+from tempfile import TemporaryDirectory
+
+from benchmarks.common import Row
+from benchmarks.processes import measure
+from benchmarks.release import RELEASE, both_versions
+
+_ROUNDS = 2
+_RECONSTRUCT = (
+    "reconstruct input={0}.npz n_jobs=2 regions_file={0}_truth/regions.nii.gz "
+    "attenuation_file={0}_truth/attenuation_per_mm.nii.gz"
+)
+
+
+def rows() -> Iterator[Row]:
+    with TemporaryDirectory() as folder, both_versions() as checkouts:
+        for name, duration_s in {"short": 8, "scan": 56}.items():
+            keys = f"acquisition.duration_s={duration_s} truth=true output={name}.npz"
+            measure(folder, f"simulate experiment=torso {keys}")
+        for checkout in checkouts.values():  # compiles
+            measure(folder, _RECONSTRUCT.format("short"), checkout=checkout)
+        rounds = [
+            [measure(folder, _RECONSTRUCT.format("scan"), checkout=c) for c in checkouts.values()]
+            for _ in range(_ROUNDS)
+        ]
+    for name, costs in zip(("now", RELEASE), zip(*rounds, strict=True), strict=True):
+        seconds, peak_mb = map(median, zip(*costs, strict=True))
+        yield Row(f"A torso of 1.6e7 triples: {name}", f"{seconds:.1f} s", peak_mb=peak_mb)
+    ratio = median(now.units / then.units for now, then in rounds)
+    is_met = ratio <= 0.5 and all(now.peak_mb < 3000 for now, _ in rounds)
+    yield Row("  the ratio, under 3 GB", f"{ratio:.2f}", "0.5", is_met)
