@@ -1,6 +1,7 @@
 """Write tables as CSV, Markdown and LaTeX, so that users' text stays text in each."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 from unicodedata import normalize
 
@@ -9,7 +10,7 @@ import pandas as pd
 from pli_experiments.files.atomic import write_text
 from pli_experiments.files.opening import reading
 
-_FORMULA = re.compile(r"\s*[=+\-@]")
+_FORMULA = re.compile(r"'*\s*[=+\-@]")  # a user's own apostrophe is guarded too, so that it stays
 _NUMBERS_ONLY = re.compile(r"-[\d.e+\- ()%±]+")
 _NUMERIC = re.compile(r"[-+]?\d[\d.,e+\- ()%±×–⁻⁰¹²³⁴-⁹]*")
 _MINUS = re.compile(r"(?<![\w$^{-])-(?=\d)")
@@ -43,10 +44,7 @@ def csv(frame: pd.DataFrame) -> str:
         risky = isinstance(cell, str) and _FORMULA.match(cell) and not _NUMBERS_ONLY.fullmatch(cell)
         return f"'{cell}" if risky else cell
 
-    safe = frame.apply(
-        lambda column: column if column.dtype.kind in "iufb" else column.map(as_text)
-    )
-    return safe.rename(columns=as_text).to_csv(index=False, lineterminator="\n")
+    return _with_texts(frame, as_text).to_csv(index=False, lineterminator="\n")
 
 
 def markdown(frame: pd.DataFrame) -> str:
@@ -89,6 +87,18 @@ def cells(frame: pd.DataFrame) -> list[list[str]]:
 
 
 def read_csv(path: Path) -> pd.DataFrame:
-    """Read a CSV file that `write_csv` wrote."""
+    """Read a CSV file that `write_csv` wrote, without the apostrophes that it added."""
+
+    def unguarded(cell: object) -> object:
+        if isinstance(cell, str) and cell.startswith("'") and _FORMULA.match(cell):
+            return cell[1:]
+        return cell
+
     with reading(path, "CSV"):
-        return pd.read_csv(path, converters={"region": str, "less": str})
+        frame = pd.read_csv(path, converters={"region": str, "less": str})
+    return _with_texts(frame, unguarded)
+
+
+def _with_texts(frame: pd.DataFrame, change: Callable[[object], object]) -> pd.DataFrame:
+    changed = frame.apply(lambda each: each if each.dtype.kind in "iufb" else each.map(change))
+    return changed.rename(columns=change)
