@@ -1,7 +1,7 @@
 """Define the exceptions that mean "the input is wrong" rather than "the package is"."""
 
 import difflib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 _BRIEF_LINES, _BRIEF_CHARACTERS = 4, 240
 
@@ -30,6 +30,15 @@ def suggestion(wrong: str, known: Sequence[str]) -> str:
     """Return a sentence that offers the nearest known name, and lists the others."""
     close = difflib.get_close_matches(wrong, known, n=1)
     return (f"Did you mean {close[0]}? " if close else "") + f"Choose from: {', '.join(known)}"
+
+
+def spelled(name: str, known: Iterable[str]) -> str:
+    """Return the known name that differs only in letter case, if there is just one such name.
+
+    Any other name is returned as it is.
+    """
+    alike = {each for each in known if each.casefold() == name.casefold()}
+    return alike.pop() if len(alike) == 1 else name
 
 
 def is_for_users(category: type[Warning]) -> bool:

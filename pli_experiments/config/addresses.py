@@ -9,7 +9,7 @@ import re
 from collections.abc import Mapping, MutableMapping, MutableSequence, Sequence
 from typing import Any
 
-from pli_experiments.errors import InputError, suggestion
+from pli_experiments.errors import InputError, spelled, suggestion
 
 _OF_A_SHAPE = re.compile(r"phantom\.shapes\.([^.]+)\.?(.*)")
 _OF_THE_REPORT = re.compile(r"(report\.(?:labels|(?:figures|tables)\.[^.]+\.where))\.(.+)")
@@ -76,6 +76,7 @@ def _paths(config: Mapping[str, Any], key: str) -> list[list[str]]:
     if re.fullmatch(r"-?\d+", name):
         return [["phantom", "shapes", name, *rest]]
     regions = [shape.get("region") if isinstance(shape, Mapping) else None for shape in shapes]
+    name = spelled(name, [region for region in regions if isinstance(region, str)])
     if not (places := [str(n) for n, region in enumerate(regions) if region == name]):
         known = [str(region) for region in dict.fromkeys(regions) if region]
         advice = suggestion(name, known) if known else "Give the shape's number, counted from 0"

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from pli_experiments.arrays import Floats, Mask
+from pli_experiments.errors import spelled
 from pli_experiments.evaluation.metrics import mean_lifetime_ns, nmse
 from pli_experiments.model.phantom import Phantom, background_of
 from pli_experiments.validation.conversion import settings
@@ -161,7 +162,8 @@ class Detectability:
     def lesions_in(self, phantom: Phantom) -> tuple[str, ...]:
         """Name the regions that the second scan lacks."""
         background = background_of(phantom.regions)
-        return self.lesions or tuple(name for name in phantom.region_names if name != background)
+        stated = tuple(spelled(name, phantom.region_names) for name in self.lesions or ())
+        return stated or tuple(name for name in phantom.region_names if name != background)
 
     def score(self, images: Images, phantom: Phantom, region: Mask) -> float:
         """Return the observer's statistic. `phantom` has the lesion, whichever scan this is."""

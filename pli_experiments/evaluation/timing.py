@@ -5,6 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from pli_experiments.errors import spelled
 from pli_experiments.evaluation.curves import Curve
 from pli_experiments.evaluation.measures import Measure
 from pli_experiments.validation.conversion import settings
@@ -51,7 +52,7 @@ class TimeToError(TimeMetric):
         """Return the time, or NaN if no iterate reaches the target."""
         measure, values = measures[self.metric], curve.column(self.metric)
         if self.region:
-            values = values[:, [regions.index(self.region)]]
+            values = values[:, [regions.index(spelled(self.region, regions))]]
         means = np.ma.masked_invalid(measure.folded(values)).mean(axis=1).filled(np.nan)
         sign = 1 if measure.better == "lower" else -1
         has_reached = sign * means <= sign * measure.folded(np.float64(self.target))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pli_experiments.arrays import Floats, Integers, Mask
-from pli_experiments.errors import InputError
+from pli_experiments.errors import InputError, spelled
 from pli_experiments.model.acquisition import Population, ops_weight
 from pli_experiments.model.crystals import Detectors, check_dimensions
 from pli_experiments.model.grid import Grid
@@ -16,7 +16,8 @@ BACKGROUND = "background"
 
 def background_of(regions: Mapping[str, Mask]) -> str:
     """Name the region that the others are compared with: "background", or else the largest."""
-    return max(regions, key=lambda name: (name == BACKGROUND, regions[name].sum()))
+    named = spelled(BACKGROUND, regions)
+    return max(regions, key=lambda name: (name == named, regions[name].sum()))
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ from pli_experiments.config.invocation import Invocation
 from pli_experiments.config.published import Published
 from pli_experiments.config.report import ReportConfig
 from pli_experiments.config.restyle import restyled
+from pli_experiments.errors import spelled
 from pli_experiments.evaluation.measures import (
     DERIVED,
     OF_CURVES,
@@ -54,7 +55,16 @@ class ReportedRun(Run):
                 check_report(
                     replace(report, labels=new), self.planned(None if self.is_comparison else name)
                 )
-            self.reports[name] = report
+            self.reports[name] = self._with_regions_spelled(report, name)
+
+    def _with_regions_spelled(self, report: ReportConfig, experiment: str) -> ReportConfig:
+        """Write the names of regions in the letter case that the experiment's phantoms have."""
+        jobs = self.manifest["jobs"]
+        own = [job for job in jobs if job["labels"]["experiment"] == experiment] or jobs
+        known = {region for job in own for region in job.get("regions", ())}
+        labels = {spelled(name, known): text for name, text in report.labels.items()}
+        region = report.region and spelled(report.region, known)
+        return replace(report, region=region, labels=labels | report.labels)
 
     @cached_property
     def published(self) -> dict[str, Published]:

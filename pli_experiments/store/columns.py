@@ -11,7 +11,7 @@ import pandas as pd
 from pli_experiments.config.addresses import value_at
 from pli_experiments.config.packaged import groups
 from pli_experiments.config.report import FigureConfig, TableConfig
-from pli_experiments.errors import InputError, suggestion
+from pli_experiments.errors import InputError, spelled, suggestion
 from pli_experiments.evaluation.measures import Measure
 
 # Keys whose column in metrics.csv has a shorter name.
@@ -87,6 +87,8 @@ class Rows:
             codes, values = pd.factorize(rows.frame[column], use_na_sentinel=False)
             left, chosen = np.unique(codes[keep]), []
             for value in wanted or [None]:
+                if column == "region" and isinstance(value, str):
+                    value = spelled(value, values[left].dropna())
                 if not (same := [code for code in left if _is_same(values[code], value)]):
                     known = [str(each) for each in values[left].dropna()]
                     raise InputError(

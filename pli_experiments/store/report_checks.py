@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from pli_experiments import limits
 from pli_experiments.config.packaged import groups
 from pli_experiments.config.report import FigureConfig, ReportConfig, TableConfig
-from pli_experiments.errors import InputError, suggestion
+from pli_experiments.errors import InputError, spelled, suggestion
 from pli_experiments.store.columns import Rows, is_of_method, joined_along, metrics_of
 
 _REMEDIES = {
@@ -90,6 +90,8 @@ def check_label(name: str, tables: Mapping[str, Rows]) -> None:
         known |= {*rows.frame, "truth"}
         known |= {v for c in rows.settings for v in rows.frame[c].unique() if isinstance(v, str)}
         known |= set(rows.config_of(rows.frame["job"].iloc[0]).get("cases") or ())
+        if spelled(name, regions := set(rows.frame["region"].dropna())) in regions:
+            return
         if any(rows.setting(job, name) is not None for job in rows.frame["job"].unique()):
             return
     if name not in known and not (name.startswith("method.") and name.split(".")[1] in known):

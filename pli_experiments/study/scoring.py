@@ -15,7 +15,7 @@ from scipy.ndimage import distance_transform_edt
 from pli_experiments.arrays import Floats
 from pli_experiments.config.schema import Node
 from pli_experiments.config.targets import build, require_method, selected
-from pli_experiments.errors import InputError, suggestion
+from pli_experiments.errors import InputError, spelled, suggestion
 from pli_experiments.evaluation.curves import Curve
 from pli_experiments.evaluation.image_quality import Detectability, Metric, Nmse, images_of
 from pli_experiments.evaluation.measures import OF_AN_IMAGE, STANDARD, Measure
@@ -158,7 +158,7 @@ def _check_target(
         )
     if measures[metric.metric].is_error and metric.target <= 0:
         raise InputError(f"{key}.target: should be above 0, since {metric.metric} always is")
-    if metric.region and metric.region not in phantom.region_names:
+    if metric.region and spelled(metric.region, phantom.region_names) not in phantom.region_names:
         advice = suggestion(metric.region, phantom.region_names)
         raise InputError(f"{key}.region: there is no region '{metric.region}'. {advice}")
 

@@ -23,7 +23,7 @@ from pli_experiments.config.compose import Composer, hydra_context
 from pli_experiments.config.invocation import Invocation
 from pli_experiments.config.overrides import Axis
 from pli_experiments.config.sweep import first_values
-from pli_experiments.errors import InputError, suggestion
+from pli_experiments.errors import InputError, spelled, suggestion
 from pli_experiments.evaluation.measures import STANDARD, Measure
 from pli_experiments.store.digests import digest
 from pli_experiments.store.manifest import MANIFEST_FILE, read_manifest, write_manifest
@@ -65,8 +65,9 @@ class Search:
         self._measure = _measure_of(self.corners[0])
         self._is_maximised = self._direction(axes)
         for job in self.corners:
-            if (region := self._objective.region) and region not in job.phantom.regions:
-                advice = suggestion(region, job.phantom.region_names)
+            region, known = self._objective.region, job.phantom.region_names
+            if region and spelled(region, known) not in known:
+                advice = suggestion(region, known)
                 raise InputError(f"objective.region: there is no '{region}'. {advice}")
         if len({job.config.output_dir for job in self.corners}) > 1:
             raise InputError(
@@ -202,7 +203,7 @@ class Search:
         for why in run.reconstructions["missing"].dropna():
             return {"failure": why}
         metric, region, rows = self._objective.metric, self._objective.region, run.samples
-        rows = rows[rows["region"] == region] if region else rows
+        rows = rows[rows["region"] == spelled(region, rows["region"])] if region else rows
         means = self._measure.folded(rows[metric]).groupby(rows["replicate"]).mean()
         if not math.isfinite(means.mean()):
             return {"failure": f"it has no {metric}"}
