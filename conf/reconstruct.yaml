@@ -28,14 +28,16 @@ grid:                  # null is that of the given images or the file, or else o
   slice_mm: null       # null is pixel_mm
   centre_mm: null      # [x, y] or [x, y, z]; null is the origin
 calibration: null      # a fit.json from pli spectrum
-activity_file: null    # a known activity: .npy, .csv or NIfTI
+activity_file: null    # a known activity; docs/data/images.md lists the formats of images
 attenuation_file: null # at 511 keV, in 1/mm; for a 3D scanner
 attenuation_per_cm: false
-ct_file: null          # in its place, a CT in Hounsfield units: NIfTI, or a folder of DICOM slices
+ct_file: null          # in its place, a CT in Hounsfield units: a file, or a folder of DICOM slices
+ct_kvp: null           # its tube voltage; null is what a DICOM file says, or else 120
 anatomy_file: null     # an MR or other image whose edges may guide the lifetime, as those of a CT do
-image_frame: null      # of NIfTI and DICOM images: ras, which null means, or lps
+image_frame: null      # of images with coordinates: ras, which null means, or lps
 image_shift_mm: [0, 0, 0]  # added to their coordinates after that
-regions_file: null     # labels; each region gets a lifetime with its 95% interval
+patient_position: null # hfs, ffs, hfp, …; null is what a DICOM file says, or else hfs
+regions_file: null     # labels, or a folder of masks; each region gets a lifetime with its interval
 region_names: []       # in the order of the labels
 corrections:           # in a volume, each if the events show that it is needed
   scatter: true        # of the pair

@@ -16,8 +16,10 @@ grid:             # null is the phantom's own
   pixel_mm: null
   slice_mm: null  # null is pixel_mm
   centre_mm: null # [x, y] or [x, y, z]; null is the origin
-image_frame: null     # of NIfTI and DICOM images: ras, which null means, or lps
+image_frame: null     # of images with coordinates: ras, which null means, or lps
 image_shift_mm: [0, 0, 0]  # added to their coordinates after that
+patient_position: null  # hfs, ffs, hfp, …; null is what a DICOM file says, or else hfs
+ct_kvp: null          # the CT's tube voltage; null is what a DICOM file says, or else 120
 input: null               # GATE's singles, to be given the phantom's lifetimes: a file, or 'run_*.root'
 table: null               # their tree if the file has several, or a list as in Singles_a,Singles_b
 columns: {}               # the file's own names, as in columns.emitted_mev=PhotonEnergy

@@ -1,17 +1,19 @@
 """Say how to get the libraries that come only with one of the package's extras."""
 
 import importlib
+from pathlib import Path
 from types import ModuleType
 
 from pli_experiments.errors import InputError
 
 
-def optional(module: str, extra: str) -> ModuleType:
-    """Import a library that is one of the package's extras."""
+def optional(module: str, extra: str, file: Path | None = None) -> ModuleType:
+    """Import a library that is one of the package's extras, perhaps in order to read a `file`."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise InputError(f"this needs {module}; {how_to_install(extra)}") from error
+        subject = f"{file}: reading it" if file else "this"
+        raise InputError(f"{subject} needs {module}; {how_to_install(extra)}") from error
 
 
 def how_to_install(extra: str) -> str:

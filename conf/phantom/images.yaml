@@ -1,8 +1,8 @@
-# From .npy, CSV or NIfTI. Only NIfTI states its pixel size; otherwise give grid.pixel_mm.
+# docs/data/images.md lists the formats. With .npy or CSV, also give grid.pixel_mm.
 activity_file: ???
 rate_file: null      # in 1/ns, or
 lifetime_file: null  # in ns
-regions_file: null   # whole numbers; 0 is no region
+regions_file: null   # whole numbers, where 0 is no region; or a folder of masks
 region_names: []     # in the order of the labels
 ops_intensity_file: null  # 0 to 1; null is the weight in acquisition.populations
 randoms_level_file: null  # randoms per true event, in any unit; null is uniform

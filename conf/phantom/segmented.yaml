@@ -1,8 +1,9 @@
 # A patient from a segmentation, a CT and a table of tissues. Give each label a line, as in
 #   'phantom.tissues=[{label:1,tissue:muscle,activity:1},{label:5,tissue:liver,activity:4}]'
+# A label is a number, or the name of a mask or a segment.
 # A line may also state region, lifetime_ns and ops_intensity. A label without one has no activity.
-regions_file: ???
-ct_file: null     # in Hounsfield units: NIfTI, or a folder of DICOM slices
+regions_file: ??? # labels, or a folder of masks
+ct_file: null     # in Hounsfield units: a file, or a folder of DICOM slices
 centred: false    # true moves the middle of the labels to the middle of the scanner
 tissues: ???
 # The o-Ps lifetimes in ns that a line takes by its tissue.

@@ -34,7 +34,8 @@ def reconstruct(
     Args:
         events: An event file, or a DataFrame with the same columns and one row per event.
         overrides: Settings as they are written on the command line: "scanner.crt_ps=300".
-        regions: Whole-number labels on the grid, as a file or an array; 0 is no region.
+        regions: Whole-number labels on the grid, as a file or an array; 0 is no region. Or a
+            folder with one mask for each region.
         known_activity: An activity image on the grid, as a file or an array, in any unit.
         attenuation: The attenuation at 511 keV in 1/mm, likewise, for a scanner of crystals.
         config_dir: A folder with your own methods and scanners.

@@ -11,6 +11,7 @@ from pli_experiments.config.scan_settings import MATERIAL_KEYS
 from pli_experiments.config.schema import ReconstructConfig, SimulateConfig, Simulation, StudyConfig
 from pli_experiments.config.targets import selected
 from pli_experiments.errors import InputError
+from pli_experiments.files.images.reading import says_its_place
 from pli_experiments.model.acquisition import Acquisition
 from pli_experiments.model.phantom import Phantom
 from pli_experiments.model.scanner import Scanner
@@ -21,7 +22,8 @@ Idle = Iterator[tuple[str, str]]  # keys, separated by spaces, and why they have
 
 _PHYSICS = "acquisition.physics"
 _MATERIAL = " ".join(f"scanner.{key}" for key in MATERIAL_KEYS)
-_PLACING, _NONE_PLACED = "image_frame image_shift_mm", "no image is a NIfTI or DICOM file"
+_PLACING = "image_frame image_shift_mm patient_position"
+_NONE_PLACED = "no image is a NIfTI, DICOM, MetaImage or NRRD file"
 _BY_DOSE = "give acquisition.duration_s to let the activity and the time decide"
 # What changes how many of the decays are detected.
 _OF_THE_YIELD = ("isotope", "scanner", "scanner.length_mm", "scanner.diameter_mm", "scanner.gap_mm")
@@ -103,6 +105,8 @@ def of_a_reconstruction(config: ReconstructConfig) -> Idle:
         yield "region_names", "there is no regions_file"
     if not config.attenuation_file:
         yield "attenuation_per_cm", "there is no attenuation_file"
+    if not config.ct_file:
+        yield "ct_kvp", "there is no ct_file"
     if not (config.attenuation_file or config.ct_file or config.corrections.any):
         yield "isotope", "there is no attenuation_file, and nothing is corrected"
     if not (config.corrections.scatter or config.corrections.prompt_scatter):
@@ -200,6 +204,8 @@ def _of_the_object(config: Simulation, phantom: Phantom) -> Idle:
         yield "phantom.region_names", "there is no phantom.regions_file"
     if not spec.attenuation_file:
         yield "phantom.attenuation_per_cm", "there is no phantom.attenuation_file"
+    if not spec.ct_file:
+        yield "ct_kvp", "there is no phantom.ct_file"
     if isinstance(config, SimulateConfig):
         yield f"{_PHYSICS}.attenuation_map", "pli simulate reconstructs nothing; see truth=true"
 
@@ -219,7 +225,7 @@ def _of_a_study(config: StudyConfig, composed: Composed) -> Idle:
 
 def _has_placed_images(config: object) -> bool:
     paths = (path for key, path in vars(config).items() if key.endswith("_file") and path)
-    return any(".nii" in path.name.lower() or path.is_dir() for path in paths)
+    return any(map(says_its_place, paths))
 
 
 def _was_set(composed: Composed, key: str) -> bool:

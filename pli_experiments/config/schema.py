@@ -17,7 +17,8 @@ from pli_experiments.config.ranges import with_ranges_apart
 from pli_experiments.config.report import ReportConfig
 from pli_experiments.config.scan_settings import with_isotope_and_crystals, with_isotopes_windows
 from pli_experiments.files.event_formats.conventions import AS_THEY_ARE, Axes, EnergyWindows
-from pli_experiments.files.images.nifti import Frame, PlacedImage, Placement
+from pli_experiments.files.images.placement import Frame, PlacedImage, Placement
+from pli_experiments.files.images.positions import Position
 from pli_experiments.files.images.values import Image
 from pli_experiments.model.acquisition import Acquisition
 from pli_experiments.model.grid import Grid, GridShape, Point
@@ -70,6 +71,19 @@ def _with_auto(model: Any) -> Any:
     return stated | {"estimate": found} if found else stated
 
 
+def _label(given: Any) -> Any:
+    """A number stays a number however it is written, and any other text is a name."""
+    try:
+        number = float(given)
+    except (TypeError, ValueError):
+        if isinstance(given, str):
+            return given
+        number = 0
+    if isinstance(given, bool) or number < 1 or not number.is_integer():
+        raise ValueError("should be a whole number from 1, or the name of a mask or a segment")
+    return int(number)
+
+
 def _files(given: Any) -> Any:
     return listed_files("input", given) if isinstance(given, str) else given
 
@@ -115,25 +129,33 @@ class GridChoice:
 
 @settings
 class ImageKeys:
-    """These say how the coordinates of a command's NIfTI or DICOM images become the scanner's."""
+    """These say how the coordinates of a command's images become the scanner's.
+
+    `patient_position` and `ct_kvp` go before what a DICOM file says.
+    """
 
     image_frame: Added[Annotated[Frame, ANY_CASE] | None] = field(default=None, kw_only=True)
     image_shift_mm: Added[tuple[Real, Real, Real]] = field(default=(0.0, 0.0, 0.0), kw_only=True)
+    patient_position: Added[Annotated[Position, ANY_CASE] | None] = field(
+        default=None, kw_only=True
+    )
+    ct_kvp: Added[Annotated[Real, Field(ge=20, le=500)] | None] = field(default=None, kw_only=True)
 
     @property
     def placement(self) -> Placement:
-        """Return the frame and the shift together."""
-        return Placement(self.image_frame, self.image_shift_mm)
+        """Return the frame, the shift and the position together."""
+        return Placement(self.image_frame, self.image_shift_mm, self.patient_position)
 
 
 @settings
 class Tissue:
     """This is what one `label` of a segmentation holds.
 
-    Its `tissue` gives a lifetime, perhaps an o-Ps intensity, and its name.
+    The label is a number, or the name of a mask or a segment. Its `tissue` gives a lifetime,
+    perhaps an o-Ps intensity, and its name.
     """
 
-    label: Count
+    label: Annotated[int | str, BeforeValidator(_label)]
     activity: NonNegative
     tissue: str | None = None
     region: str | None = None

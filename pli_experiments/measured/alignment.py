@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import find_objects, gaussian_filter
 
 from pli_experiments.arrays import Floats
-from pli_experiments.files.images.nifti import PlacedImage, Placement
+from pli_experiments.files.images.placement import PlacedImage, Placement
 from pli_experiments.files.images.values import Image
 from pli_experiments.model.grid import Grid
 from pli_experiments.reconstruction.scans.base import AnyScan
@@ -17,6 +17,7 @@ _SMOOTHING_MM = 6.0
 _IN_THE_OBJECT = 0.15  # of the density around the usual event; the TOF's blur leaves less outside
 _MOSTLY = 0.6  # of a map's events or of the labels' volume, below which the image misses
 _CLEARLY_BETTER = 0.05  # in the share of the density's variance that an image explains
+_CONVINCING = 0.5  # of that variance; a cold organ that is turned onto a hot one explains less
 _LUNG_PER_MM = 0.0015
 
 
@@ -43,9 +44,15 @@ def misfit(image: Image, placement: Placement, scan: AnyScan, kind: str) -> str:
     turn_it = f"{image.path} fits the events better if it is turned; try image_frame={other.frame}"
     if not misses:
         gain = _explained(_classes(image.moved(placement, other), grid, kind), density)
-        if gain - _explained(classes, density) < _CLEARLY_BETTER:
-            return ""
-        return turn_it
+        least = _explained(classes, density) + _CLEARLY_BETTER
+        if kind == "regions" and not placement.position:
+            fit, position = max(_feet_first(classes, density))
+            if fit > max(least, gain + _CLEARLY_BETTER, _CONVINCING):
+                return (
+                    f"{image.path} fits the events better if the patient lay feet first; try "
+                    f"patient_position={position}, which may need another image_shift_mm"
+                )
+        return turn_it if gain >= least else ""
     found = [
         _best_shift(image.moved(placement, each), each, density, grid, kind)
         for each in (placement, other)
@@ -93,6 +100,15 @@ def _explained(classes: Floats, density: Floats) -> float:
     codes = np.unique(classes, return_inverse=True)[1].ravel()
     means = np.bincount(codes, density.ravel()) / np.bincount(codes)
     return float(means[codes].var() / (density.var() or 1))
+
+
+def _feet_first(classes: Floats, density: Floats) -> Iterator[tuple[float, str]]:
+    """Yield how well the labels would fit if they were turned where they are, for each position."""
+    box = find_objects((classes > 0).astype(np.uint8))[0]
+    for position, axes in {"ffs": (0, 2), "ffp": (0, 1)}.items():
+        turned = classes.copy()
+        turned[box] = np.flip(classes[box], axes)
+        yield _explained(turned, density), position
 
 
 def _best_shift(

@@ -11,7 +11,7 @@ from scipy import ndimage
 from pli_experiments import limits
 from pli_experiments.arrays import Floats, Mask
 from pli_experiments.config.schema import GridChoice
-from pli_experiments.files.images.nifti import PlacedImage
+from pli_experiments.files.images.placement import PlacedImage
 from pli_experiments.files.images.values import Image
 from pli_experiments.measured.outline import Outline, outline_of
 from pli_experiments.model.crystals import Crystals, Detectors, as_crystals

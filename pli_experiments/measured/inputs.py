@@ -10,8 +10,8 @@ from pli_experiments.config.targets import Variant, build, refuse_unused, select
 from pli_experiments.errors import InputError
 from pli_experiments.evaluation.selection import Rule
 from pli_experiments.files.images.ct import as_attenuation
-from pli_experiments.files.images.nifti import PlacedImage, Placement
-from pli_experiments.files.images.reading import read_image
+from pli_experiments.files.images.placement import PlacedImage, Placement, placed
+from pli_experiments.files.images.reading import open_images
 from pli_experiments.files.images.values import Image
 from pli_experiments.measured.calibration import with_calibration
 from pli_experiments.measured.event_file import EventFile
@@ -56,11 +56,7 @@ def read_inputs(
     if config.calibration:
         stated = {key.split(".")[1] for key in invocation.keys if key.startswith("model.")}
         model = with_calibration(model, config.calibration, stated, input_digest())
-    images = {
-        name: read_image(path, invocation.in_memory.get(f"{name}_file"), config.placement)
-        for name in _IMAGES
-        if (path := getattr(config, f"{name}_file"))
-    }
+    images, placement = _images(config, invocation)
     em = OsEm() if "activity" in images else _activity_estimate(config)
     source = EventFile.opened(config, config.input, invocation.in_memory.get("input"))
     grid = stated_grid(config.grid, list(images.values()), source.grid)
@@ -70,8 +66,8 @@ def read_inputs(
         if isinstance(image, PlacedImage) and image.values.ndim == 3:
             images[name] = replace(image, may_be_cut=True)  # a body is longer than the grid
     if "ct" in images:
-        images["attenuation"] = as_attenuation(images.pop("ct"))
-    of_images = images, config.placement, config.attenuation_per_cm and not config.ct_file
+        images["attenuation"] = as_attenuation(images.pop("ct"), config.ct_kvp)
+    of_images = images, placement, config.attenuation_per_cm and not config.ct_file
     effort = config.uncertainty.bootstrap, config.seed, machine.cores(config.n_jobs)
     return Inputs(
         source,
@@ -85,6 +81,14 @@ def read_inputs(
         *effort,
         config.corrections,
     )
+
+
+def _images(
+    config: ReconstructConfig, invocation: Invocation
+) -> tuple[dict[str, Image], Placement]:
+    paths = {name: path for name in _IMAGES if (path := getattr(config, f"{name}_file"))}
+    opened, placement = open_images(paths, config.placement, invocation.in_memory)
+    return {name: placed(image, placement) for name, image in opened.items()}, placement
 
 
 def _only_method(config: ReconstructConfig) -> Variant:

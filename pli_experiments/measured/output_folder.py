@@ -18,6 +18,8 @@ from pli_experiments.config.scan_settings import MATERIAL_KEYS
 from pli_experiments.config.schema import EventInput, PairConfig
 from pli_experiments.errors import is_for_users
 from pli_experiments.files.atomic import filling
+from pli_experiments.files.images.masks import mask_files
+from pli_experiments.files.images.reading import holds_masks
 from pli_experiments.files.opening import reading, require_file
 from pli_experiments.model.scanner import Scanner
 from pli_experiments.store import folders
@@ -138,6 +140,8 @@ def _described(config: Config, invocation: Invocation) -> dict[str, Any]:
             settings[key] = of_file(path)
         elif key in ("ct_file", "anatomy_file") and path and path.is_dir():
             settings[key] = file_digest(path)
+        elif key == "regions_file" and path and holds_masks(path):
+            settings[key] = [(name, of_file(file)) for file, name in mask_files(path).items()]
     for key in ("overwrite", "open_windows", *["isotope"] * isinstance(config, PairConfig)):
         settings.pop(key, None)
     if "auto" in settings.get("method", ()):  # the default, which was released under another name

@@ -11,7 +11,7 @@ from pli_experiments import machine
 from pli_experiments.arrays import Floats
 from pli_experiments.errors import InputError
 from pli_experiments.files.event_kinds.values import Values
-from pli_experiments.files.images.nifti import PlacedImage
+from pli_experiments.files.images.placement import PlacedImage
 from pli_experiments.measured.event_file import EventFile
 from pli_experiments.measured.grids import proposed_around, proposed_for_a_ring
 from pli_experiments.measured.inputs import Inputs

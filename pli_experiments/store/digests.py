@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from pli_experiments import _HOMES, limits  # type: ignore[attr-defined]
+from pli_experiments.files.images.headers import data_files
 from pli_experiments.files.opening import files_in, reading
 from pli_experiments.reconstruction.programs import command as commands
 
@@ -34,9 +35,13 @@ def digest(*parts: Any) -> str:
 
 
 def file_digest(path: Path) -> str:
-    """Return the SHA-256 of a file, or of a folder of Parquet or DICOM files."""
+    """Return the SHA-256 of a file, with any that holds its pixels, or of a folder's files."""
     if path.is_dir():
         return combined([file_digest(part) for part in files_in(path)])
+    return combined([_own_digest(part) for part in (path, *data_files(path))])
+
+
+def _own_digest(path: Path) -> str:
     if (status := path.stat()).st_size > limits.COPIED_BYTES:
         return _large_digest(path.absolute(), status.st_size, status.st_mtime_ns)
     return _sha256(path)

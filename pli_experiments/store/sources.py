@@ -12,6 +12,7 @@ from typing import Any
 from pli_experiments import limits
 from pli_experiments.config.targets import targets_in
 from pli_experiments.files.atomic import replacing, write_text
+from pli_experiments.files.images.headers import data_files
 from pli_experiments.files.opening import files_in
 from pli_experiments.store.digests import (
     code_digest,
@@ -112,7 +113,14 @@ def _input(name: str) -> tuple[dict[str, Any], dict[str, Path]]:
         return {"sha256": None, "path": str(path), "copy": None}, {}
     record = {"sha256": (sha256 := file_digest(path)), "path": str(path), "copy": None}
     parts = files_in(path)
-    if sum(part.stat().st_size for part in parts) > limits.COPIED_BYTES:
+    pixels = [data for part in parts for data in data_files(part)]
+    parts = list(dict.fromkeys([*parts, *pixels]))
+    # The copy of a header would not find pixels that it names by a path of their own.
+    is_apart = any(
+        not data.is_relative_to(path.parent) or ".." in data.relative_to(path.parent).parts
+        for data in pixels
+    )
+    if is_apart or sum(part.stat().st_size for part in parts) > limits.COPIED_BYTES:
         return record, {}
     # A calibration's manifest says whether it was fitted to the very events that are imaged.
     if path.name == FIT_FILE and path.with_name(MANIFEST_FILE).is_file():

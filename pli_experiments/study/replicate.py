@@ -14,7 +14,7 @@ from pli_experiments.arrays import Floats, Mask
 from pli_experiments.errors import InputError
 from pli_experiments.evaluation.intervals import estimates, information_at_truth, known_activity
 from pli_experiments.evaluation.outcome import Outcome
-from pli_experiments.files.images.nifti import PlacedImage
+from pli_experiments.files.images.placement import PlacedImage
 from pli_experiments.model.acquisition import ORIGINS, Acquisition
 from pli_experiments.model.crystals import Detectors, as_crystals
 from pli_experiments.model.phantom import Phantom

@@ -17,7 +17,7 @@ from pli_experiments.errors import InputError
 from pli_experiments.evaluation.checks.geometry import geometry_doubts
 from pli_experiments.files.crystals import detectors_of
 from pli_experiments.files.images.ct import as_attenuation
-from pli_experiments.files.images.nifti import Placement
+from pli_experiments.files.images.placement import Placement
 from pli_experiments.files.images.reading import read_image
 from pli_experiments.measured.alignment import misfit
 from pli_experiments.measured.calibration import calibrated_model
@@ -116,9 +116,23 @@ def test_a_turned_image_is_questioned_unless_its_frame_is_stated(lines, tmp_path
     np.testing.assert_array_equal(read_image(path, None, LPS).on(GRID), PHANTOM.labels)
 
 
+@pytest.mark.parametrize(("position", "axes"), [("ffs", (0, 2)), ("ffp", (0, 1))])
+def test_labels_of_a_feet_first_patient_are_questioned_until_that_is_stated(
+    lines, tmp_path, position, axes
+):
+    path = save(tmp_path / "a.nii", np.flip(PHANTOM.labels, axes))
+    said = misfit(read_image(path, None, RAS), RAS, lines, "regions")
+    assert f"try patient_position={position}" in said
+    stated = Placement("ras", position=position)
+    image = read_image(path, None, stated)
+    assert not misfit(image, stated, lines, "regions")
+    np.testing.assert_array_equal(image.on(GRID), PHANTOM.labels)
+
+
 @pytest.mark.parametrize("is_large", [False, True])
 def test_labels_with_a_slope_a_template_and_a_part_off_the_grid(tmp_path, monkeypatch, is_large):
-    monkeypatch.setattr("pli_experiments.files.images.nifti._LARGE", 100 if is_large else 2**24)
+    monkeypatch.setattr("pli_experiments.files.images.placement.LARGE", 100 if is_large else 2**24)
+    monkeypatch.setattr("pli_experiments.files.images.nifti.LARGE", 100 if is_large else 2**24)
     labels = PHANTOM.labels * 3
     labels[0, 0, 0] = 7
     nifti = nibabel.load(save(tmp_path / "a.nii", labels, dtype="u1"))

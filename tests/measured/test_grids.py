@@ -7,7 +7,7 @@ import pytest
 from helpers import manifest
 
 from pli_experiments.config.schema import GridChoice
-from pli_experiments.files.images.nifti import PlacedImage
+from pli_experiments.files.images.placement import PlacedImage
 from pli_experiments.measured.grids import proposed_around, proposed_for_a_ring
 from pli_experiments.model.acquisition import Acquisition
 from pli_experiments.model.crystals import Crystals

@@ -1,1 +1,1 @@
-"""This package reads images and volumes from arrays, text tables, NIfTI and DICOM."""
+"""This package reads images, volumes and segmentations, and places them in the scanner."""

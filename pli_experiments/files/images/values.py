@@ -1,7 +1,8 @@
 """Hold a user's image, and check its values."""
 
 import warnings
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -9,10 +10,22 @@ import numpy as np
 from pli_experiments import limits
 from pli_experiments.arrays import Floats, Integers
 from pli_experiments.errors import InputError
+from pli_experiments.files.images.positions import Position
 from pli_experiments.model.grid import Grid
 
 _MOST_REGIONS = 255
+_MOST_LISTED = 6
 _DENSER_THAN_BONE_PER_MM, _LIGHTER_THAN_LUNG_PER_MM = 0.04, 0.002
+
+
+@dataclass(frozen=True)
+class Notes:
+    """This is what a file says of its image, beside the pixels and their place."""
+
+    names: Mapping[int, str] = field(default_factory=dict)  # of a segmentation's labels
+    position: Position | None = None
+    kvp: float | None = None
+    content: str | None = None  # in words, if the file says that it is no CT in Hounsfield units
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +34,7 @@ class Image:
 
     path: Path
     values: Floats
+    notes: Notes = field(default_factory=Notes, kw_only=True)
 
     def on(self, grid: Grid, smooth: bool = False) -> Floats:
         """Return the values on this grid. NaN, which marks the outside, becomes 0.
@@ -41,18 +55,26 @@ class Image:
     def labels_on(self, grid: Grid, names: tuple[str, ...]) -> tuple[Integers, tuple[str, ...]]:
         """Return the labels on the grid, renumbered from 1, and their names.
 
-        Label 0 is no region.
+        Label 0 is no region. The given `names` replace those that the file has.
         """
         values, used = self.on(grid), self.labels()
         if not 0 < len(used) <= _MOST_REGIONS:
             raise InputError(f"{self.path}: {len(used)} regions; 1 to {_MOST_REGIONS} are possible")
-        named = names or tuple(f"region_{int(label)}" for label in used)
+        own = self.notes.names
+        if empty := [name for label, name in own.items() if label not in used]:
+            warnings.warn(
+                f"{self.path}: {len(empty)} region(s) have no voxel, and are left out: "
+                f"{listed(empty)}",
+                stacklevel=2,
+            )
+        named = names or tuple(own.get(int(label), f"region_{int(label)}") for label in used)
+        shown = np.array([own.get(int(label), f"{label:g}") for label in used])
         if not len(used) == len(named) == len(set(named)):
-            labels = ", ".join(f"{label:g}" for label in used)
+            labels = ", ".join(shown)
             raise InputError(f"{self.path}: region_names should give one name to each of {labels}")
         is_kept = np.isin(used, values)
         if not is_kept.all():
-            gone = ", ".join(f"{label:g}" for label in used[~is_kept])
+            gone = listed(shown[~is_kept].tolist())
             message = (
                 f"{self.path}: the region {gone} covers no pixel of the grid; it lies off the "
                 "grid, or is smaller than grid.pixel_mm"
@@ -100,9 +122,16 @@ class Image:
         if (values := np.nan_to_num(self.values)).shape != grid.shape:
             raise InputError(
                 f"{self.path}: its shape is {list(values.shape)}, but grid.shape is "
-                f"{list(grid.shape)}; only a NIfTI image says where it lies, and can be resampled"
+                f"{list(grid.shape)}; an array or a table does not say where it lies, so it cannot "
+                "be resampled as a NIfTI image can"
             )
         return values
+
+
+def listed(names: Sequence[str]) -> str:
+    """Join the first few names for a message, and count the others."""
+    more = len(names) - _MOST_LISTED
+    return ", ".join(names[:_MOST_LISTED]) + (f" and {more} more" if more > 0 else "")
 
 
 def check_shape(path: Path, shape: tuple[int, ...], is_placed: bool = False) -> None:
