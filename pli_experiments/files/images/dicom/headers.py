@@ -3,7 +3,6 @@
 import warnings
 from collections import ChainMap
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO, cast, get_args
@@ -88,10 +87,11 @@ class Frame:
 
 def is_dicom(path: Path) -> bool:
     """Say whether a file begins as DICOM does. Old files begin at once with a tag of group 8."""
-    with suppress(OSError), path.open("rb") as file:
+    if not (path.is_file() and path.stat().st_size):
+        return False
+    with reading(path, "DICOM"), path.open("rb") as file:
         head = file.read(132)
-        return head[128:] == b"DICM" or (head[:2] == b"\x08\0" and head[2:4] in _FIRST_ELEMENTS)
-    return False
+    return head[128:] == b"DICM" or (head[:2] == b"\x08\0" and head[2:4] in _FIRST_ELEMENTS)
 
 
 def read_dataset(path: Path, file: BinaryIO, with_pixels: bool) -> Any:

@@ -87,8 +87,8 @@ def _one_series(path: Path, frames: Sequence[Frame]) -> Sequence[Frame]:
 
 def _series_beside(path: Path) -> Iterator[str]:
     for each in path.parent.iterdir():
-        if each != path and each.is_file() and is_dicom(each):
-            with suppress(InputError):  # this file was not asked for
+        with suppress(InputError):  # this file was not asked for
+            if each != path and is_dicom(each):
                 yield _series_of(read_header(each))
 
 
