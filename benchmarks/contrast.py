@@ -13,9 +13,9 @@ from pli_experiments.model.shapes import Shape, draw
 from pli_experiments.reconstruction.methods.joint import Joint
 from pli_experiments.reconstruction.methods.joint_guided import JointGuided
 from pli_experiments.reconstruction.methods.penalized import Penalized
+from pli_experiments.reconstruction.penalties.kept_contrast import DIFFERENCE
 from pli_experiments.reconstruction.problem import Method
 from pli_experiments.reconstruction.settings import OsEm
-from pli_experiments.reconstruction.tissue.kept_contrast import DIFFERENCE
 from pli_experiments.study.jobs import compose_jobs
 from pli_experiments.study.replicate import Replicate
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from benchmarks.common import Row, bandwidth_per_s, fastest_s
 from pli_experiments.arrays import Floats
-from pli_experiments.projection import joseph
-from pli_experiments.projection.lines import LineMatrix
+from pli_experiments.reconstruction.projectors.tracing import joseph
+from pli_experiments.reconstruction.projectors.tracing.lines import LineMatrix
 from pli_experiments.simd import load, store
 
 _REPEATS, _LANES = 20_000, 64  # eight registers of AVX2 fill its pipelines; LLVM needs a power of 2

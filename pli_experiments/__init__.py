@@ -23,6 +23,11 @@ joint methods' penalties, such as `TotalVariationPenalty` and `RelativeDifferenc
 """
 
 import importlib
+import sys
+
+from pli_experiments.moved import FormerNames
+
+sys.meta_path.insert(0, FormerNames())
 
 __version__ = "0.1.0"
 

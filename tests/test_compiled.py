@@ -11,7 +11,7 @@ from pli_experiments import compiled
 
 PROBE = """
 from pli_experiments.compiled import kernel
-from pli_experiments.projection.ring import TOF_REACH_SIGMAS
+from pli_experiments.reconstruction.projectors.tracing.ring import TOF_REACH_SIGMAS
 
 @kernel
 def reach():

@@ -13,9 +13,9 @@ from pli_experiments.model.acquisition import Population
 from pli_experiments.model.oversampling import block_means
 from pli_experiments.model.phantom import Phantom
 from pli_experiments.reconstruction.problem import Problem
+from pli_experiments.reconstruction.regions.regional_fit import RegionalFit, lifetime_information
 from pli_experiments.reconstruction.scans.base import AnyScan
 from pli_experiments.reconstruction.tissue.parameters import Parameter
-from pli_experiments.reconstruction.tissue.regional_fit import RegionalFit, lifetime_information
 
 Z_95 = 1.959964
 

@@ -21,11 +21,11 @@ from pli_experiments.model.grid import Grid
 from pli_experiments.model.point_histograms import PointHistograms
 from pli_experiments.model.points import Points
 from pli_experiments.model.scanner import Scanner
-from pli_experiments.projection.tof_blur import TofBlur
 from pli_experiments.reconstruction.background.body import Wall
 from pli_experiments.reconstruction.background.correction import TofPoints
 from pli_experiments.reconstruction.found_model import with_found_parts
 from pli_experiments.reconstruction.likelihood.objective import OUTSIDE_WINDOW
+from pli_experiments.reconstruction.projectors.tracing.tof_blur import TofBlur
 from pli_experiments.reconstruction.scans.delays import Delays
 from pli_experiments.reconstruction.scans.points import PointScan, empty_histograms
 from pli_experiments.reconstruction.settings import FitModel

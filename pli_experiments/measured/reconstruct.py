@@ -34,10 +34,10 @@ from pli_experiments.reconstruction.methods.auto import Auto
 from pli_experiments.reconstruction.methods.joint_guided import JointGuided
 from pli_experiments.reconstruction.problem import Method, Problem
 from pli_experiments.reconstruction.programs.command import check_geometry, is_program, stated_words
+from pli_experiments.reconstruction.regions.tiles import check_side, fit_tiles
 from pli_experiments.reconstruction.scans.ring import RingScan
 from pli_experiments.reconstruction.settings import SUPPORT_FRACTION, Corrections, FitModel, OsEm
 from pli_experiments.reconstruction.support import support_of
-from pli_experiments.reconstruction.tissue.tiles import check_side, fit_tiles
 from pli_experiments.store.images import write_images, write_overlays
 from pli_experiments.validation.conversion import plain
 

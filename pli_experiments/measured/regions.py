@@ -14,9 +14,9 @@ from pli_experiments.evaluation.checks.remedies import left_to_be_found
 from pli_experiments.evaluation.intervals import differences, estimates, intervals
 from pli_experiments.files.tables import write_csv
 from pli_experiments.reconstruction.problem import Problem
+from pli_experiments.reconstruction.regions.regional_fit import RegionalFit, fit_regions
 from pli_experiments.reconstruction.settings import SUPPORT_FRACTION
 from pli_experiments.reconstruction.support import support_of
-from pli_experiments.reconstruction.tissue.regional_fit import RegionalFit, fit_regions
 
 _VAGUE = 0.25  # a relative error above which a Wald interval is only a guide
 _INSIDE = 0.8  # the least share of a region that lies in the object

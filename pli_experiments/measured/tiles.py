@@ -10,7 +10,7 @@ from pli_experiments.arrays import Floats
 from pli_experiments.evaluation.intervals import Z_95
 from pli_experiments.files.tables import write_csv
 from pli_experiments.model.grid import Grid
-from pli_experiments.reconstruction.tissue.tiles import Tiles
+from pli_experiments.reconstruction.regions.tiles import Tiles
 
 
 def tile_images(tiles: Tiles) -> dict[str, Floats]:

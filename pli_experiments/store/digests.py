@@ -19,6 +19,7 @@ from typing import Any
 from pli_experiments import _HOMES, limits  # type: ignore[attr-defined]
 from pli_experiments.files.images.headers import data_files
 from pli_experiments.files.opening import files_in, reading
+from pli_experiments.moved import present_name
 from pli_experiments.reconstruction.programs import command as commands
 
 _NUMERICS = ("numpy", "scipy", "numba")
@@ -148,7 +149,7 @@ def code_files(name: str) -> tuple[dict[str, Path], dict[str, str]]:
     followed, waiting = {_OWN, name.partition(".")[0]}, [name]
     seen: set[str] = set()
     while waiting:
-        module = waiting.pop()
+        module = present_name(waiting.pop())
         top = module.partition(".")[0]
         if module in seen or top in sys.stdlib_module_names or top in _NUMERICS:
             continue

@@ -22,10 +22,10 @@ from pli_experiments.reconstruction.background.conditions import Conditions
 from pli_experiments.reconstruction.background.correction import corrected
 from pli_experiments.reconstruction.found_model import with_found_parts
 from pli_experiments.reconstruction.problem import Problem
+from pli_experiments.reconstruction.regions.regional_fit import fit_regions
 from pli_experiments.reconstruction.scans.base import AnyScan
 from pli_experiments.reconstruction.scans.choice import scan_of
 from pli_experiments.reconstruction.settings import Corrections, FitModel, KnownActivity, OsEm
-from pli_experiments.reconstruction.tissue.regional_fit import fit_regions
 from pli_experiments.simulation.detection import simulate
 from pli_experiments.simulation.forecast import measured_rates
 from pli_experiments.simulation.source import Source

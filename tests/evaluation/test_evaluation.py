@@ -13,9 +13,9 @@ from pli_experiments.model.shapes import Shape, draw
 from pli_experiments.reconstruction.methods.auto import Auto
 from pli_experiments.reconstruction.methods.ps import PenalizedSurrogate
 from pli_experiments.reconstruction.problem import Iterate, Problem
+from pli_experiments.reconstruction.regions.regional_fit import fit_regions
 from pli_experiments.reconstruction.scans.ring import RingScan
 from pli_experiments.reconstruction.settings import FitModel
-from pli_experiments.reconstruction.tissue.regional_fit import fit_regions
 from pli_experiments.simulation.detection import simulate
 
 

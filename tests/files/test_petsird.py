@@ -22,7 +22,7 @@ from pli_experiments.model.crystals import Crystals
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.scanner import Scanner
 from pli_experiments.model.shapes import Shape, draw
-from pli_experiments.projection.sensitivity import detection_probabilities
+from pli_experiments.reconstruction.projectors.tracing.sensitivity import detection_probabilities
 from pli_experiments.simulation.detection import simulate
 
 MM_PER_NS = 299.792458 / 2

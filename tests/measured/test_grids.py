@@ -15,7 +15,7 @@ from pli_experiments.model.events import RingEvents
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.scanner import Scanner
 from pli_experiments.model.shapes import Shape, draw
-from pli_experiments.projection.sensitivity import detection_probabilities
+from pli_experiments.reconstruction.projectors.tracing.sensitivity import detection_probabilities
 from pli_experiments.simulation.detection import simulate
 
 COARSE = {"crystal_mm": (16, 16), "block_crystals": (4, 4), "crt_ps": 220}

@@ -21,7 +21,6 @@ from pli_experiments.model.grid import Grid
 from pli_experiments.model.scanner import Scanner
 from pli_experiments.model.shapes import Shape, draw
 from pli_experiments.pairing.settings import Pairing
-from pli_experiments.projection.sensitivity import Detection
 from pli_experiments.reconstruction.background import photons
 from pli_experiments.reconstruction.background.body import Wall, find_body
 from pli_experiments.reconstruction.background.conditions import Conditions
@@ -35,9 +34,10 @@ from pli_experiments.reconstruction.methods.pixel_fit import PixelFit
 from pli_experiments.reconstruction.methods.simple import Simple
 from pli_experiments.reconstruction.methods.split import Split
 from pli_experiments.reconstruction.problem import Problem
+from pli_experiments.reconstruction.projectors.tracing.sensitivity import Detection
+from pli_experiments.reconstruction.regions.regional_fit import fit_regions
 from pli_experiments.reconstruction.scans.choice import scan_of
 from pli_experiments.reconstruction.settings import Corrections
-from pli_experiments.reconstruction.tissue.regional_fit import fit_regions
 from pli_experiments.simulation.detection import simulate
 
 CRYSTALS = Crystals.cylinder(

@@ -12,9 +12,9 @@ from pli_experiments.model.events import Lines
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.points import Points
 from pli_experiments.model.scanner import Scanner
-from pli_experiments.projection.tof_blur import TofBlur
 from pli_experiments.reconstruction.forward_model import BINS, data_information, data_term
 from pli_experiments.reconstruction.problem import Problem
+from pli_experiments.reconstruction.projectors.tracing.tof_blur import TofBlur
 from pli_experiments.reconstruction.scans.choice import scan_of
 from pli_experiments.reconstruction.scans.delays import Delays
 from pli_experiments.reconstruction.scans.points import PointScan, empty_histograms

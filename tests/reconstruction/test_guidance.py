@@ -10,20 +10,20 @@ from scipy.stats import false_discovery_control, norm
 
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.shapes import Shape, draw
-from pli_experiments.projection.tof_blur import TofBlur
 from pli_experiments.reconstruction.found_model import with_found_parts
+from pli_experiments.reconstruction.joint.image_fit import ImageFit
+from pli_experiments.reconstruction.joint.jumps import Jumps
 from pli_experiments.reconstruction.methods.joint import Joint
 from pli_experiments.reconstruction.methods.joint_guided import JointGuided
+from pli_experiments.reconstruction.penalties import kept_contrast
 from pli_experiments.reconstruction.problem import Problem
+from pli_experiments.reconstruction.projectors.tracing.tof_blur import TofBlur
 from pli_experiments.reconstruction.scans.ring import RingScan
+from pli_experiments.reconstruction.segmentation.borders import along_true_edges
+from pli_experiments.reconstruction.segmentation.guidance import least_errors
+from pli_experiments.reconstruction.segmentation.segments import Guide, segments_of
 from pli_experiments.reconstruction.solvers.tv_denoising import TvDenoiser
-from pli_experiments.reconstruction.tissue import kept_contrast
-from pli_experiments.reconstruction.tissue.borders import along_true_edges
-from pli_experiments.reconstruction.tissue.guidance import least_errors
-from pli_experiments.reconstruction.tissue.image_fit import ImageFit
-from pli_experiments.reconstruction.tissue.jumps import Jumps
 from pli_experiments.reconstruction.tissue.problem import TissueProblem
-from pli_experiments.reconstruction.tissue.segments import Guide, segments_of
 from pli_experiments.simulation.detection import simulate
 
 BODY = Shape("ellipse", semi_axes_mm=(72, 56), region="body", activity=1, lifetime_ns=2)

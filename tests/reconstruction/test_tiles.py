@@ -14,15 +14,15 @@ import pli_experiments
 from pli_experiments.model.events import Lines
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.shapes import Shape, draw
-from pli_experiments.projection.lines import LineMatrix
 from pli_experiments.reconstruction.cross_validation import best_rungs_together
 from pli_experiments.reconstruction.forward_model import BINS
 from pli_experiments.reconstruction.found_model import with_found_parts
 from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.reconstruction.projectors.binned_lines import BinnedLines
 from pli_experiments.reconstruction.projectors.sampled import SampledEvents
+from pli_experiments.reconstruction.projectors.tracing.lines import LineMatrix
+from pli_experiments.reconstruction.regions.tiles import fit_tiles, tiles_over
 from pli_experiments.reconstruction.scans.ring import RingScan
-from pli_experiments.reconstruction.tissue.tiles import fit_tiles, tiles_over
 from pli_experiments.report.measured.tiles import add_tiles
 from pli_experiments.report.page import Section
 from pli_experiments.simulation.detection import simulate

@@ -17,10 +17,10 @@ from pli_experiments.reconstruction.methods.pixel_fit import PixelFit
 from pli_experiments.reconstruction.methods.simple_moment import SimpleMoment
 from pli_experiments.reconstruction.methods.two_moments import TwoMoments
 from pli_experiments.reconstruction.problem import Problem
+from pli_experiments.reconstruction.regions.regional_fit import fit_regions
 from pli_experiments.reconstruction.scans.ring import RingScan
 from pli_experiments.reconstruction.solvers.neighbours import Neighbours
 from pli_experiments.reconstruction.solvers.tv_denoising import TvDenoiser
-from pli_experiments.reconstruction.tissue.regional_fit import fit_regions
 from pli_experiments.reconstruction.tissue.spectra import Spectra
 from pli_experiments.simulation.detection import simulate
 

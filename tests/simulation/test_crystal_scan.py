@@ -12,7 +12,7 @@ from pli_experiments.model.grid import Grid
 from pli_experiments.model.materials import klein_nishina
 from pli_experiments.model.scanner import LIGHT_MM_PER_NS, Scanner
 from pli_experiments.model.shapes import Shape, draw
-from pli_experiments.projection.sensitivity import detection_probabilities
+from pli_experiments.reconstruction.projectors.tracing.sensitivity import detection_probabilities
 from pli_experiments.simulation.crystal_scan import photons_of_a_triple
 from pli_experiments.simulation.detection import simulate
 from pli_experiments.simulation.scattering import compton

@@ -20,7 +20,7 @@ from pli_experiments.model.grid import Grid
 from pli_experiments.model.isotope import Isotope
 from pli_experiments.model.scanner import Scanner
 from pli_experiments.model.shapes import Shape, draw
-from pli_experiments.projection.sensitivity import detection_probabilities
+from pli_experiments.reconstruction.projectors.tracing.sensitivity import detection_probabilities
 from pli_experiments.simulation import crystal_response
 from pli_experiments.simulation.clusters import Pattern
 from pli_experiments.simulation.detection import simulate, singles_of
@@ -255,7 +255,10 @@ def test_the_isotope_travels_from_the_singles_to_the_sensitivity(pli, monkeypatc
         asked.append(arguments[-2])
         return detection_probabilities(*arguments)
 
-    monkeypatch.setattr("pli_experiments.projection.sensitivity.detection_probabilities", recording)
+    monkeypatch.setattr(
+        "pli_experiments.reconstruction.projectors.tracing.sensitivity.detection_probabilities",
+        recording,
+    )
     pli(
         "reconstruct",
         "input=t.npz",

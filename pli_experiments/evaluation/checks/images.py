@@ -8,11 +8,11 @@ from scipy.special import chdtrc, expit
 from pli_experiments.arrays import Floats
 from pli_experiments.evaluation.checks.remedies import left_to_be_found
 from pli_experiments.reconstruction.problem import Problem
+from pli_experiments.reconstruction.regions.regional_fit import RegionalFit, fit_regions
 from pli_experiments.reconstruction.settings import RATE_RANGE_PER_NS, SUPPORT_FRACTION
 from pli_experiments.reconstruction.support import support_of
 from pli_experiments.reconstruction.tissue.parameters import Parameter
 from pli_experiments.reconstruction.tissue.problem import TissueProblem
-from pli_experiments.reconstruction.tissue.regional_fit import RegionalFit, fit_regions
 
 LEAST_INTENSITY = 0.03  # below it there is too little o-Ps to speak of its lifetime
 _IMPROBABLE = 1e-4  # a p-value so low that hundreds of correct scans raise no alarm

@@ -16,8 +16,6 @@ from pli_experiments.model.delays.bins import two_sided_edges_ns
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.point_histograms import PointHistograms
 from pli_experiments.model.points import Points
-from pli_experiments.projection.lines import REACH_SIGMAS
-from pli_experiments.projection.sensitivity import Detection
 from pli_experiments.reconstruction.background.body import BANDS, Body, Wall, find_body
 from pli_experiments.reconstruction.background.conditions import Conditions
 from pli_experiments.reconstruction.background.estimate import Counts, Estimate, estimate_background
@@ -25,6 +23,8 @@ from pli_experiments.reconstruction.background.findings import background_doubts
 from pli_experiments.reconstruction.background.images import Background, Part, interpolation
 from pli_experiments.reconstruction.found_model import with_found_parts
 from pli_experiments.reconstruction.problem import Problem
+from pli_experiments.reconstruction.projectors.tracing.lines import REACH_SIGMAS
+from pli_experiments.reconstruction.projectors.tracing.sensitivity import Detection
 from pli_experiments.reconstruction.scans.delays import Delays
 from pli_experiments.reconstruction.scans.lines import LineScan
 from pli_experiments.reconstruction.settings import Corrections, FitModel

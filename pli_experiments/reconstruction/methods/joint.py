@@ -9,13 +9,13 @@ import numpy as np
 
 from pli_experiments import progress
 from pli_experiments.arrays import Floats
+from pli_experiments.reconstruction.joint.image_fit import ImageFit
+from pli_experiments.reconstruction.joint.strengths import Folds
 from pli_experiments.reconstruction.penalties.choice import PenaltyChoice
+from pli_experiments.reconstruction.penalties.kept_contrast import kept_contrast
 from pli_experiments.reconstruction.problem import Iterate, Problem
 from pli_experiments.reconstruction.settings import SUPPORT_FRACTION, Rays
-from pli_experiments.reconstruction.tissue.image_fit import ImageFit
-from pli_experiments.reconstruction.tissue.kept_contrast import kept_contrast
 from pli_experiments.reconstruction.tissue.problem import TissueProblem
-from pli_experiments.reconstruction.tissue.strengths import Folds
 from pli_experiments.validation.conversion import settings
 from pli_experiments.validation.fields import Added, Fraction, Positive
 

@@ -6,16 +6,16 @@ import numpy as np
 from scipy.special import expit
 
 from pli_experiments import progress
+from pli_experiments.reconstruction.joint.image_fit import ImageFit
+from pli_experiments.reconstruction.joint.strengths import Folds
 from pli_experiments.reconstruction.methods.joint import Joint
 from pli_experiments.reconstruction.problem import Iterate, Problem
 from pli_experiments.reconstruction.projectors.sampled import SampledEvents
-from pli_experiments.reconstruction.tissue.borders import along_true_edges
-from pli_experiments.reconstruction.tissue.guidance import Segments, least_errors
-from pli_experiments.reconstruction.tissue.image_fit import ImageFit
+from pli_experiments.reconstruction.segmentation.borders import along_true_edges
+from pli_experiments.reconstruction.segmentation.guidance import Segments, least_errors
+from pli_experiments.reconstruction.segmentation.segments import Guide, segments_of
 from pli_experiments.reconstruction.tissue.parameters import Parameter
 from pli_experiments.reconstruction.tissue.problem import TissueProblem
-from pli_experiments.reconstruction.tissue.segments import Guide, segments_of
-from pli_experiments.reconstruction.tissue.strengths import Folds
 from pli_experiments.validation.conversion import settings
 from pli_experiments.validation.fields import Positive
 

@@ -13,13 +13,13 @@ from pli_experiments.reconstruction.cross_validation import (
     held_out_parts,
     split,
 )
+from pli_experiments.reconstruction.penalties.kept_contrast import kept_contrast
 from pli_experiments.reconstruction.penalties.packaged import TotalVariationPenalty
 from pli_experiments.reconstruction.problem import Iterate, Problem
 from pli_experiments.reconstruction.settings import RATE_RANGE_PER_NS, SUPPORT_FRACTION, Rays
 from pli_experiments.reconstruction.solvers.neighbours import Neighbours
 from pli_experiments.reconstruction.solvers.total_variation import LogLikelihood, TotalVariation
 from pli_experiments.reconstruction.support import on_support
-from pli_experiments.reconstruction.tissue.kept_contrast import kept_contrast
 from pli_experiments.reconstruction.tissue.problem import TissueProblem
 from pli_experiments.validation.conversion import settings
 from pli_experiments.validation.fields import Fraction, Positive

@@ -8,13 +8,13 @@ import numpy as np
 from pli_experiments.arrays import Floats
 from pli_experiments.reconstruction.cross_validation import held_out_parts
 from pli_experiments.reconstruction.forward_model import BINS
+from pli_experiments.reconstruction.joint.strengths import held_out_score
 from pli_experiments.reconstruction.methods.helpers.smoothing import candidate_widths_mm, smoothed
 from pli_experiments.reconstruction.problem import Iterate, Problem
 from pli_experiments.reconstruction.scans.base import rest_of
 from pli_experiments.reconstruction.settings import SUPPORT_FRACTION, Rays
 from pli_experiments.reconstruction.tissue.parameters import IMAGES
 from pli_experiments.reconstruction.tissue.problem import TissueProblem
-from pli_experiments.reconstruction.tissue.strengths import held_out_score
 from pli_experiments.validation.conversion import settings
 from pli_experiments.validation.fields import Fraction, NonNegative
 

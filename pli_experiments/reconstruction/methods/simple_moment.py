@@ -13,12 +13,12 @@ from scipy.special import comb, logit
 from pli_experiments.arrays import Floats
 from pli_experiments.model.delays.lifetime import DelayDensity
 from pli_experiments.reconstruction.cross_validation import held_out_parts
+from pli_experiments.reconstruction.joint.strengths import held_out_score
 from pli_experiments.reconstruction.methods.helpers.em_images import FromEmImages, Weight
 from pli_experiments.reconstruction.problem import Iterate, Problem
 from pli_experiments.reconstruction.support import on_support
 from pli_experiments.reconstruction.tissue.parameters import Parameter
 from pli_experiments.reconstruction.tissue.problem import TissueProblem
-from pli_experiments.reconstruction.tissue.strengths import held_out_score
 from pli_experiments.validation.conversion import settings
 from pli_experiments.validation.fields import Positive
 

@@ -11,9 +11,9 @@ from scipy.sparse import csr_array
 
 from pli_experiments.arrays import Floats, Integers, Mask
 from pli_experiments.compiled import kernel
-from pli_experiments.projection import passes
-from pli_experiments.projection.lines import NONE, LineMatrix
 from pli_experiments.reconstruction.forward_model import BINS
+from pli_experiments.reconstruction.projectors.tracing import passes
+from pli_experiments.reconstruction.projectors.tracing.lines import NONE, LineMatrix
 from pli_experiments.threads import in_threads
 
 T = TypeVar("T")

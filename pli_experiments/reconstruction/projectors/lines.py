@@ -7,10 +7,10 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from pli_experiments.arrays import Floats, Integers, Mask
-from pli_experiments.projection.lines import LineMatrix
-from pli_experiments.projection.sensitivity import Detection
 from pli_experiments.reconstruction.forward_model import Projector
 from pli_experiments.reconstruction.projectors.binned_lines import BinnedLines
+from pli_experiments.reconstruction.projectors.tracing.lines import LineMatrix
+from pli_experiments.reconstruction.projectors.tracing.sensitivity import Detection
 
 # An update from fewer events adds noise that the later ones do not remove.
 _SUBSET_EVENTS, _MOST_SUBSETS = 250_000, 8

@@ -10,9 +10,9 @@ from scipy.sparse import csr_array, vstack
 from scipy.sparse.linalg import LinearOperator
 
 from pli_experiments.arrays import Floats, Integers, Mask
-from pli_experiments.projection.tof_blur import TofBlur
 from pli_experiments.reconstruction.forward_model import BINS, Projector, data_term
 from pli_experiments.reconstruction.projectors.binned_rows import merged_terms
+from pli_experiments.reconstruction.projectors.tracing.tof_blur import TofBlur
 
 _ROUNDING = 3e-7  # of an image's largest value, below which the FFT's result is its rounding
 _OUT_OF_REACH = 0.01  # the share of the kernel on the support, below which a row says nothing of it

@@ -8,11 +8,11 @@ from scipy.sparse import csr_array
 
 from pli_experiments import clock
 from pli_experiments.arrays import Floats, Integers, Mask
-from pli_experiments.projection import runs, sparse
-from pli_experiments.projection.known_rows import matrix_of
-from pli_experiments.projection.ring import RingMatrix, RingRows
 from pli_experiments.reconstruction.forward_model import BINS, Projector
 from pli_experiments.reconstruction.projectors.binned_rows import BinnedRows
+from pli_experiments.reconstruction.projectors.tracing import runs, sparse
+from pli_experiments.reconstruction.projectors.tracing.known_rows import matrix_of
+from pli_experiments.reconstruction.projectors.tracing.ring import RingMatrix, RingRows
 
 
 @dataclass(frozen=True, eq=False)

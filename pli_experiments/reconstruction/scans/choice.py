@@ -5,7 +5,7 @@ from pli_experiments.model.crystals import Crystals, Detectors, as_crystals, che
 from pli_experiments.model.events import AnyEvents, CrystalEvents, Lines, RingEvents
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.isotope import USUAL_PROMPT_KEV
-from pli_experiments.projection.sensitivity import Detection
+from pli_experiments.reconstruction.projectors.tracing.sensitivity import Detection
 from pli_experiments.reconstruction.scans.base import AnyScan
 from pli_experiments.reconstruction.scans.lines import LineScan
 from pli_experiments.reconstruction.scans.ring import RingScan

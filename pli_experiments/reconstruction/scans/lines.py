@@ -12,10 +12,10 @@ from pli_experiments.errors import InputError
 from pli_experiments.model.crystals import Crystals
 from pli_experiments.model.events import Lines
 from pli_experiments.model.grid import Grid
-from pli_experiments.projection.lines import LineMatrix
-from pli_experiments.projection.sensitivity import Detection
 from pli_experiments.reconstruction.projectors.binned_lines import by_kind
 from pli_experiments.reconstruction.projectors.lines import LineProjector
+from pli_experiments.reconstruction.projectors.tracing.lines import LineMatrix
+from pli_experiments.reconstruction.projectors.tracing.sensitivity import Detection
 from pli_experiments.reconstruction.scans.base import TofScan
 from pli_experiments.reconstruction.scans.delays import Delays
 from pli_experiments.threads import in_pieces, in_threads

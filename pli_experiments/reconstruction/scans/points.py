@@ -8,9 +8,9 @@ from pli_experiments.arrays import Floats, Integers
 from pli_experiments.model.delays.bins import graded_edges_ns
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.point_histograms import PointHistograms
-from pli_experiments.projection.tof_blur import TofBlur
 from pli_experiments.reconstruction.forward_model import BINS, TINY
 from pli_experiments.reconstruction.projectors.points import PointProjector
+from pli_experiments.reconstruction.projectors.tracing.tof_blur import TofBlur
 from pli_experiments.reconstruction.scans.base import AnyScan
 from pli_experiments.reconstruction.scans.delays import Delays
 from pli_experiments.reconstruction.settings import FitModel

@@ -11,9 +11,9 @@ from pli_experiments.errors import InputError
 from pli_experiments.model.events import RingEvents
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.scanner import Ring
-from pli_experiments.projection.ring import RingMatrix, RingRows
 from pli_experiments.reconstruction.likelihood.mixture import sum_by_row
 from pli_experiments.reconstruction.projectors.ring import RingProjector
+from pli_experiments.reconstruction.projectors.tracing.ring import RingMatrix, RingRows
 from pli_experiments.reconstruction.scans.base import TofScan
 
 

@@ -1,3 +1,1 @@
-"""This package holds the model of tissue: an o-Ps lifetime, an o-Ps intensity and randoms in every
-pixel.
-"""
+"""The model of tissue and its data term: parameters, spectra, and the likelihood's gradient."""

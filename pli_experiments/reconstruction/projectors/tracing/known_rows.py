@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 
 from pli_experiments.arrays import Floats, Integers, Mask
 from pli_experiments.compiled import kernel
-from pli_experiments.projection.ring import RingMatrix, RingRows
+from pli_experiments.reconstruction.projectors.tracing.ring import RingMatrix, RingRows
 
 _MOST_ENTRIES = 5_000_000  # which take 40 MB
 _BIN_BITS = 32  # of a row's key

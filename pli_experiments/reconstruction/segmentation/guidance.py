@@ -14,8 +14,8 @@ from scipy.special import ndtr, ndtri
 
 from pli_experiments.arrays import Floats, Integers
 from pli_experiments.reconstruction.forward_model import BinnedEvents
+from pli_experiments.reconstruction.joint.image_fit import ImageFit
 from pli_experiments.reconstruction.solvers.neighbours import Neighbours
-from pli_experiments.reconstruction.tissue.image_fit import ImageFit
 from pli_experiments.reconstruction.tissue.parameters import LIFETIME_SPREAD, REST_SD, Parameter
 from pli_experiments.reconstruction.tissue.problem import TissueProblem
 

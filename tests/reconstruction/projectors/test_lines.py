@@ -14,8 +14,8 @@ from benchmarks.peer import LIBRARY, Peer
 from pli_experiments.model.events import Lines
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.scanner import LIGHT_MM_PER_NS
-from pli_experiments.projection import joseph
-from pli_experiments.projection.lines import LineMatrix
+from pli_experiments.reconstruction.projectors.tracing import joseph
+from pli_experiments.reconstruction.projectors.tracing.lines import LineMatrix
 
 SKEW = Grid((21, 26, 31), 4.0, slice_mm=5.5, centre_mm=(13, -7, 21))
 CUBE = Grid((25, 25, 25), 4.0)

@@ -11,7 +11,7 @@ from scipy import ndimage
 from scipy.special import ndtri
 
 from pli_experiments.arrays import Floats, Integers, Mask
-from pli_experiments.reconstruction.tissue.segments import Guide
+from pli_experiments.reconstruction.segmentation.segments import Guide
 
 _ACROSS = 3  # voxels, over which the change at a border is taken
 _FLOOR = 0.05  # of a guide's mean, so that an empty voxel has a logarithm

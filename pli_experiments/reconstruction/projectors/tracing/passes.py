@@ -7,7 +7,7 @@ import numpy as np
 
 from pli_experiments.arrays import Floats, Integers
 from pli_experiments.compiled import bare_kernel
-from pli_experiments.projection.joseph import (
+from pli_experiments.reconstruction.projectors.tracing.joseph import (
     BATCH,
     LANES,
     Batch,

@@ -9,6 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from pli_experiments.reconstruction.penalties.base import Penalty
 from pli_experiments.reconstruction.penalties.lesions import Lesion, voxels_within
+from pli_experiments.reconstruction.penalties.packaged import TotalVariationPenalty
 from pli_experiments.reconstruction.tissue.parameters import IMAGES, LIFETIME_SPREAD, Parameter
 from pli_experiments.reconstruction.tissue.problem import TissueProblem
 
@@ -19,7 +20,10 @@ UPTAKES = (1, 4)  # its activity over that of its surroundings
 
 
 def kept_contrast(
-    tissue: TissueProblem, strength: float, threshold: float | None, penalty: Penalty
+    tissue: TissueProblem,
+    strength: float,
+    threshold: float | None,
+    penalty: Penalty | None = None,
 ) -> list[dict[str, Any]]:
     """Return a row for a round lesion of each size and uptake, in the object's usual activity.
 
@@ -27,6 +31,7 @@ def kept_contrast(
     own, as in `joint_guided`. `kept` is then the mean over scans.
     """
     problem, grid = tissue.problem, tissue.problem.scan.grid
+    penalty = penalty or TotalVariationPenalty()
     events = float(
         np.median(
             tissue.emitted(np.tile(tissue.start, (len(tissue.sensitivity), 1))) * tissue.sensitivity

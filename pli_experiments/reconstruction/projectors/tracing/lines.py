@@ -12,7 +12,7 @@ from scipy.special import ndtr
 
 from pli_experiments.arrays import Floats, Integers
 from pli_experiments.model.grid import Grid
-from pli_experiments.projection import joseph, passes
+from pli_experiments.reconstruction.projectors.tracing import joseph, passes
 from pli_experiments.threads import even_slices, in_threads
 
 REACH_SIGMAS = 3.0  # of the TOF kernel, beyond the edge of its bin

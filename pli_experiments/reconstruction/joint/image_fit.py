@@ -15,10 +15,10 @@ from pli_experiments import progress
 from pli_experiments.arrays import Floats, Integers
 from pli_experiments.compiled import kernel
 from pli_experiments.reconstruction.forward_model import BinnedEvents
+from pli_experiments.reconstruction.joint.jumps import Jumps
 from pli_experiments.reconstruction.penalties.base import Penalty
 from pli_experiments.reconstruction.penalties.packaged import TotalVariationPenalty
 from pli_experiments.reconstruction.projectors.sampled import SampledEvents
-from pli_experiments.reconstruction.tissue.jumps import Jumps
 from pli_experiments.reconstruction.tissue.parameters import IMAGES, Parameter
 from pli_experiments.reconstruction.tissue.problem import TissueProblem
 from pli_experiments.reconstruction.tissue.scores import Scores, emitted_by_bin, evaluate

@@ -15,9 +15,9 @@ from pli_experiments.reconstruction.cross_validation import (
     held_out_parts,
 )
 from pli_experiments.reconstruction.forward_model import BinnedEvents
+from pli_experiments.reconstruction.joint.image_fit import ImageFit
 from pli_experiments.reconstruction.penalties.base import Penalty
 from pli_experiments.reconstruction.projectors.sampled import SampledEvents
-from pli_experiments.reconstruction.tissue.image_fit import ImageFit
 from pli_experiments.reconstruction.tissue.problem import TissueProblem
 from pli_experiments.reconstruction.tissue.scores import emitted_by_bin, evaluate
 from pli_experiments.threads import in_threads

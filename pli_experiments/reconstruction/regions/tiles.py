@@ -10,11 +10,11 @@ from pli_experiments import limits
 from pli_experiments.arrays import Floats, Integers, Mask
 from pli_experiments.errors import InputError
 from pli_experiments.model.grid import Grid
+from pli_experiments.reconstruction.penalties.kept_contrast import own_share
 from pli_experiments.reconstruction.problem import Problem
-from pli_experiments.reconstruction.tissue.kept_contrast import own_share
+from pli_experiments.reconstruction.regions.regional_fit import Layout, fit_groups, sharper
 from pli_experiments.reconstruction.tissue.parameters import REGION_SD, REGIONAL, Parameter
 from pli_experiments.reconstruction.tissue.problem import TissueProblem
-from pli_experiments.reconstruction.tissue.regional_fit import Layout, fit_groups, sharper
 
 _WANTED_ERROR = 0.06  # of the lifetime of a tile with the mean activity, as a fraction
 _LARGEST_MM, _FEWEST_VOXELS, _MOST_BY_DEFAULT = 100.0, 3, 150

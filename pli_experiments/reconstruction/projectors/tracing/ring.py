@@ -12,7 +12,11 @@ from pli_experiments.arrays import Floats, Integers
 from pli_experiments.compiled import kernel
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.scanner import TOF_REACH_SIGMAS, Ring
-from pli_experiments.projection.siddon import Geometry, empty_footprint, trace_pair
+from pli_experiments.reconstruction.projectors.tracing.siddon import (
+    Geometry,
+    empty_footprint,
+    trace_pair,
+)
 
 
 class RingRows(NamedTuple):

@@ -9,11 +9,15 @@ from scipy import stats
 from pli_experiments.model.events import RingEvents
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.scanner import Scanner
-from pli_experiments.projection import runs, sparse
-from pli_experiments.projection.known_rows import matrix_of
-from pli_experiments.projection.ring import RingMatrix, RingRows
-from pli_experiments.projection.siddon import Geometry, empty_footprint, trace_pair
 from pli_experiments.reconstruction.problem import Problem
+from pli_experiments.reconstruction.projectors.tracing import runs, sparse
+from pli_experiments.reconstruction.projectors.tracing.known_rows import matrix_of
+from pli_experiments.reconstruction.projectors.tracing.ring import RingMatrix, RingRows
+from pli_experiments.reconstruction.projectors.tracing.siddon import (
+    Geometry,
+    empty_footprint,
+    trace_pair,
+)
 from pli_experiments.reconstruction.scans.ring import RingScan
 from pli_experiments.reconstruction.settings import OsEm
 

@@ -22,8 +22,8 @@ from pli_experiments.reconstruction.forward_model import BINS, BinnedEvents
 from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.reconstruction.projectors.binned_lines import BinnedLines
 from pli_experiments.reconstruction.projectors.sampled import SampledEvents
+from pli_experiments.reconstruction.regions.groups import cells_of, groups_around
 from pli_experiments.reconstruction.settings import OsEm
-from pli_experiments.reconstruction.tissue.groups import cells_of, groups_around
 from pli_experiments.reconstruction.tissue.parameters import (
     CALIBRATION,
     COUNT,

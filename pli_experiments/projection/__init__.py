@@ -1,1 +1,0 @@
-"""This package holds lines of response through an image grid: system matrices and sensitivity."""

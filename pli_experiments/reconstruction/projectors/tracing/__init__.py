@@ -1,0 +1,1 @@
+"""Lines through a grid: a ring's matrix, the tracing of 3D lines, and the sensitivity."""

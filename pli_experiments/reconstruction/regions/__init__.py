@@ -1,0 +1,1 @@
+"""Fits without a penalty, of users' regions and of tiles."""

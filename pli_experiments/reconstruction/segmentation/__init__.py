@@ -1,0 +1,1 @@
+"""The segments of the guiding images, and the test of which of them differ."""
