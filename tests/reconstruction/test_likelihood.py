@@ -174,7 +174,7 @@ def test_the_hot_loop_uses_vector_instructions(problems):
 
 @pytest.mark.slow
 def test_a_generic_processor_gives_the_same():
-    tests = [__file__, ROOT / "tests/projection/test_lines.py"]
+    tests = [__file__, ROOT / "tests/reconstruction/projectors/test_lines.py"]
     only = "(equals_the_direct_sum and realistic and (start or scattered)) or fused_pass"
     environment = os.environ | {
         "NUMBA_CPU_NAME": "generic",
