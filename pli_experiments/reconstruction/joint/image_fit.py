@@ -107,6 +107,9 @@ class ImageFit:
         """
         self._jumps, self._levels = Jumps(labels), levels
         self.images, self.shared = self._bounded(self.images + shift, self.shared)
+        # A step that remembers its forces would go on pulling at the edges that are now free.
+        if forget := getattr(self._proximal, "forget", None):
+            forget(np.ptp(labels, axis=0) > 0)
 
     def converge(
         self, strengths: Floats, tolerance: float, is_hopeless: Callable[[], bool] = lambda: False

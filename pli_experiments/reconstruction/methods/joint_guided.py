@@ -13,7 +13,7 @@ from pli_experiments.reconstruction.problem import Iterate, Problem
 from pli_experiments.reconstruction.projectors.sampled import SampledEvents
 from pli_experiments.reconstruction.segmentation.borders import along_true_edges
 from pli_experiments.reconstruction.segmentation.guidance import Segments, least_errors
-from pli_experiments.reconstruction.segmentation.segments import Guide, segments_of
+from pli_experiments.reconstruction.segmentation.segments import Guide, pooled, segments_of
 from pli_experiments.reconstruction.tissue.parameters import Parameter
 from pli_experiments.reconstruction.tissue.problem import TissueProblem
 from pli_experiments.validation.conversion import settings
@@ -73,10 +73,10 @@ class JointGuided(Joint):
 
 
 def _guides(tissue: TissueProblem, fit: ImageFit) -> list[Guide]:
-    images = {
-        "activity": tissue.activity / tissue.problem.projector.prompt_share,
-        **tissue.problem.guides,
-    }
+    problem, support = tissue.problem, tissue.support
+    events = problem.scan.events / support.sum()
+    activity = pooled(tissue.activity / problem.projector.prompt_share, support, events)
+    images = {"activity": activity, **problem.guides}
     if tissue.free[Parameter.INTENSITY]:
         images["intensity"] = tissue.image(expit(fit.parameters[:, Parameter.INTENSITY]))
     return [Guide(image, _STEPS[name]) for name, image in images.items()]

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 
@@ -14,7 +13,6 @@ from pli_experiments.reconstruction.solvers.tv_denoising import TvDenoiser
 from pli_experiments.validation.conversion import settings
 from pli_experiments.validation.fields import NonNegative, Positive
 
-_INNER_ITERATIONS = 40
 _SHARPNESS = 0.85  # what the blur of its edge leaves of a contrast, as simulated lesions show it
 
 
@@ -46,8 +44,7 @@ class TotalVariationPenalty(Penalty):
     def proximal(self, support: Mask, spacing_mm: Sequence[float], images: int) -> Proximal:
         """Build a compiled denoiser, which solves the dual problem."""
         has_diagonals = self.has_diagonals(support.ndim)
-        denoiser = TvDenoiser(support, has_diagonals, spacing_mm, images, self.epsilon)
-        return partial(denoiser, iterations=_INNER_ITERATIONS)
+        return TvDenoiser(support, has_diagonals, spacing_mm, images, self.epsilon)
 
     def kept_contrast(self, lesion: Lesion, strength: float) -> float:
         """Return 1 − β·surface / (information·contrast), after Strong and Chan (2003)."""

@@ -18,6 +18,7 @@ from pli_experiments.reconstruction.tissue.problem import TissueProblem
 
 _WANTED_ERROR = 0.06  # of the lifetime of a tile with the mean activity, as a fraction
 _LARGEST_MM, _FEWEST_VOXELS, _MOST_BY_DEFAULT = 100.0, 3, 150
+_SMOOTHING = 0.1  # of a tile's side, which is large where the activity image is noisy
 _SLIVER = 0.3  # of the largest tile's voxels; a smaller one at the object's edge joins the next
 # The SD of the prior on a tile's log lifetime. It keeps a nearly empty tile finite, and draws one
 # with an error of 10% toward the mean by a hundredth of its contrast.
@@ -57,7 +58,10 @@ def fit_tiles(problem: Problem, shown: Mask, side_mm: float | None = None) -> Ti
     fit = fit_groups(Layout(tissue, of_pixel, of_pixel, sds, len(sds)), "tiles")
     lifetime_ns = np.exp(fit.parameters[:, Parameter.LIFETIME])
     errors = np.sqrt(np.diag(fit.covariance[:, Parameter.LIFETIME, :, Parameter.LIFETIME]))
-    local = _local_error(events, others, numbers, errors, grid, problem.scan.scanner.tof_sigma_mm)
+    blurs_mm = max(_SMOOTHING * side_mm, grid.pixel_mm), problem.scan.scanner.tof_sigma_mm
+    local = _local_error(
+        events, others, numbers, errors, np.outer(blurs_mm, np.reciprocal(grid.spacing_mm))
+    )
     return Tiles(side_mm, numbers, lifetime_ns, lifetime_ns * errors, local)
 
 
@@ -112,17 +116,18 @@ def _default_side_mm(tissue: TissueProblem, shown: Mask, events: float, others: 
 
 
 def _local_error(
-    events: Floats, others: float, numbers: Integers, errors: Floats, grid: Grid, sigma_mm: float
+    events: Floats, others: float, numbers: Integers, errors: Floats, widths: Floats
 ) -> Floats:
     """A voxel's information is its events, times their fraction among all that its TOF reaches.
 
-    The fitted tiles say what error goes with how much of that.
+    The fitted tiles say what error goes with how much of that. `widths` are in voxels along
+    each axis, of the smoothing against noise and of the TOF's blur.
     """
-    shown, spacing_mm = numbers >= 0, np.array(grid.spacing_mm)
+    shown = numbers >= 0
     own, near = (
         ndimage.gaussian_filter(events * shown, width)
         / ndimage.gaussian_filter(shown.astype(float), width).clip(min=1e-9)
-        for width in (1.0, sigma_mm / spacing_mm)
+        for width in widths
     )
     information = np.where(shown, own**2 / (near + others + 1e-30), np.nan) + 1e-30
     by_tile = np.bincount(numbers[shown], information[shown])

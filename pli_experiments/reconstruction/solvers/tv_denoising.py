@@ -17,6 +17,7 @@ from pli_experiments.compiled import bare_kernel, kernel
 from pli_experiments.reconstruction.solvers.neighbours import forward_steps
 
 _ABSENT = 1e18  # the reach of a pixel outside the support, which keeps its pairs without force
+_ITERATIONS = 40  # which cost about as much as the projections between two calls
 _TILE = 512  # pixels, whose data stay in the cache from one loop to the next
 
 
@@ -41,8 +42,17 @@ class TvDenoiser:
         self._forces = np.zeros((count, len(steps), len(flat)), np.float32)
         self._strengths: Floats = np.ones(count)
 
+    def forget(self, images: Mask) -> None:
+        """Start the next call afresh for these images."""
+        self._forces[images] = 0
+
     def __call__(
-        self, images: Floats, gradient: Floats, metric: Floats, strengths: Floats, iterations: int
+        self,
+        images: Floats,
+        gradient: Floats,
+        metric: Floats,
+        strengths: Floats,
+        iterations: int = _ITERATIONS,
     ) -> Floats:
         """Denoise z = images + M⁻¹·gradient. Both are `[pixel, image]`, and `metric` is M."""
         if (strengths != self._strengths).any():

@@ -32,13 +32,13 @@ def with_tiles(lifetime: Layer, images: Mapping[str, Floats], local_error: Float
     return [
         lifetime._replace(limits=limits, opacity=_opacity(local_error)),
         Layer(
-            "Mean lifetime of each tile (ns)",
+            "Lifetime of the tiles (ns)",
             tiles_ns,
             limits,
             lifetime.colours,
             _opacity(errors_ns / tiles_ns),
         ),
-        Layer("Standard error of each tile (ns)", errors_ns, (0.0, highest_ns), "magma"),
+        Layer("Error of the tiles (ns)", errors_ns, (0.0, highest_ns), "magma"),
     ]
 
 
