@@ -6,14 +6,15 @@ import numpy as np
 from scipy.special import expit
 
 from pli_experiments import progress
+from pli_experiments.arrays import Integers
 from pli_experiments.reconstruction.joint.image_fit import ImageFit
 from pli_experiments.reconstruction.joint.strengths import Folds
 from pli_experiments.reconstruction.methods.joint import Joint
 from pli_experiments.reconstruction.problem import Iterate, Problem
 from pli_experiments.reconstruction.projectors.sampled import SampledEvents
-from pli_experiments.reconstruction.segmentation.borders import along_true_edges
+from pli_experiments.reconstruction.segmentation.borders import along_true_edges, without_speckle
 from pli_experiments.reconstruction.segmentation.guidance import Segments, least_errors
-from pli_experiments.reconstruction.segmentation.segments import Guide, pooled, segments_of
+from pli_experiments.reconstruction.segmentation.segments import Guide, segments_of
 from pli_experiments.reconstruction.tissue.parameters import Parameter
 from pli_experiments.reconstruction.tissue.problem import TissueProblem
 from pli_experiments.validation.conversion import settings
@@ -51,8 +52,7 @@ class JointGuided(Joint):
         if may_guide:
             progress.note("finding the segments")
             fit.anchor()
-            guides = _guides(tissue, fit)
-            labels = along_true_edges(segments_of(guides, tissue.support), guides, tissue.support)
+            labels = _labels(tissue, _guides(tissue, fit))
             segments = Segments(tissue, labels, fit, folds.first_half)
             regions = segments.regions(fit, 2, self.threshold)
             if self.guidance is None and regions.counts.max() > 1:
@@ -72,11 +72,17 @@ class JointGuided(Joint):
         return bool(regions.counts.max() > 1)
 
 
+def _labels(tissue: TissueProblem, guides: list[Guide]) -> Integers:
+    support = tissue.support
+    labels = along_true_edges(segments_of(guides, support), guides, support)
+    return without_speckle(labels, support, tissue.problem.scan.events / support.sum())
+
+
 def _guides(tissue: TissueProblem, fit: ImageFit) -> list[Guide]:
-    problem, support = tissue.problem, tissue.support
-    events = problem.scan.events / support.sum()
-    activity = pooled(tissue.activity / problem.projector.prompt_share, support, events)
-    images = {"activity": activity, **problem.guides}
+    images = {
+        "activity": tissue.activity / tissue.problem.projector.prompt_share,
+        **tissue.problem.guides,
+    }
     if tissue.free[Parameter.INTENSITY]:
         images["intensity"] = tissue.image(expit(fit.parameters[:, Parameter.INTENSITY]))
     return [Guide(image, _STEPS[name]) for name, image in images.items()]

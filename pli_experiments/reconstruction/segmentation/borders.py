@@ -18,6 +18,7 @@ _FLOOR = 0.05  # of a guide's mean, so that an empty voxel has a logarithm
 _STANDS_OUT = 3.5  # SDs of the texture's changes
 _LEAST = 0.8  # of a guide's step; a blurred edge shows only a part of it over so few voxels
 _SMOOTHING = 1.5  # voxels, which leave the texture and remove most of the noise
+_POOLED, _LEAST_SIGMA = 300, 0.7  # events under a Gaussian, and its least useful SD in voxels
 _QUANTILE = 0.3  # of the changes; the larger ones may lie at true edges
 
 
@@ -44,6 +45,20 @@ def along_true_edges(labels: Integers, guides: Sequence[Guide], support: Mask) -
         sums[gone] = sums[:, gone] = sums[kept, kept] = 0
         merged[merged == gone] = kept
     return np.unique(merged, return_inverse=True)[1][labels]
+
+
+def without_speckle(labels: Integers, support: Mask, events_per_voxel: float) -> Integers:
+    """Where few events make the borders ragged, give each voxel the usual label around it."""
+    sigma = (_POOLED / events_per_voxel) ** (1 / support.ndim) / np.sqrt(4 * np.pi)
+    if sigma < _LEAST_SIGMA:
+        return labels
+    image = np.full(support.shape, -1)
+    image[support] = labels
+    votes = [
+        ndimage.gaussian_filter((image == label).astype(np.float32), sigma)[support]
+        for label in range(labels.max() + 1)
+    ]
+    return np.unique(np.argmax(votes, axis=0), return_inverse=True)[1]
 
 
 def _texture_sd(values: Floats, support: Mask) -> float:

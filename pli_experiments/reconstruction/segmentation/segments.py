@@ -21,7 +21,6 @@ _STRENGTH, _ITERATIONS = 0.7, 120  # of the denoising; the first is in SDs of th
 _THICK = 0.1  # the share of a segment's pixels that lie inside it, below which it is a shell
 _PEAK_STEPS = 3.0  # by which a thin segment must top its surroundings, to be a small lesion
 _MOST_SEGMENTS = 48  # beyond them, some would differ in their lifetimes by chance
-_POOLED, _LEAST_SIGMA = 80, 0.4  # events under a Gaussian, and its least useful SD in pixels
 _SWEEPS, _TENSION = 8, 0.5  # the tension is the cost of each neighbour in another segment
 
 
@@ -30,15 +29,6 @@ class Guide(NamedTuple):
 
     image: Floats
     step: float
-
-
-def pooled(activity: Floats, support: Mask, events_per_pixel: float) -> Floats:
-    """Smooth an activity whose pixels have so few events that its segments would be speckled."""
-    sigma = (_POOLED / events_per_pixel) ** (1 / support.ndim) / np.sqrt(4 * np.pi)
-    if sigma < _LEAST_SIGMA:
-        return activity
-    total, weight = (ndimage.gaussian_filter(each * support, sigma) for each in (activity, 1.0))
-    return total / weight.clip(min=1e-9)
 
 
 def segments_of(guides: Sequence[Guide], support: Mask) -> Integers:
