@@ -2,6 +2,7 @@
 
 import os
 import re
+import select
 import sys
 import textwrap
 from contextlib import suppress
@@ -57,6 +58,15 @@ def say(text: str, stream: TextIO | None = None) -> None:
 def complain(text: str) -> None:
     """Print a warning or an error in the same way."""
     say(text, sys.stderr)
+
+
+def discard_closed_output() -> None:
+    """Discard what goes to a terminal or a pipe that has closed, since writing there would fail."""
+    for descriptor in (1, 2):
+        (watched := select.poll()).register(descriptor, 0)
+        if any(event & (select.POLLHUP | select.POLLERR) for _, event in watched.poll(0)):
+            with Path(os.devnull).open("wb") as nowhere:
+                os.dup2(nowhere.fileno(), descriptor)
 
 
 def harmless(text: str) -> str:

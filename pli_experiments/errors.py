@@ -26,6 +26,14 @@ class ProgramError(RuntimeError):
             self.add_note(f"The end of the program's error output:\n{output}")
 
 
+class Stopped(SystemExit):
+    """SIGTERM or SIGHUP has ended the run. The exit status is the one that a shell would show."""
+
+    def __init__(self, signal_number: int) -> None:
+        super().__init__(128 + signal_number)
+        self.signal_number = signal_number
+
+
 def suggestion(wrong: str, known: Sequence[str]) -> str:
     """Return a sentence that offers the nearest known name, and lists the others."""
     close = difflib.get_close_matches(wrong, known, n=1)

@@ -7,6 +7,7 @@ import io
 import os
 import select
 import shlex
+import signal
 import sys
 import traceback
 import warnings
@@ -18,8 +19,8 @@ from types import ModuleType
 from pli_experiments import __version__
 from pli_experiments.cli import flags, help_texts
 from pli_experiments.config.invocation import Invocation
-from pli_experiments.console import complain
-from pli_experiments.errors import InputError, is_for_users
+from pli_experiments.console import complain, discard_closed_output
+from pli_experiments.errors import InputError, Stopped, is_for_users
 from pli_experiments.store.folders import log_file
 
 FAILED, MISTAKE, INTERRUPTED, UNREAD = 1, 2, 130, 141
@@ -41,8 +42,11 @@ def main(argv: Sequence[str] | None = None) -> int:
             sys.stdout.flush()
             return status
     except KeyboardInterrupt:
-        complain("\ninterrupted; what was finished is kept, and the same command resumes")
+        _say_stopped("\ninterrupted")
         return INTERRUPTED
+    except Stopped as stop:
+        _say_stopped(f"stopped by {signal.Signals(stop.signal_number).name}")
+        return 128 + stop.signal_number
     except InputError as error:
         _complain(str(error), error, argv)
         return MISTAKE
@@ -55,6 +59,11 @@ def main(argv: Sequence[str] | None = None) -> int:
             file=sys.stderr,
         )
         return FAILED
+
+
+def _say_stopped(how: str) -> None:
+    discard_closed_output()
+    complain(f"{how}; what was finished is kept, and the same command resumes")
 
 
 def _reader_has_left() -> bool:

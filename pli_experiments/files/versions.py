@@ -17,6 +17,7 @@ VERSIONS = {
     "manifest": 4,
     "phantom": 2,
     "result": 1,
+    "slurm array": 1,
     "spectrum fit": 2,
     "truth": 1,
 }

@@ -52,7 +52,9 @@ class Study:
         self._seen: set[str] = set()
         self.folder = folders.output_folder(config.output_dir, name)
         imports, results = tuple(invocation.import_folders), Store(self.folder / RESULTS)
-        self._workplace = Workplace(self.cache, results, imports, config.recompute)
+        self._workplace = Workplace(
+            self.cache, results, imports, config.recompute, is_named=bool(config.output_dir)
+        )
         self.manifest = new_manifest("study", invocation.text, settings)
         self.manifest |= {"jobs": [], "reconstructions": [], "computed": 0, "reused": 0}
         self.manifest["published"] = {}

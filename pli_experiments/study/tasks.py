@@ -93,7 +93,8 @@ class Task:
 class Workplace:
     """What a worker must know of the run, in whatever process or on whatever machine.
 
-    With `recompute`, no result is taken from the cache.
+    With `recompute`, no result is taken from the cache. The run `is_named` if the user chose its
+    folder.
     """
 
     cache: Store
@@ -101,6 +102,7 @@ class Workplace:
     import_folders: tuple[str, ...]
     recompute: bool = False
     working_folder: Path = field(default_factory=Path.cwd, kw_only=True)
+    is_named: bool = field(default=True, kw_only=True)
 
     def entered(self, recipe: Recipe) -> AbstractContextManager[None]:
         """Work in the submitter's folder. Only a program fails on a machine that lacks it."""

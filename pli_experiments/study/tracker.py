@@ -35,7 +35,8 @@ class Tracker:
         total: int = 0,
         where: str = "",
     ) -> None:
-        self._labels, self._progress, self._total, self._where = waiting, progress, total, where
+        self._labels, self._progress, self._total = waiting, progress, total
+        self._doing = f"Reconstructing {where}"
         names = dict.fromkeys(name for labels in waiting.values() for name in labels)
         varying = [n for n in names if len({str(each.get(n)) for each in waiting.values()}) > 1]
         self._named = list(dict.fromkeys([*varying, "method", "replicate"]))
@@ -63,11 +64,17 @@ class Tracker:
             if self._running or not self._workers:
                 self._report()
 
+    def describe(self, doing: str) -> None:
+        """Say what is under way, for an engine that cannot see a reconstruction start."""
+        with self._lock:
+            self._doing = doing
+            self._report()
+
     def _setting(self, key: str) -> _Setting:
         return tuple(item for item in self._labels[key].items() if item[0] != "replicate")
 
     def _report(self) -> None:
-        doing = f"Reconstructing {self._where}"
+        doing = self._doing
         if self._running:
             labels = self._labels[next(iter(self._running))]
             shown = (name for name in self._named if labels.get(name) is not None)

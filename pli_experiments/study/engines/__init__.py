@@ -1,3 +1,3 @@
-"""This package says where tasks run: in local processes, through submitit, on Dask, or by a
-launcher plug-in.
+"""This package says where tasks run: in local processes, through submitit, on Slurm, on Dask, or by
+a launcher plug-in.
 """

@@ -13,8 +13,6 @@ from pli_experiments.study.jobs import Job
 from pli_experiments.study.tasks import Task, Workplace
 from pli_experiments.study.tracker import Tracker
 
-_SUBMITIT = {"LocalLauncher": "local", "SlurmLauncher": "slurm"}
-
 
 class Engine(Protocol):
     """An engine runs tasks somewhere.
@@ -46,14 +44,18 @@ def engine_for(job: Job) -> Engine:
     if kind == "JoblibLauncher":
         # The same pool of processes as Hydra's, but one that outlives the death of a worker.
         return LocalEngine(launcher.n_jobs if launcher.n_jobs > 0 else cores, always_apart=True)
-    if kind not in _SUBMITIT:
+    if kind not in ("LocalLauncher", "SlurmLauncher"):
         return PluginEngine(launcher)
-
-    from pli_experiments.study.engines.submitit_jobs import SubmititEngine  # needs an extra
-
     raw: Any = OmegaConf.to_container(launcher)
     if "${hydra.sweep.dir}" in raw["submitit_folder"]:
         launcher.submitit_folder = ""  # its default, which the run's own folder replaces
     parameters: Any = OmegaConf.to_container(launcher, resolve=True)
     del parameters["_target_"]
-    return SubmititEngine(_SUBMITIT[kind], parameters, cores)
+    if kind == "SlurmLauncher":
+        from pli_experiments.study.engines.slurm.engine import SlurmEngine
+
+        return SlurmEngine(parameters)
+
+    from pli_experiments.study.engines.submitit_local import SubmititEngine  # needs an extra
+
+    return SubmititEngine(parameters, cores)
