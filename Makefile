@@ -47,7 +47,8 @@ lowest: $(BIN)/python
 	.venv/lowest/bin/pip install --quiet --constraint .venv/lowest/constraints.txt \
 		--editable '.[all]' hypothesis pytest pytest-xdist
 	.venv/lowest/bin/pytest --numprocesses auto --maxprocesses 4 -p no:cacheprovider \
-		tests/api tests/files tests/release/test_stored.py tests/study/test_clusters.py
+		tests/api tests/files tests/release/test_stored.py tests/study/test_clusters.py \
+		tests/study/test_slurm_parts.py
 
 # Pins the newest versions that pyproject.toml allows.
 constraints:

@@ -1,4 +1,3 @@
-import os
 import re
 import signal
 import subprocess
@@ -51,31 +50,6 @@ class Faulty:
 def faulty_method(tmp_path):
     write(tmp_path / "mine/faulty_method.py", METHOD)
     write(tmp_path / "mine/method/faulty.yaml", "_target_: faulty_method.Faulty\nfault: crash")
-
-
-@pytest.fixture
-def slurm(tmp_path, monkeypatch):
-    program = (Path(__file__).parent / "stand_in_slurm.py").read_text()
-    for name in ("sbatch", "srun", "sacct", "squeue", "scancel", "scontrol"):
-        write(tmp_path / "bin" / name, f"#!{sys.executable}\n{program}").chmod(0o755)
-    (tmp_path / "slurm").mkdir()
-    monkeypatch.setenv("PATH", f"{tmp_path / 'bin'}{os.pathsep}{os.environ['PATH']}")
-    monkeypatch.setenv("SLURM_STAND_IN", str(tmp_path / "slurm"))
-    import submitit
-
-    watcher = submitit.SlurmJob.watcher
-    monkeypatch.setattr(submitit.SlurmJob, "watcher", type(watcher)(delay_s=1))
-    return tmp_path / "slurm"
-
-
-def final_states(slurm):
-    """A job hands in its result a moment before its process ends."""
-    for _ in range(10 * PATIENCE_S):
-        states = [file.read_text() for file in sorted(slurm.glob("*.state"))]
-        if all(states) and "RUNNING" not in states:
-            break
-        time.sleep(0.1)
-    return states
 
 
 def is_alive(process):
@@ -141,18 +115,15 @@ def test_any_other_launcher_plugin_gives_the_usual_numbers(pli, monkeypatch):
 
 
 @pytest.mark.slow
-def test_slurm_gets_arrays_within_its_limit_and_a_job_lost_with_its_node_again(pli, slurm):
-    words = ["scanner.crt_ps=300,400,500,600", "method=faulty", "method.faulty.fault=node"]
-    pli(*FAULTY, *words, "hydra/launcher=slurm", "output_dir=out")
-    assert metrics("out")["crt_ps"].nunique() == 4
-    assert final_states(slurm) == ["NODE_FAIL", *["COMPLETED"] * 4]
-    script = (slurm / "100.sh").read_text()
-    assert "--array=0-2" in script
-    assert "--mem=1GB" in script
+def test_under_submitit_a_job_that_dies_as_a_whole_runs_once_more(pli):
+    words = ["scanner.crt_ps=300", "method=faulty", "method.faulty.fault=node"]
+    pli(*FAULTY, *words, "hydra/launcher=submitit_local", "output_dir=out")
+    assert Path("failed_once").exists()
+    assert len(list(Path("out/launcher").glob("*/*.err"))) == 2
 
 
 @pytest.mark.slow
-def test_dask_and_slurm_give_a_volume_the_usual_numbers(pli, slurm):
+def test_dask_gives_a_volume_the_usual_numbers(pli):
     words = [
         "run",
         "experiment=nema",
@@ -162,16 +133,15 @@ def test_dask_and_slurm_give_a_volume_the_usual_numbers(pli, slurm):
     ]
     words += ["method=gamma", "acquisition.events=3e4", "uncertainty.regions=false", "replicates=1"]
     with dask(1) as cluster:
-        engines = "n_jobs=1", f"dask_scheduler={cluster.scheduler_address}", "hydra/launcher=slurm"
+        engines = "n_jobs=1", f"dask_scheduler={cluster.scheduler_address}"
         for number, engine in enumerate(engines):
             pli(*words, engine, f"output_dir={number}", f"cache_dir=cache{number}")
             assert manifest(str(number))["computed"] == 1
             assert metrics(str(number)).equals(metrics("0"))
-    assert final_states(slurm) == ["COMPLETED"]
 
 
 @pytest.mark.slow
-def test_slurms_memory_is_checked_against_the_request_and_not_this_machine(pli, slurm):
+def test_slurms_memory_is_checked_against_the_request_and_not_this_machine(pli):
     def dry_run(*words, status=0):
         outcome = pli("run", *BIG, "--dry-run", "acquisition.events=2e8", *words, status=status)
         return outcome.out + outcome.err
@@ -192,17 +162,9 @@ def test_slurms_memory_is_checked_against_the_request_and_not_this_machine(pli, 
 
 
 @pytest.mark.slow
-def test_slurm_takes_memory_per_cpu_alone_and_its_refusal_is_passed_on(pli, slurm):
-    words = [*SWEEP, "replicates=1", "scanner.crt_ps=300", "hydra/launcher=slurm"]
-    assert "invalid partition" in pli(*words, "hydra.launcher.partition=none_such", status=2).err
-    pli(*words, "hydra.launcher.mem_per_cpu=2G", "output_dir=out")
-    assert "--mem-per-cpu=2G" in (slurm / "100.sh").read_text()
-    assert manifest("out")["computed"] == 1
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("engine", ["slurm", "submitit_local", "dask"])
-def test_ctrl_c_cancels_what_was_submitted(pli, slurm, engine):
+@pytest.mark.parametrize("engine", ["submitit_local", "dask"])
+@pytest.mark.parametrize(("stop", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, -15)])
+def test_a_signal_ends_what_was_submitted(pli, engine, stop, status):
     with dask(1) if engine == "dask" else nullcontext() as cluster:
         where = (
             f"dask_scheduler={cluster.scheduler_address}" if cluster else f"hydra/launcher={engine}"
@@ -223,14 +185,12 @@ def test_ctrl_c_cancels_what_was_submitted(pli, slurm, engine):
         ):
             time.sleep(0.05)
         hanging = psutil.Process(int(Path("hanging").read_text()))
-        process.send_signal(signal.SIGINT)
-        assert process.wait(PATIENCE_S) == 130
+        process.send_signal(stop)
+        assert process.wait(PATIENCE_S) == status
         deadline = time.monotonic() + PATIENCE_S
         while is_alive(hanging) and time.monotonic() < deadline:
             time.sleep(0.05)
         assert not is_alive(hanging)
-    states = {file.read_text() for file in slurm.glob("*.state")}
-    assert states == ({"CANCELLED by 0"} if engine == "slurm" else set())
 
 
 @pytest.mark.parametrize(
@@ -246,12 +206,3 @@ def test_a_jobs_own_cgroup_limits_the_memory(tmp_path, monkeypatch, own, limit_f
     write(tmp_path / "memory.max", "max\n")
     write(tmp_path / limit_file, "123456789\n")
     assert machine.memory_bytes() == 123456789
-
-
-@pytest.mark.slow
-def test_without_accounting_a_killed_job_is_not_awaited_for_ever(pli, slurm, monkeypatch):
-    monkeypatch.setattr("pli_experiments.study.engines.submitit_jobs._QUEUE_POLL_S", 0.3)
-    for name in ("sacct", "srun"):  # the second ends each job before it has any result
-        write(slurm.parent / "bin" / name, "#!/bin/sh\nexit 1").chmod(0o755)
-    said = pli(*FAULTY, "method=gamma", "hydra/launcher=slurm", status=1).out
-    assert "ended as UNKNOWN" in " ".join(said.split())

@@ -52,9 +52,9 @@ class Desk:
 
     def __init__(self, cluster, folder, held):
         self.cluster, self.folder, self._held = cluster, folder.resolve(), held
-        write(folder / "mine/gate.py", METHODS)
+        write(folder / "mine/waiting.py", METHODS)
         for name in ("Early", "Gated"):
-            write(folder / f"mine/method/{name.lower()}.yaml", f"_target_: gate.{name}")
+            write(folder / f"mine/method/{name.lower()}.yaml", f"_target_: waiting.{name}")
         held.callback(lambda: self.cancel(*self.jobs()))
 
     def python(self, code, *words, before=(), **options):
@@ -300,7 +300,7 @@ def test_after_a_kill_only_the_folders_own_jobs_count_and_only_while_they_fit(de
     desk.wait_for_states("CANCELLED", "PENDING", "PENDING")
     desk.kill()
 
-    write(desk.folder / "mine/gate.py", METHODS.replace("0.5", "0.4"))
+    write(desk.folder / "mine/waiting.py", METHODS.replace("0.5", "0.4"))
     desk.start(OUT, CLOSED, "replicates=2")
     desk.wait_for_text("Cancelled 2 Slurm jobs whose settings or code")
     desk.wait_for(lambda: desk.states().count("PENDING") == 2)
