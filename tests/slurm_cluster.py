@@ -26,7 +26,11 @@ PACKAGES = {
     "ip": "iproute2",
     "nsenter": "util-linux",
 }
-ACCOUNTING_PACKAGES = {"slurmdbd": "slurmdbd", "mariadbd": "mariadb-server-core"}
+ACCOUNTING_PACKAGES = {
+    "slurmdbd": "slurmdbd",
+    "mariadbd": "mariadb-server-core",
+    "my_print_defaults": "mariadb-client-core",
+}
 _PATH = f"{os.environ['PATH']}{os.pathsep}/usr/sbin{os.pathsep}/sbin"
 _PATIENCE_S = 600
 _SETTINGS = {
@@ -138,12 +142,11 @@ class Cluster:
         wait_until(lambda: self._has_started("slurmd", "sinfo", "--format=%t", shows="idle"))
 
     def start_accounting(self):
-        (self.folder / "database").mkdir()
-        self.start_daemon(
-            f"mariadbd --no-defaults --user=root --skip-grant-tables --bind-address=127.0.0.1 "
-            f"--datadir={self.folder}/database --socket={self.folder}/database.socket "
-            "--innodb-flush-log-at-trx-commit=0"
-        )
+        options = ["--no-defaults", "--user=root", f"--datadir={self.folder}/database"]
+        options += ["--skip-name-resolve", "--innodb-flush-log-at-trx-commit=0"]
+        self.ask("mariadb-install-db", *options)
+        options += ["--skip-grant-tables", "--bind-address=127.0.0.1"]
+        self.start_daemon(f"mariadbd {' '.join(options)} --socket={self.folder}/database.socket")
         wait_until((self.folder / "database.socket").exists)
         self.configure("slurmdbd.conf", _DATABASE)
         self.start_daemon("slurmdbd -D")

@@ -23,11 +23,13 @@ class _Display:
     def __init__(self, is_live: bool) -> None:
         self.is_live, self._status = is_live, Status("Looking for results in the cache")
         self._told_s = self._logged_s = time.monotonic()
+        self._logged = "", 0
 
     def update(self, status: Status) -> None:
         self._status, self._told_s = status, time.monotonic()
-        if not self.is_live and status.total and self._told_s - self._logged_s >= _LOG_EVERY_S:
-            self._logged_s = self._told_s
+        is_due = status.total and self._told_s - self._logged_s >= _LOG_EVERY_S
+        if not self.is_live and is_due and (status.doing, status.done) != self._logged:
+            self._logged_s, self._logged = self._told_s, (status.doing, status.done)
             complain(f"{self._count()}. Now: {status.doing}")
 
     def __rich__(self) -> Group:

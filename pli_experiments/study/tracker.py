@@ -64,10 +64,12 @@ class Tracker:
             if self._running or not self._workers:
                 self._report()
 
-    def describe(self, doing: str) -> None:
+    def describe(self, doing: str, is_idle: bool) -> None:
         """Say what is under way, for an engine that cannot see a reconstruction start."""
         with self._lock:
             self._doing = doing
+            if is_idle and self._left.total() == len(self._labels):
+                self._began_s = time.monotonic()  # the wait for the first job predicts nothing
             self._report()
 
     def _setting(self, key: str) -> _Setting:

@@ -351,6 +351,7 @@ def test_a_job_is_awaited_through_preemption_a_node_failure_and_a_silent_control
 
     def restart(arrivals):
         desk.wait_for_states("PENDING")
+        cluster.ask("scontrol", "update", f"JobId={next(iter(desk.jobs()))}", "StartTime=now+3")
         desk.wait_at_gate(arrivals)
 
     desk.start(OUT)
@@ -432,7 +433,7 @@ def test_with_accounting_jobs_go_in_batches_within_max_submit_jobs(own_desk):
 
 def test_a_job_of_two_minutes_gets_its_time(timed):
     desk = timed["short"]
-    assert "raise hydra.launcher.timeout_min=2" in desk.finish(1)
+    assert "raise hydra.launcher.timeout_min, which is 2" in desk.finish(1)
     ((state, minutes),) = (job.partition(":")[0].split() for job in desk.jobs("%T %M").values())
     assert state == "TIMEOUT"
     assert int(minutes) >= 2

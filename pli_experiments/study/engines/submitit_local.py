@@ -14,7 +14,7 @@ import psutil
 
 from pli_experiments.extras import optional
 from pli_experiments.study.engines.local import local_workers
-from pli_experiments.study.engines.worker import run_in_child
+from pli_experiments.study.engines.worker import run_in_child, time_limit_reached
 from pli_experiments.study.tasks import Task, Workplace
 from pli_experiments.study.tracker import Tracker
 
@@ -52,8 +52,7 @@ class SubmititEngine:
                     task, limit_s = active.pop(job)
                     cause = f"the job died twice; see {job.paths.stderr}"
                     if time.monotonic() >= limit_s:
-                        key = f"hydra.launcher.timeout_min={timeout_min}"
-                        cause = f"the job reached its time limit; raise {key}"
+                        cause = time_limit_reached("timeout_min", timeout_min)
                     elif task not in retried and workplace.unfinished(task):
                         retried.add(task)
                         waiting.append(task)

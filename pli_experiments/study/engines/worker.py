@@ -74,6 +74,11 @@ def run_in_child(
                 break
 
 
+def time_limit_reached(key: str, limit: object) -> str:
+    """Say that a job ran out of the time which this key of the launcher gives it."""
+    return f"the job reached its time limit; raise hydra.launcher.{key}, which is {limit}"
+
+
 def _finish(task: Task, key: str, workplace: Workplace, threads: int) -> None:
     _IN_THIS_PROCESS.finish(task, key, workplace, threads)
 

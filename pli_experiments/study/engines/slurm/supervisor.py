@@ -15,6 +15,7 @@ from pli_experiments.store.results import RESULTS, Store
 from pli_experiments.study.engines.slurm import arrays, reasons
 from pli_experiments.study.engines.slurm.commands import NoAnswerError, QueueFullError, Row, Slurm
 from pli_experiments.study.engines.slurm.earlier_jobs import EarlierJobs
+from pli_experiments.study.engines.worker import time_limit_reached
 from pli_experiments.study.tasks import Task, Workplace
 from pli_experiments.study.tracker import Tracker
 
@@ -141,7 +142,7 @@ class Supervisor:
         while self._waiting and not is_stopping() and self._submit(has_jobs):
             has_jobs = has_jobs or bool(self._jobs)
         running = sum(name in rows and rows[name].state != "PENDING" for name in self._jobs)
-        self._tracker.describe(self._status(running, rows))
+        self._tracker.describe(self._status(running, rows), is_idle=not running)
 
     def _status(self, running: int, rows: Mapping[str, Row]) -> str:
         pending = [rows[n] for n in self._jobs if n in rows and rows[n].state == "PENDING"]
@@ -158,7 +159,7 @@ class Supervisor:
             raise RuntimeError(f"Slurm has not answered for ten minutes: {error}")
         else:
             self._say(f"warning: Slurm does not answer ({error}); it will be asked again", "silent")
-            self._tracker.describe("Waiting for Slurm to answer")
+            self._tracker.describe("Waiting for Slurm to answer", is_idle=False)
 
     def _count_results(self) -> None:
         # Listing the folder also makes a network file system look for new files.
@@ -192,14 +193,16 @@ class Supervisor:
             return False
         except QueueFullError as limit:
             self._size = max(len(tasks) // 2, 1)
+            if len(tasks) > 1:
+                return True
             is_per_user = re.fullmatch(r"AssocMaxSubmitJobLimit|\w+PerUser\w*", str(limit))
-            if len(tasks) == 1 and is_per_user and not has_jobs:
+            if is_per_user and not has_jobs:
                 raise InputError(
                     f"hydra.launcher: the cluster lets you submit no job at all ({limit}); "
                     "check account, qos and partition"
                 ) from None
             self._say(f"Slurm limits the jobs in its queue ({limit}), so they go in batches.")
-            return len(tasks) > 1
+            return False
         self._unconfirmed.pop()
         self._size = min(2 * self._size, self._largest)
         for place, keys in enumerate(array.record.keys):
@@ -317,7 +320,7 @@ class Supervisor:
         if state == "TIMEOUT":
             is_stated = "time" in (self._parameters.get("additional_parameters") or {})
             key = "additional_parameters.time" if is_stated else "timeout_min"
-            return f"the job reached its time limit; raise hydra.launcher.{key}={request['time']}"
+            return time_limit_reached(key, request["time"])
         if state == "OUT_OF_MEMORY":
             option = next(option for option in request if option.startswith("mem"))
             key = "mem_gb" if option == "mem" else option.replace("-", "_")
