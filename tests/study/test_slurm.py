@@ -351,7 +351,8 @@ def test_a_job_is_awaited_through_preemption_a_node_failure_and_a_silent_control
 
     def restart(arrivals):
         desk.wait_for_states("PENDING")
-        cluster.ask("scontrol", "update", f"JobId={next(iter(desk.jobs()))}", "StartTime=now+3")
+        (job,) = desk.jobs()  # Slurm would hold it back for half a minute
+        cluster.ask("scontrol", "update", f"JobId={job}", "StartTime=now+3", check=False)
         desk.wait_at_gate(arrivals)
 
     desk.start(OUT)

@@ -247,6 +247,21 @@ def test_a_job_that_the_last_command_was_still_cancelling_is_submitted_again(sup
     assert supervised.run(queue) is None
 
 
+def test_a_job_that_is_always_preempted_is_given_up(supervised):
+    queue = Queue(lambda each: each._replace(state="PREEMPTED"))
+    assert "pre-empted 5 times" in supervised.run(queue)
+    assert len(queue.rows) == 5
+
+
+def test_a_controller_that_never_answers_ends_a_run_without_jobs(supervised, monkeypatch):
+    def silence():
+        raise NoAnswerError("connect failure")
+
+    monkeypatch.setattr(supervisor, "_LONGEST_SILENCE_S", 0.01)
+    with pytest.raises(RuntimeError, match="has not answered"):
+        supervised.run(SimpleNamespace(queue=silence))
+
+
 def test_a_folder_that_slurm_cannot_write_to_is_refused(tmp_path):
     with pytest.raises(InputError, match="backslash"):
         arrays.written(tasks(), workplace(tmp_path / "a\\b"), PARAMETERS)

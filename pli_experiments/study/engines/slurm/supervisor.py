@@ -146,10 +146,12 @@ class Supervisor:
 
     def _status(self, running: int, rows: Mapping[str, Row]) -> str:
         pending = [rows[n] for n in self._jobs if n in rows and rows[n].state == "PENDING"]
-        why = ", ".join(sorted({row.reason for row in pending} - {"None"}))
         status = f"{_jobs(running)} running, {len(self._jobs) - running} in the queue"
-        unsent = len({self._task_of[key] for key in self._waiting})
-        return status + f" ({why})" * bool(why) + f", {unsent} to be submitted" * bool(unsent)
+        if why := sorted({row.reason for row in pending} - {"None"}):
+            status += f" ({', '.join(why)})"
+        if unsent := {self._task_of[key] for key in self._waiting}:
+            status += f", {len(unsent)} to be submitted"
+        return status
 
     def _wait_for_answer(self, error: NoAnswerError, since_s: float) -> None:
         if not self._open:  # all results are here, so nothing depends on the answer
@@ -331,7 +333,9 @@ class Supervisor:
             return f"the job was pre-empted {_MOST_PREEMPTIONS} times"
         if state == "DEADLINE":
             return "the job could not finish before its deadline"
-        died = "the job died twice" + f", the last time as {state}" * (state != "UNKNOWN")
+        died = "the job died twice"
+        if state != "UNKNOWN":
+            died += f", the last time as {state}"
         if log.exists():
             return f"{died}; see {shown_path(log)}"
         return f"{died}, and left no log; check that the nodes see {shown_path(log.parents[1])}"
