@@ -21,7 +21,7 @@ from pli_experiments.evaluation.intervals import Z_95
 from pli_experiments.files.crystals import detectors_of
 from pli_experiments.model.events import Lines
 
-_SEED = 2026  # which was not used to develop the methods
+_SEED = 4711  # which was not used to develop the methods
 _RING = ["phantom=textured", "acquisition=tissue", "acquisition.events=1.5e6"]
 _TORSO = ["experiment=torso", "phantom=torso_textured"]
 _POINTS = ["phantom=torso_textured", "scanner=quadra", "acquisition=volume", "grid.pixel_mm=10"]

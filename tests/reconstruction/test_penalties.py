@@ -23,7 +23,7 @@ from pli_experiments.reconstruction.found_model import with_found_parts
 from pli_experiments.reconstruction.methods import guided, penalized
 from pli_experiments.reconstruction.methods.helpers import sharp_activity
 from pli_experiments.reconstruction.methods.joint import Joint
-from pli_experiments.reconstruction.penalties.lesions import Lesion
+from pli_experiments.reconstruction.penalties.lesions import SHARPNESS, Lesion
 from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.reconstruction.solvers.neighbours import Neighbours
 
@@ -78,8 +78,8 @@ def test_the_relative_difference_is_that_of_nuyts():
 @pytest.mark.parametrize("diagonals", [False, True])
 def test_the_general_prediction_gives_the_closed_form_of_total_variation(spacing, diagonals):
     penalty, lesion = TotalVariationPenalty(0.001, diagonals), Lesion(60, 0.3, 9, 1e4, spacing)
-    closed = penalty.kept_contrast(lesion, 1) / penalty.kept_contrast(lesion, 0)
-    assert 0.3 < closed < 0.98
+    closed = penalty.kept_contrast(lesion, 1)
+    assert 0.3 < closed / SHARPNESS < 0.98
     assert Penalty.kept_contrast(penalty, lesion, 1) == pytest.approx(closed, abs=0.03)
 
 
@@ -88,7 +88,7 @@ def test_under_a_parabola_a_disc_keeps_what_bessel_functions_say():
     width = np.sqrt(40 * (1 + np.sqrt(2)) / 2)
     exact = 1 - 2 * special.i1(20 / width) * special.k1(20 / width)
     kept = Power().kept_contrast(Lesion(40, 0.3, 2, 2, (1.0, 1.0)), 40)
-    assert kept == pytest.approx(exact, abs=0.01)
+    assert kept == pytest.approx(SHARPNESS * exact, abs=0.01)
 
 
 def test_penalized_predicts_with_its_own_neighbours(scan, monkeypatch):

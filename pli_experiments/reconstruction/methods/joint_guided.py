@@ -73,9 +73,9 @@ class JointGuided(Joint):
 
 
 def _labels(tissue: TissueProblem, guides: list[Guide]) -> Integers:
-    support = tissue.support
-    labels = along_true_edges(segments_of(guides, support), guides, support)
-    return without_speckle(labels, support, tissue.problem.scan.events / support.sum())
+    support, events = tissue.support, tissue.problem.scan.events
+    labels = without_speckle(segments_of(guides, support), support, events / support.sum())
+    return along_true_edges(labels, guides, support)
 
 
 def _guides(tissue: TissueProblem, fit: ImageFit) -> list[Guide]:

@@ -11,6 +11,7 @@ from pli_experiments.reconstruction.penalties.smooth_step import Potential, stif
 from pli_experiments.reconstruction.solvers.neighbours import forward_steps
 
 _REACH_MM = 150.0  # beyond the lesion, about as far as a body reaches
+SHARPNESS = 0.85  # what the blur of its edge leaves of a contrast, as simulated lesions show it
 _ROUNDS, _DIRECTIONS = 200, 16
 
 
@@ -70,4 +71,5 @@ def kept_by_a_round_lesion(
         springs = pairs * np.sum(weights * stiffness(potential, 0 * across, across), axis=(1, 2))
         bands = [np.r_[0, -springs], information + np.r_[0, springs] + np.r_[springs, 0]]
         values = solveh_banded(bands, information * truth)
-    return float(np.average(values[:inside], weights=voxels[:inside]) / lesion.contrast)
+    mean = np.average(values[:inside], weights=voxels[:inside])
+    return float(SHARPNESS * mean / lesion.contrast)

@@ -7,13 +7,11 @@ import numpy as np
 
 from pli_experiments.arrays import Floats, Mask
 from pli_experiments.reconstruction.penalties.base import FLAT, Penalty, Proximal
-from pli_experiments.reconstruction.penalties.lesions import Lesion, voxels_within
+from pli_experiments.reconstruction.penalties.lesions import SHARPNESS, Lesion, voxels_within
 from pli_experiments.reconstruction.solvers.neighbours import forward_steps
 from pli_experiments.reconstruction.solvers.tv_denoising import TvDenoiser
 from pli_experiments.validation.conversion import settings
 from pli_experiments.validation.fields import NonNegative, Positive
-
-_SHARPNESS = 0.85  # what the blur of its edge leaves of a contrast, as simulated lesions show it
 
 
 @settings
@@ -58,7 +56,7 @@ class TotalVariationPenalty(Penalty):
         lines = shadow * np.linalg.norm(steps * spacing_mm, axis=1) / math.prod(spacing_mm)
         information = voxels_within(diameter_mm / 2, spacing_mm) * lesion.information
         lost = strength * 2 * np.sum(lines / distances) / (information * lesion.contrast)
-        return _SHARPNESS * max(1 - float(lost), 0)
+        return SHARPNESS * max(1 - float(lost), 0)
 
     def usual_slope(self) -> float:
         """Return 1, unless `epsilon` is above 1%."""

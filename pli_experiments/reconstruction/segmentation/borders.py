@@ -19,6 +19,7 @@ _STANDS_OUT = 3.5  # SDs of the texture's changes
 _LEAST = 0.8  # of a guide's step; a blurred edge shows only a part of it over so few voxels
 _SMOOTHING = 1.5  # voxels, which leave the texture and remove most of the noise
 _POOLED, _LEAST_SIGMA = 300, 0.7  # events under a Gaussian, and its least useful SD in voxels
+_GAP, _MOST_GAPS = 0.25, 0.08  # of the bar, below which there is no edge, and of a border's length
 _QUANTILE = 0.3  # of the changes; the larger ones may lie at true edges
 
 
@@ -27,16 +28,18 @@ def along_true_edges(labels: Integers, guides: Sequence[Guide], support: Mask) -
     image = np.full(support.shape, -1)
     image[support] = labels
     logs = [np.log(each.image + _FLOOR * each.image[support].mean() + 1e-30) for each in guides]
+    smooth = [_smoothed(each, support) for each in logs]
     bars = [
-        max(_LEAST * guide.step, _STANDS_OUT * _texture_sd(own, support))
-        for guide, own in zip(guides, logs, strict=True)
+        max(_LEAST * g.step, _STANDS_OUT * _texture_sd(s))
+        for g, s in zip(guides, smooth, strict=True)
     ]
-    sums = _beside_the_borders(image, np.stack([*logs, np.ones(support.shape)], axis=-1))
+    sums = _across_the_borders(image, *(np.stack(each, axis=-1) / bars for each in (logs, smooth)))
     merged = np.arange(len(sums))
     while (touching := np.argwhere(np.triu(sums[..., -1]))).size:
-        first, second = touching.T
-        changes = (sums[first, second] - sums[second, first])[:, :-1] / sums[first, second, -1:]
-        heights = (np.abs(changes) / bars).max(axis=1)
+        own = sums[*touching.T]
+        changes, gaps = own[:, :-2] / own[:, -1:], own[:, -2] / own[:, -1]
+        # An organ that has merged with a bright spot beside it has a gap in its edge there.
+        heights = np.minimum(np.abs(changes).max(axis=1), _MOST_GAPS / (gaps + 1e-9))
         if heights.min() >= 1:
             break
         kept, gone = touching[np.argmin(heights)]
@@ -61,13 +64,16 @@ def without_speckle(labels: Integers, support: Mask, events_per_voxel: float) ->
     return np.unique(np.argmax(votes, axis=0), return_inverse=True)[1]
 
 
-def _texture_sd(values: Floats, support: Mask) -> float:
-    """Return the SD by which a guide changes over `_ACROSS` voxels, away from its edges."""
+def _smoothed(values: Floats, support: Mask) -> Floats:
     total, weight = (
         ndimage.gaussian_filter(np.where(support, each, 0), _SMOOTHING) for each in (values, 1.0)
     )
-    smooth = np.where(support, total / weight.clip(min=1e-9), np.nan)
-    along = (np.moveaxis(smooth, axis, 0) for axis in range(support.ndim))
+    return np.where(support, total / weight.clip(min=1e-9), np.nan)
+
+
+def _texture_sd(smooth: Floats) -> float:
+    """Return the SD by which a guide changes over `_ACROSS` voxels, away from its edges."""
+    along = (np.moveaxis(smooth, axis, 0) for axis in range(smooth.ndim))
     changes = np.concatenate([np.abs(each[_ACROSS:] - each[:-_ACROSS]).ravel() for each in along])
     changes = changes[np.isfinite(changes)]
     if not changes.size:
@@ -75,17 +81,27 @@ def _texture_sd(values: Floats, support: Mask) -> float:
     return float(np.quantile(changes, _QUANTILE) / ndtri(0.5 + _QUANTILE / 2))
 
 
-def _beside_the_borders(labels: Integers, values: Floats) -> Floats:
-    """Add up the values on a's side of its border with b, as `[a, b, guide]`."""
-    sums = np.zeros((labels.max() + 1, labels.max() + 1, values.shape[-1]))
+def _across_the_borders(labels: Integers, sharp: Floats, smooth: Floats) -> Floats:
+    """Return `[a, b, sum]` over the border from a to b, for guides in units of their bars.
+
+    The sums are each guide's changes, then the pairs of voxels without an edge, and all pairs.
+    """
+    sums = np.zeros((labels.max() + 1, labels.max() + 1, sharp.shape[-1] + 2))
     margin = [(1, 1)] * labels.ndim
     labels = np.pad(labels, margin, constant_values=-1)
-    flat, values = labels.ravel(), np.pad(values, [*margin, (0, 0)]).reshape(labels.size, -1)
+    flat = labels.ravel()
+    sharp, smooth = (
+        np.pad(each, [*margin, (0, 0)]).reshape(flat.size, -1) for each in (sharp, smooth)
+    )
     inside = np.flatnonzero(flat >= 0)
     strides = np.array(labels.strides) // labels.itemsize
     for step in np.r_[strides, -strides]:
         beyond = flat[inside + step]
-        place = inside[(beyond >= 0) & (beyond != flat[inside])]
-        deeper = np.where(flat[place - step] >= 0, place - step, place)
-        np.add.at(sums, (flat[place], flat[place + step]), values[deeper])
+        near = inside[(beyond >= 0) & (beyond != flat[inside])]
+        far = near + step
+        before = np.where(flat[near - step] >= 0, near - step, near)
+        after = np.where(flat[far + step] >= 0, far + step, far)
+        is_gap = np.abs(smooth[after] - smooth[before]).max(axis=1) < _GAP
+        values = np.c_[sharp[after] - sharp[before], is_gap, np.ones(len(near))]
+        np.add.at(sums, (flat[near], flat[far]), values)
     return sums
