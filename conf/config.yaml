@@ -30,7 +30,7 @@ ct_kvp: null          # the CT's tube voltage; null is what a DICOM file says, o
 corrections:           # in a volume, each if the events show that it is needed
   scatter: true        # of the pair
   prompt_scatter: true # of the prompt gamma
-  random_pairs: true
+  random_pairs: true   # random coincidences of the pair
   beyond_grid: true    # activity and attenuation there
   energy_resolution: 0.1  # the FWHM at 511 keV that the estimate of the scatter takes
 uncertainty:

@@ -28,7 +28,7 @@ grid:                  # null is that of the given images or the file, or else o
   slice_mm: null       # null is pixel_mm
   centre_mm: null      # [x, y] or [x, y, z]; null is the origin
 calibration: null      # a fit.json from pli spectrum
-activity_file: null    # a known activity; docs/data/images.md lists the formats of images
+activity_file: null    # a known activity; the manual lists the formats of images
 attenuation_file: null # at 511 keV, in 1/mm; for a 3D scanner
 attenuation_per_cm: false
 ct_file: null          # in its place, a CT in Hounsfield units: a file, or a folder of DICOM slices
@@ -42,7 +42,7 @@ region_names: []       # in the order of the labels
 corrections:           # in a volume, each if the events show that it is needed
   scatter: true        # of the pair
   prompt_scatter: true # of the prompt gamma
-  random_pairs: true
+  random_pairs: true   # random coincidences of the pair
   beyond_grid: true    # activity and attenuation there
   energy_resolution: 0.1  # the FWHM at 511 keV that the estimate of the scatter takes
 uncertainty:

@@ -15,7 +15,7 @@ fwhm_ns: null          # of each Gaussian
 gaussian_weights: null
 gaussian_shifts_ns: null  # from the first, as in [0,null]
 source_lifetimes_ns: []   # a source correction, as in [0.382] for Kapton
-source_intensities: []    # its shares of all true counts, as in [0.15]
+source_intensities: []    # its fractions of all true counts, as in [0.15]
 offset_ns: null
 background: null       # counts per channel
 table: null            # the tree, group or variable, if the file has several

@@ -1,25 +1,11 @@
-"""This is a workbench for positronium lifetime imaging with time-of-flight PET.
+"""A workbench for positronium lifetime imaging with time-of-flight PET.
 
-    import pli_experiments as pli
+Each command of ``pli`` is a function here: `run`, `paper`, `simulate`, `pair`, `reconstruct`,
+`fit_spectrum`, `compare`, `list_runs` and `verify`. A function takes the same keys as its command,
+and writes the same output folder. `open_results` and `load_run` open such a folder again.
 
-    scan = pli.simulate(phantom="phantom2")
-    result = pli.reconstruct(scan.events)
-    result.plot()
-
-| Function | Command |
-|---|---|
-| `run`, `paper` | `pli run`, `pli paper` |
-| `simulate` | `pli simulate` |
-| `pair` | `pli pair` |
-| `reconstruct` | `pli reconstruct` |
-| `fit_spectrum` | `pli spectrum` |
-| `compare` | `pli report A B` |
-| `list_runs` | `pli list` |
-| `verify` | `pli verify` |
-| `open_results`, `load_run` | Open what any of these stored |
-
-`Program` is the method that runs a program in any language. `Penalty` is the base class of the
-joint methods' penalties, such as `TotalVariationPenalty` and `RelativeDifferencePenalty`.
+`Program` makes a method of a program in any language. `Penalty` is the base class for the penalties
+of the joint methods.
 """
 
 import importlib

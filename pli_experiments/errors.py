@@ -7,9 +7,9 @@ _BRIEF_LINES, _BRIEF_CHARACTERS = 4, 240
 
 
 class InputError(ValueError):
-    """This is a mistake of the user's.
+    """A mistake in the input.
 
-    The message names the key, or the file and row, and the remedy.
+    The message names the key, or the file and its row, and says what to do.
     """
 
 

@@ -1,3 +1,4 @@
+# The scan of the EMG-MLE paper: a million events of o-Ps alone, without randoms.
 events: 1e6                  # expected, randoms included
 populations: [{weight: 1}]   # the one without a rate is o-Ps, whose rate the phantom gives
 travel_time: exact           # τ is corrected from the true position; or measured, or none

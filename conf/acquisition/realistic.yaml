@@ -1,3 +1,4 @@
+# Three populations, a timing offset, and 20% random prompt gammas.
 defaults: [measured, _self_]
 
 populations:

@@ -1,3 +1,4 @@
+# The populations of tissue, a timing offset, 25% random prompt gammas, and a clock with ticks.
 defaults: [measured, _self_]
 
 populations:

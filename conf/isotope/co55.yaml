@@ -1,10 +1,11 @@
+# Cobalt-55, whose prompt gamma of 931 keV is one of several.
 # The decay data are from ICRP Publication 107, and the levels' branching from ENSDF. The range is
 # that of Katz and Penfold's formula for water. Das et al., arXiv:2512.24261, imaged lifetimes with
 # this isotope.
 #
 # Positrons lead to the levels of ⁵⁵Fe at 931, 1317 and 1408 keV, in 45.9, 4.3 and 25.6% of the
 # decays. From these, 98.9, 7.0 and 52.4% go on through the gamma of 931 keV, which is the prompt
-# gamma here. The others count at their full rate, but each as if it came alone. docs/dose.md says
+# gamma here. The others count at their full rate, but each as if it came alone. The manual says
 # what that leaves out.
 name: ⁵⁵Co
 half_life_s: 63108         # 17.53 h

@@ -1,4 +1,4 @@
-# It has no prompt gamma, so it gives no true triple. NEMA's measurements use it.
+# Fluorine-18, which has no prompt gamma and so gives no true triple. NEMA's measurements use it.
 # The decay data are from ICRP Publication 107.
 name: ¹⁸F
 half_life_s: 6586

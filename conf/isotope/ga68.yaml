@@ -1,3 +1,4 @@
+# Gallium-68, with a prompt gamma of 1077 keV for 1.3% of its positrons.
 # The decay data are from ICRP Publication 107. The range is that of Katz and Penfold's formula for
 # water, at the positrons' mean energy in those data.
 name: ⁶⁸Ga

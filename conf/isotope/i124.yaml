@@ -1,3 +1,4 @@
+# Iodine-124, with a prompt gamma of 603 keV for half of its positrons.
 # The decay data are from ICRP Publication 107. The range is that of Katz and Penfold's formula for
 # water, at the positrons' mean energy in those data.
 name: ¹²⁴I

@@ -1,9 +1,10 @@
+# Manganese-52, whose prompt gamma of 1434 keV ends a cascade of three.
 # The decay data are from ICRP Publication 107, and ENSDF agrees with them. The range is that of Katz
 # and Penfold's formula for water. Das et al., arXiv:2512.24261, imaged lifetimes with this isotope.
 #
 # Nearly every positron is followed by three gammas in a cascade, of 744, 936 and 1434 keV. The last
 # is the prompt gamma here. The others count at their full rate, but each as if it came alone.
-# docs/dose.md says what that leaves out.
+# The manual says what that leaves out.
 name: ⁵²Mn
 half_life_s: 483062        # 5.591 d
 positron_share: 0.2966

@@ -1,3 +1,4 @@
+# Sodium-22, with a prompt gamma of 1275 keV for nearly every positron.
 # The decay data are from ICRP Publication 107. The range is that of Katz and Penfold's formula for
 # water, at the positrons' mean energy in those data.
 name: ²²Na

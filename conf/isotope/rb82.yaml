@@ -1,3 +1,4 @@
+# Rubidium-82, with a prompt gamma of 777 keV for 14% of its positrons.
 # All decay data but the half-life are from ICRP Publication 107. The range is that of Katz and
 # Penfold's formula for water, at the positrons' mean energy in those data.
 name: ⁸²Rb

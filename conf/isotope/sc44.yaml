@@ -1,3 +1,4 @@
+# Scandium-44, with a prompt gamma of 1157 keV for every positron.
 # All decay data but the half-life are from ICRP Publication 107. The range is that of Katz and
 # Penfold's formula for water, at the positrons' mean energy in those data.
 name: ⁴⁴Sc

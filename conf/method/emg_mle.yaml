@@ -1,3 +1,4 @@
+# The EMG-MLE paper's method: maximum likelihood with the timing blur, stopped early.
 emg_mle:
   _target_: pli_experiments.reconstruction.methods.mle.Mle
   blur: true

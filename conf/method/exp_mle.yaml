@@ -1,3 +1,4 @@
+# emg_mle without the timing blur.
 exp_mle:
   _target_: pli_experiments.reconstruction.methods.mle.Mle
   blur: false

@@ -1,3 +1,4 @@
+# Penalised images of the lifetime, the o-Ps intensity and the random prompt gammas.
 joint:
   _target_: pli_experiments.reconstruction.methods.joint.Joint
   strength: null            # of the penalty on the lifetime; null is chosen by cross-validation

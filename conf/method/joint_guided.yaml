@@ -1,3 +1,4 @@
+# joint, with free jumps between segments whose tissue differs.
 joint_guided:
   _target_: pli_experiments.reconstruction.methods.joint_guided.JointGuided
   strength: null            # of the penalty on the lifetime; null is chosen by cross-validation

@@ -1,3 +1,4 @@
+# Maximum likelihood with a total-variation penalty, run to convergence.
 penalized:
   _target_: pli_experiments.reconstruction.methods.penalized.Penalized
   strength: null  # null is chosen by cross-validation

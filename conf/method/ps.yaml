@@ -1,3 +1,4 @@
+# The penalised surrogate method (PS) of Qi and Huang.
 ps:
   _target_: pli_experiments.reconstruction.methods.ps.PenalizedSurrogate
   beta: [0, 5, 10]

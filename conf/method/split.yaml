@@ -1,3 +1,4 @@
+# SPLIT: OS-EM images below several delays, and then a fit in each pixel.
 split:
   _target_: pli_experiments.reconstruction.methods.split.Split
   thresholds: 6

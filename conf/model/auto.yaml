@@ -1,4 +1,5 @@
-# What is auto is found from the events. Any key that you give a value keeps it.
+# The populations, the random prompt gammas, the offset, σ and the window are found from the events.
+# Any key that you give a value keeps it.
 defaults: [measured, _self_]
 
 populations: auto

@@ -1,3 +1,4 @@
+# The model of the EMG-MLE paper: o-Ps alone, with a window from 0 to 20 ns.
 window_ns: [0, 20]          # the paper is silent on this cut, but its biases follow from it
 rays: 1                     # across a detector's width; 1 joins the centres
 populations: [{weight: 1}]  # the one without a rate is imaged

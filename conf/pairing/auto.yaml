@@ -1,3 +1,4 @@
+# The energy windows follow the isotope.
 pair_kev: null        # null is the isotope's: the one given, or else the file's, or else ⁴⁴Sc
 prompt_kev: null
 pair_ns: 2.5          # the longest TOF, either way

@@ -1,4 +1,5 @@
-# docs/data/images.md lists the formats. With .npy or CSV, also give grid.pixel_mm.
+# A phantom from your own images of the activity and the lifetime. The manual lists the formats.
+# With .npy or CSV, also give grid.pixel_mm.
 activity_file: ???
 rate_file: null      # in 1/ns, or
 lifetime_file: null  # in ns

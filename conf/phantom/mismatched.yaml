@@ -1,4 +1,5 @@
-# Its rate edges do not follow its activity edges: each shape sets only one of the two.
+# A 2D phantom whose edges of the rate do not follow those of the activity: each shape sets only one
+# of the two.
 grid: {shape: [41, 41], pixel_mm: 3.27}
 shapes:
   - kind: ellipse

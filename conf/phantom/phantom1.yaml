@@ -1,3 +1,4 @@
+# Phantom 1 of the EMG-MLE paper: four hot discs of different lifetimes in a round background.
 # The paper's discs lie 7.5 and 6.5 pixels from the centre. It gives no radius for the
 # background: 18 pixels was chosen by comparison with its Table S1.
 grid: {shape: [41, 41], pixel_mm: 3.27}

@@ -1,3 +1,4 @@
+# Phantom 2 of the EMG-MLE paper: two hot discs in an ellipse.
 # The paper gives the values but no geometry, so that is a guess: an ellipse of 18 × 13 pixels.
 # The sides follow from Table S2, whose single-population error is larger on the right.
 grid: {shape: [41, 41], pixel_mm: 3.27}

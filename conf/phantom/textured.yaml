@@ -1,5 +1,6 @@
-# No tissue is uniform, and the edges are soft. Each replicate draws the textures, and the organs'
-# places and values. The tumour's core shows only in the lifetime. Take it with acquisition=tissue.
+# A 2D body with an organ and a tumour, in which no tissue is uniform and the edges are soft. Each
+# replicate draws the textures, and the organs' places and values. The tumour's core shows only in
+# the lifetime. Take it with acquisition=tissue.
 grid: {shape: [44, 56], pixel_mm: 4}
 oversampling: 2
 shapes:

@@ -1,5 +1,6 @@
-# Activity, o-Ps lifetime and o-Ps intensity each have edges of their own, and the share of randoms
-# grows from left to right. Its intensities need short populations, as in acquisition=tissue.
+# A 2D phantom whose activity, o-Ps lifetime and o-Ps intensity each have edges of their own. The
+# fraction of random prompt gammas grows from left to right. Its intensities need short populations,
+# as in acquisition=tissue.
 grid: {shape: [41, 41], pixel_mm: 3.27}
 shapes:
   - kind: ellipse

@@ -13,7 +13,7 @@ efficiency_spread: 0      # the relative SD of the crystals' efficiencies
 time_offset_spread_ps: 0  # the SD of their time offsets, which the reconstruction is told
 max_ring_difference: null # null is all
 # These apply in a scan by dose or with an isotope. All but the material and its depth are assumed,
-# and they give more counts than published; see docs/paper.md.
+# and they give more counts than published; pli paper nema shows by how much.
 crystal_material: lyso
 crystal_depth_mm: 20
 crystal_fill: 0.93

@@ -15,4 +15,4 @@ crystal_material: lyso    # assumed to be 3.86 × 3.86 × 19 mm
 crystal_depth_mm: 19
 crystal_fill: 0.945       # the crystal's area over that of its pitch
 readout_crystals: [8, 8]  # whose energy is added up; assumed
-readout_efficiency: 0.861 # the Quadra's, which gives more counts than published; see docs/dose.md
+readout_efficiency: 0.861 # the Quadra's, which gives more counts than published; see pli paper nema

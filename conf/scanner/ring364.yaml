@@ -1,3 +1,4 @@
+# The 2D ring of the EMG-MLE paper.
 detectors: 364
 diameter_mm: 572
 crt_ps: 400

@@ -1,3 +1,1 @@
-"""This package holds what each command does, as functions that the command line and notebooks both
-call.
-"""
+"""What each command does, as functions that the command line and notebooks both call."""

@@ -18,7 +18,7 @@ def list_runs(folder: Folder = "outputs") -> pd.DataFrame:
 
     Returns
     -------
-    DataFrame
+    pandas.DataFrame
         One row per run, the newest last. The columns are ``started``, ``folder``, ``experiment``,
         ``swept`` (a tuple of keys) and ``state``.
     """

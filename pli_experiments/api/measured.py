@@ -31,15 +31,40 @@ def reconstruct(
 ) -> "ImageResults":
     """Reconstruct a lifetime image, as `pli reconstruct` does, and write its report.
 
-    Args:
-        events: An event file, or a DataFrame with the same columns and one row per event.
-        overrides: Settings as they are written on the command line: "scanner.crt_ps=300".
-        regions: Whole-number labels on the grid, as a file or an array; 0 is no region. Or a
-            folder with one mask for each region.
-        known_activity: An activity image on the grid, as a file or an array, in any unit.
-        attenuation: The attenuation at 511 keV in 1/mm, likewise, for a scanner of crystals.
-        config_dir: A folder with your own methods and scanners.
-        settings: Groups and keys: method="guided", grid={"shape": [64, 64], "pixel_mm": 2}.
+    Parameters
+    ----------
+    events : str, Path or pandas.DataFrame
+        An event file, or a table with the same columns and one row per event.
+    *overrides : str
+        Settings as they are written on the command line, such as ``"scanner.crt_ps=300"``.
+    regions : str, Path or array_like, optional
+        Whole-number labels, in which 0 is no region, or a folder with one mask for each region. An
+        array has the shape of the grid.
+    known_activity : str, Path or array_like, optional
+        An image of the activity, in any unit. An array has the shape of the grid.
+    attenuation : str, Path or array_like, optional
+        An image of the attenuation at 511 keV in 1/mm, for a scanner of crystals. An array has the
+        shape of the grid.
+    config_dir : str or Path, optional
+        A folder with your own YAML files and code.
+    **settings
+        Groups and keys, such as ``method="guided"`` or ``grid={"pixel_mm": 2}``.
+
+    Returns
+    -------
+    ImageResults
+        The images, and the lifetimes of any regions.
+
+    Examples
+    --------
+    >>> import pli_experiments as pli
+    >>> scan = pli.simulate(phantom="phantom2", acquisition={"events": 1e5})
+    >>> result = pli.reconstruct(scan.events, method="simple", model="measured")
+    >>> lifetime_ns = result.images["lifetime_ns"]
+    >>> lifetime_ns.shape
+    (41, 41)
+    >>> round(float(lifetime_ns[scan.phantom.regions["background"]].mean()), 1)
+    2.0
     """
     data = {"input": events, "regions_file": regions, "activity_file": known_activity}
     data["attenuation_file"] = attenuation
@@ -54,10 +79,31 @@ def fit_spectrum(
 ) -> "SpectrumResults":
     """Fit the components of a lifetime spectrum, as `pli spectrum` does, and write its report.
 
-    Args:
-        data: A spectrum or event file, a DataFrame of events, or the counts of each channel.
-        overrides: Settings as they are written on the command line.
-        settings: Keys: channel_ps=25, components=3, lifetimes_ns=[0.125, None, None].
+    Parameters
+    ----------
+    data : str, Path, pandas.DataFrame or array_like
+        A file with a spectrum or with events, a table of events, or the counts with the shape
+        ``(channels,)``. Counts need the setting ``channel_ps``.
+    *overrides : str
+        Settings as they are written on the command line, such as ``"components=2"``.
+    **settings
+        Keys, such as ``channel_ps=25`` or ``lifetimes_ns=[0.125, None, None]``.
+
+    Returns
+    -------
+    SpectrumResults
+        The fitted parameters with their errors, and the histogram.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pli_experiments as pli
+    >>> rng = np.random.default_rng(0)
+    >>> delays_ns = rng.exponential(2.0, 100_000) + rng.normal(0, 0.1, 100_000)
+    >>> counts, _ = np.histogram(delays_ns, bins=1000, range=(-5, 20))
+    >>> spectrum = pli.fit_spectrum(counts, channel_ps=25, components=1)
+    >>> round(spectrum.fit["lifetimes_ns"][0], 1)
+    2.0
     """
     invocation = _invocation("spectrum", {"input": data}, overrides, settings, None)
     results: SpectrumResults = _run_alone("spectrum", invocation)
@@ -73,11 +119,29 @@ def pair(
 ) -> "PairResults":
     """Make triples of singles, as `pli pair` does, and write its report.
 
-    Args:
-        singles: The files of one scan, or a DataFrame with one row per single.
-        output: The file of triples to write, which `reconstruct` takes.
-        overrides: Settings as they are written on the command line: "pairing=i124".
-        settings: Groups and keys: scanner={"crt_ps": 230}, pairing={"prompt_kev": [900, 1400]}.
+    Parameters
+    ----------
+    singles : str, Path, list or pandas.DataFrame
+        The file or the files of one scan, or a table with one row per single.
+    output : str or Path
+        The file of triples to write, which `reconstruct` takes.
+    *overrides : str
+        Settings as they are written on the command line, such as ``"isotope=i124"``.
+    **settings
+        Groups and keys, such as ``scanner={"crt_ps": 230}``.
+
+    Returns
+    -------
+    PairResults
+        The counts, and the histogram of the delays.
+
+    Examples
+    --------
+    >>> import pli_experiments as pli
+    >>> scan = pli.simulate(acquisition={"singles": True, "events": 5000})
+    >>> paired = pli.pair(scan.events, "triples.npz")
+    >>> paired.output.name, paired.counts["singles"] == len(scan)
+    ('triples.npz', True)
     """
     given: Any = singles
     if isinstance(singles, list | tuple):
@@ -127,7 +191,7 @@ def _invocation(
     settings: dict[str, Any],
     config_dir: Folder | None,
 ) -> Invocation:
-    """`data` holds a file, a DataFrame, an array or None under each key that names a file."""
+    """Take `data` as a file, a DataFrame, an array or None under each key that names a file."""
     import pandas as pd
 
     names, in_memory = {}, {}

@@ -55,7 +55,13 @@ def in_pyplot(draw: Callable[[], "Figure"]) -> "Figure":
 
 
 class Results(ABC):
-    """This is what a command stored in `folder`. Files are read when they are first asked for."""
+    """What a command stored in its output folder. Files are read when they are first needed.
+
+    Attributes
+    ----------
+    folder : Path
+        The output folder.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -71,7 +77,7 @@ class Results(ABC):
 
     @property
     def warnings(self) -> list[str]:
-        """Return the reasons to doubt the result, each as a sentence."""
+        """Return the warnings about the result, each as a sentence."""
         return list(self.manifest["warnings"])
 
     @property
@@ -109,7 +115,18 @@ class Results(ABC):
         return list(self._report.named("figure"))
 
     def plot(self, name: str | None = None) -> "Figure":
-        """Draw one of the report's `figures`, by default the first."""
+        """Draw one of the report's figures.
+
+        Parameters
+        ----------
+        name : str, optional
+            One of the names in `figures`. The default is the first.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, which a notebook or ``pyplot.show()`` displays.
+        """
         figures = self._report.named("figure")
         if (name := name or next(iter(figures), "")) not in figures:
             raise InputError(f"the report has no figure '{name}'. {suggestion(name, self.figures)}")
@@ -131,10 +148,7 @@ class Results(ABC):
 
 
 class StudyResults(Results):
-    """This is what `run`, `paper` and `compare` return.
-
-    `restyle` holds keys that change the report.
-    """
+    """The tables and images of a study, which `run`, `paper` and `compare` return."""
 
     def __init__(self, folder: Path, restyle: Invocation | None = None) -> None:
         super().__init__(folder)
@@ -173,12 +187,14 @@ class StudyResults(Results):
 
     @property
     def warnings(self) -> list[str]:
+        """Return the warnings about the results and the settings, and why any result is missing."""
         rows = self._run.reconstructions
         missing = [f"a result is missing: {why}" for why in rows["missing"].dropna().unique()]
         return [*missing, *rows["warnings"].explode().dropna().unique(), *self._run.notes]
 
     @property
     def is_complete(self) -> bool:
+        """Say whether every reconstruction and every trial of a search has a result."""
         trials = self.manifest.get("search", {}).get("trials", [])
         if any(trial["failure"] for trial in trials):
             return False
@@ -196,7 +212,7 @@ class StudyResults(Results):
         self._was_whole = kept is not None
 
     def _figure_cache(self, cache: Store) -> FigureCache | None:
-        """The cache's part for these results, unless some are missing."""
+        """Return the cache's part for these results, unless some are missing."""
         manifest = {key: each for key, each in self.manifest.items() if key not in _OF_ONE_RUN}
         entries = manifest["reconstructions"]
         if self._restyle or any("missing" in e or e.get("failed_metrics") for e in entries):
@@ -240,13 +256,14 @@ class _FileResults(Results):
 
 
 class ImageResults(_FileResults):
-    """This is what `reconstruct` returns: images, and the intervals of any regions."""
+    """The images and the intervals that `reconstruct` returns."""
 
     @cached_property
     def images(self) -> dict[str, Floats]:
-        """Return `lifetime_ns`, `rate_per_ns`, `activity` and any other image, by name.
+        """Return the images by name, each with the shape of the grid.
 
-        They are NaN outside the object.
+        They include ``lifetime_ns``, ``rate_per_ns`` and ``activity``. The lifetime and the rate
+        are NaN outside the object.
         """
         return read_images(self.folder)
 
@@ -281,7 +298,7 @@ class ImageResults(_FileResults):
 
 
 class SpectrumResults(_FileResults):
-    """This is what `fit_spectrum` returns."""
+    """The fit that `fit_spectrum` returns."""
 
     @cached_property
     def fit(self) -> dict[str, Any]:
@@ -296,7 +313,7 @@ class SpectrumResults(_FileResults):
 
 
 class PairResults(_FileResults):
-    """This is what `pair` returns."""
+    """The counts and the file of triples that `pair` returns."""
 
     @property
     def output(self) -> Path:
@@ -305,9 +322,7 @@ class PairResults(_FileResults):
 
     @property
     def counts(self) -> dict[str, int]:
-        """Return the numbers of `singles`, `pairs` and `triples`, and of those dropped, by
-        reason.
-        """
+        """Return the numbers of `singles`, `pairs` and `triples`, and of what was dropped."""
         return dict(self.manifest["counts"])
 
     @cached_property
@@ -322,8 +337,21 @@ def open_results(
 ) -> Results:
     """Open the output folder of any command. Nothing is computed or written, and no code is run.
 
-    Returns what the function that made the folder returned. For a study, the other arguments
-    restyle its report, as in `open_results(folder, report={"metric": "cnr"})`.
+    Parameters
+    ----------
+    folder : str or Path
+        The output folder.
+    *overrides : str
+        For a study, keys of its report as on the command line, such as ``"report.metric=cnr"``.
+    config_dir : str or Path, optional
+        A folder with your own YAML files and code.
+    **settings
+        For a study, keys of its report, such as ``report={"metric": "cnr"}``.
+
+    Returns
+    -------
+    Results
+        The same kind of object as the function that made the folder returned.
     """
     return opened(folder, invocation_of("report", overrides, settings, config_dir))
 
@@ -333,8 +361,28 @@ def compare(
 ) -> StudyResults:
     """Compare stored studies with the first of them, as `pli report A B` does.
 
-    The report goes into a new folder. In the tables, the column `run` names each row's study.
-    `report` takes the keys that restyle it.
+    Parameters
+    ----------
+    *folders : str or Path
+        The output folders of the studies.
+    output_dir : str or Path, optional
+        The folder for the comparison's report. The default is a new folder.
+    report : dict, optional
+        Keys of the report, such as ``{"metric": "cnr"}``.
+
+    Returns
+    -------
+    StudyResults
+        The results of all studies. In its tables, the column ``run`` names each row's study.
+
+    Examples
+    --------
+    >>> import pli_experiments as pli
+    >>> small = "acquisition.events=2e4", "method=gamma", "replicates=1", "n_jobs=1"
+    >>> studies = [pli.run(*small, seed=seed) for seed in (0, 1)]
+    Results: ...
+    >>> pli.compare(*(study.folder for study in studies)).metrics["run"].nunique()
+    2
     """
     return compared(folders, output_dir, invocation_of("report", (), {"report": report or {}}))
 

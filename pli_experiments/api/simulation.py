@@ -48,10 +48,18 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SimulatedScan:
-    """These are the events of one scan, with the phantom and the settings that they came from.
+    """The events of one simulated scan, with their truth, which `simulate` returns.
 
-    `detected` counts the triples of each origin. It is empty for singles. `summary` has the lines
-    that `pli simulate` prints about the scan.
+    Attributes
+    ----------
+    phantom : Phantom
+        The object that was scanned.
+    config : SimulateConfig
+        The settings of the scan.
+    detected : dict of int
+        The number of triples of each origin, such as ``trues``. It is empty for singles.
+    summary : tuple of str
+        The lines that ``pli simulate`` prints about the scan.
     """
 
     phantom: Phantom
@@ -80,7 +88,10 @@ class SimulatedScan:
 
     @property
     def images(self) -> dict[str, Floats]:
-        """Return the truth, under the names that a reconstruction uses; NaN outside the object."""
+        """Return the true images, under the names that a reconstruction uses.
+
+        Each has the shape of the grid, and is NaN outside the object.
+        """
         return self.phantom.truth(self.config.acquisition.populations)
 
     @property
@@ -97,9 +108,17 @@ class SimulatedScan:
         return in_pyplot(partial(phantom_figure, self.phantom))
 
     def save(self, path: Folder, overwrite: bool = False) -> None:
-        """Write the events in the format that the name's suffix stands for.
+        """Write the events into a file.
 
-        With the setting `truth`, the phantom's images go into the folder NAME_truth beside them.
+        With the setting ``truth``, the phantom's images go into the folder ``NAME_truth`` beside
+        it.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file, whose suffix chooses the format.
+        overwrite : bool
+            Replace the file if it exists.
         """
         path = Path(path).expanduser()
         is_raw = path.suffix.lower() in RAW_ONLY_SUFFIXES
@@ -114,14 +133,33 @@ class SimulatedScan:
 
 
 def simulate(*overrides: str, config_dir: Folder | None = None, **settings: Any) -> SimulatedScan:
-    """Simulate one scan, as `pli simulate` does. A file is written only if `output` names one.
+    """Simulate one scan, as `pli simulate` does.
 
-    With `input`, the singles that GATE has simulated get the lifetimes of the phantom instead.
+    A file is written only if the setting ``output`` names one. With the setting ``input``, the
+    singles that GATE has simulated get the lifetimes of the phantom instead.
 
-    Args:
-        overrides: Settings as they are written on the command line: "scanner.crt_ps=300".
-        config_dir: A folder with your own phantoms and scanners.
-        settings: Groups and keys: phantom="phantom2", acquisition={"events": 1e5}, seed=1.
+    Parameters
+    ----------
+    *overrides : str
+        Settings as they are written on the command line, such as ``"scanner.crt_ps=300"``.
+    config_dir : str or Path, optional
+        A folder with your own YAML files and code.
+    **settings
+        Groups and keys, such as ``phantom="phantom2"`` or ``acquisition={"events": 1e5}``.
+
+    Returns
+    -------
+    SimulatedScan
+        The events and the true images.
+
+    Examples
+    --------
+    >>> import pli_experiments as pli
+    >>> scan = pli.simulate(phantom="phantom2", acquisition={"events": 1e4})
+    >>> round(len(scan.events), -3)
+    10000
+    >>> float(scan.images["lifetime_ns"][20, 20])
+    2.0
     """
     settings = {"output": None} | settings
     config, *others = simulation_configs(invocation_of("simulate", overrides, settings, config_dir))

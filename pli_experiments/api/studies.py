@@ -31,11 +31,36 @@ def run(
 ) -> "StudyResults":
     """Run an experiment or a sweep, as `pli run` does, and write its report.
 
-    Args:
-        overrides: Settings as they are written on the command line: "method.ps.beta=[0,5]".
-        sweep: Keys, each with the values to try: {"scanner.crt_ps": [200, 400]}.
-        config_dir: A folder with your own phantoms, experiments and methods.
-        settings: Groups and keys: experiment="beta", replicates=3, scanner={"crt_ps": 300}.
+    Parameters
+    ----------
+    *overrides : str
+        Settings as they are written on the command line, such as ``"method.ps.beta=[0,5]"``.
+    sweep : dict, optional
+        Keys, each with the values to try, such as ``{"scanner.crt_ps": [200, 400]}``.
+    config_dir : str or Path, optional
+        A folder with your own YAML files and code.
+    **settings
+        Groups and keys, such as ``experiment="beta"`` or ``scanner={"crt_ps": 300}``.
+
+    Returns
+    -------
+    StudyResults
+        The tables and images. If some reconstructions fail, it holds the rest, with a warning.
+
+    Examples
+    --------
+    >>> import pli_experiments as pli
+    >>> study = pli.run(
+    ...     "acquisition.events=2e4",
+    ...     method="gamma",
+    ...     replicates=1,
+    ...     n_jobs=1,
+    ...     sweep={"scanner.crt_ps": [200, 800]},
+    ... )
+    Results: ...
+    >>> error = study.metrics.groupby("crt_ps")["nmse"].mean()
+    >>> bool(error[200] < error[800])
+    True
     """
     results = run_study(invocation_of("run", overrides, settings, config_dir, sweep))
     results.repeat_warnings()
@@ -45,7 +70,20 @@ def run(
 def paper(*overrides: str, config_dir: Folder | None = None, **settings: Any) -> "StudyResults":
     """Regenerate a paper's tables and figures, as `pli paper` does.
 
-    The first argument may name the paper, as in `paper("nema")`. The others are as in `run`.
+    Parameters
+    ----------
+    *overrides : str
+        The name of the paper, such as ``"nema"``, and settings as they are written on the command
+        line. Without a name, it is the EMG-MLE paper.
+    config_dir : str or Path, optional
+        A folder with your own YAML files and code.
+    **settings
+        Groups and keys, such as ``seed=1``.
+
+    Returns
+    -------
+    StudyResults
+        The tables and images of all of the paper's experiments.
     """
     results = run_study(invocation_of("paper", overrides, settings, config_dir), is_paper=True)
     results.repeat_warnings()

@@ -19,10 +19,15 @@ from pli_experiments.verification.holdings import Holdings
 
 @dataclass(frozen=True, eq=False)
 class Verification:
-    """This is what `verify` returns.
+    """The differences that `verify` found.
 
-    `table` has a row for each thing that was checked: `what` it is, its `status`, the `size` of its
-    difference over that of its numbers, and a `detail`. `findings` sum that up in sentences.
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        One row for each thing that was checked: ``what`` it is, its ``status``, the relative
+        ``size`` of its difference, and a ``detail``.
+    findings : list of str
+        A summary in sentences.
     """
 
     table: pd.DataFrame
@@ -46,12 +51,32 @@ def verify(
 
     No cache is used, and nothing in the folder changes.
 
-    Args:
-        folder: The output folder.
-        sample: How many of a study's results to recompute. By default it is all.
-        trust_code: Whether to run code that is not the package's. Without it, that is refused.
-        n_jobs: The cores to use, or -1 for all.
-        config_dir: Where the user's code lies, for a folder of an earlier release.
+    Parameters
+    ----------
+    folder : str or Path
+        The output folder.
+    sample : int, optional
+        How many of a study's results to recompute. The default is all.
+    trust_code : bool
+        Allow code that is not the package's to run. Otherwise a folder that needs such code is
+        refused.
+    n_jobs : int
+        The number of cores to use, or -1 for all.
+    config_dir : str or Path, optional
+        The folder with your code, for results of an earlier release that did not store it.
+
+    Returns
+    -------
+    Verification
+        What was checked, and what differs.
+
+    Examples
+    --------
+    >>> import pli_experiments as pli
+    >>> study = pli.run("acquisition.events=2e4", method="gamma", replicates=1, n_jobs=1)
+    Results: ...
+    >>> pli.verify(study.folder, n_jobs=1).is_same
+    True
     """
     config = checked(VerifyConfig, {"sample": sample, "trust_code": trust_code, "n_jobs": n_jobs})
     held = Holdings(Path(folder).expanduser())

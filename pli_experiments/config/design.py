@@ -18,9 +18,16 @@ _OF_A_RANGE = {"between", "log", "whole"}
 
 @settings
 class Range:
-    """A key is sampled evenly `between` two values, or with `log` evenly in its logarithm.
+    """The range from which a design samples one key.
 
-    It gets only `whole` numbers if that is true. By default the key's own type decides.
+    Parameters
+    ----------
+    between : (float, float)
+        The lowest and the highest value, in the unit of the key.
+    log : bool
+        Sample evenly in the logarithm of the value.
+    whole : bool or None
+        Whether the key gets only whole numbers. With None, the key's own type decides.
     """
 
     between: Interval
@@ -82,9 +89,19 @@ def _by_dotted_key(node: Any, prefix: str = "") -> Any:
 
 @settings
 class Design:
-    """A design has this many `points`, at each of which all of its `keys` have new values.
+    """A sample of settings, in which several keys vary at once.
 
-    The `sampler` places them from the design's own `seed`, so they stay if the study's changes.
+    Parameters
+    ----------
+    points : int
+        The number of settings that are tried.
+    keys : dict of Range
+        The keys to vary, each with its range. Any key that holds one number can be varied.
+    sampler : {"latin_hypercube", "sobol"}
+        How the points are placed. With ``sobol``, you can add points later and keep the earlier
+        ones.
+    seed : int
+        The seed that places the points. The study's own `seed` does not move them.
     """
 
     points: Annotated[Whole, Field(ge=2, le=limits.SWEEP_JOBS)]

@@ -112,5 +112,5 @@ def _content(root: Path, name: str) -> dict[str, Any]:
 
 @cache
 def _parsed(text: str) -> dict[str, Any]:
-    """A paper is plain data, so no reference in it is resolved."""
+    """Parse a paper as plain data, in which no reference is resolved."""
     return dict(yaml.load(text, _LOADER))

@@ -16,11 +16,22 @@ Drawing = Literal["huang_phantom1", "huang_crt", "huang_two_population"]
 
 @settings
 class Statement:
-    """A statement says which of our numbers a value or a claim is about.
+    """Which of our numbers a published value or claim is about.
 
-    `metric` is a column of the CSV file `data`, which by default is the first that has it. `where`
-    keeps the rows with the listed values, and `mean_over` averages over columns, replicate by
-    replicate. Our numbers are multiplied by `scale`. `not_comparable` says why no run can test it.
+    Parameters
+    ----------
+    metric : str
+        The column of our results that is compared.
+    data : {"metrics", "intervals", "rates"} or None
+        The CSV file that has the column. None takes the first file that has it.
+    where : dict
+        Keep only the rows with these values, as in ``{region: left, method: emg_mle}``.
+    mean_over : tuple of str
+        The columns to average over within each replicate.
+    scale : float
+        A factor on our numbers, which brings them to the paper's unit.
+    not_comparable : str or None
+        The reason why no run can test this, if there is one.
     """
 
     metric: str
@@ -40,8 +51,17 @@ class Statement:
 class _Judged(Statement):
     """How near our mean must come to a value that has no SD, and whether that is a prediction.
 
-    A value that the simulation was given is an `input`, and one that a constant was fitted to is
-    `calibrated`. Neither counts as reproduced.
+    Parameters
+    ----------
+    tolerance : float or None
+        The largest difference from the published value that counts as reproduced.
+    relative_tolerance : float or None
+        The largest difference that counts as reproduced, as a fraction of the published value.
+    factor : float or None
+        The largest ratio between the two values that counts as reproduced, either way.
+    role : {"prediction", "input", "calibrated"}
+        An ``input`` is a value that the simulation was given, and a ``calibrated`` value is one
+        that a constant was fitted to. Only a ``prediction`` can count as reproduced.
     """
 
     tolerance: Positive | None = None
@@ -52,7 +72,21 @@ class _Judged(Statement):
 
 @settings
 class Value(_Judged):
-    """A value is one published number, with its SD, its interval or a tolerance."""
+    """One published number.
+
+    Give it exactly one of `sd`, `interval`, `tolerance`, `relative_tolerance` and `factor`.
+
+    Parameters
+    ----------
+    mean : float
+        The published value.
+    sd : float or None
+        Its published SD. Our mean over the replicates must lie within two SDs of the value.
+    interval : (float, float) or None
+        Its published interval, in which our mean must lie.
+    name : str
+        The value's name in the report.
+    """
 
     mean: Real = field(kw_only=True)
     sd: Positive | None = None
@@ -70,11 +104,22 @@ class Value(_Judged):
 
 @settings
 class Table(_Judged):
-    """A table holds published numbers, laid out as the paper prints them.
+    """Published numbers, laid out as the paper prints them.
 
-    Each line of `cells` opens with its values of the settings `rows`. Then comes an entry for each
-    of the `columns`: a mean, [mean, SD], or null for none. The table is reproduced if `at_least`
-    so many of its values are, by default all.
+    Parameters
+    ----------
+    rows : tuple of str
+        The settings whose values start each line of `cells`.
+    columns : dict
+        The title of each column, with the rows of our results that it stands for, as in
+        ``{MLE: {method: emg_mle}}``.
+    cells : tuple of tuple
+        The lines of the table. Each has its values of `rows`, and then one entry for each column: a
+        mean, ``[mean, SD]``, or None.
+    at_least : int or None
+        The number of values that must be reproduced. None means all.
+    caption : str
+        The table's caption.
     """
 
     rows: Names = ()
@@ -108,11 +153,35 @@ class Table(_Judged):
 
 @settings
 class Relation(Statement):
-    """A relation is what a claim asserts.
+    """A comparison that a claim asserts.
 
-    The rows `of` are less than, greater than or near other rows or a number, or follow a key. It
-    has to hold at every setting that is left open, or in a `share` of them. `factor` says by how
-    much a number must be less or greater, or within what factor it must be near.
+    Give exactly one of `less_than`, `greater_than`, `near`, `grows_with` and `falls_with`.
+
+    Parameters
+    ----------
+    of : dict
+        The rows that the relation is about, among those of `where`.
+    less_than : float or dict or None
+        A number, or other rows, that the metric must lie below.
+    greater_than : float or dict or None
+        A number, or other rows, that the metric must lie above.
+    near : float or dict or None
+        A number, or other rows, that the metric must lie near. It needs a `factor` or a
+        `tolerance`.
+    grows_with : str or None
+        A setting. The metric must be higher at each next value of it.
+    falls_with : str or None
+        A setting. The metric must be lower at each next value of it.
+    factor : float
+        The least ratio by which the metric must be lower or higher. With `near`, it is the largest
+        ratio allowed.
+    tolerance : float or None
+        With `near`, the largest difference allowed.
+    statistic : {"mean", "sd"}
+        Whether the means or the SDs over the replicates are compared.
+    share : float
+        The fraction of the comparisons that must hold. There is one comparison for each setting
+        that is left open.
     """
 
     of: Filter = field(default_factory=dict)
@@ -152,15 +221,26 @@ class Relation(Statement):
 
     @property
     def filters(self) -> list[dict[str, tuple[Any, ...]]]:
+        """Return the rows `of`, and any rows that they are compared with."""
         others = [self.other] if isinstance(self.other, dict) else []
         return [self.where | each for each in (self.of, *others)]
 
 
 @settings
 class Claim(Relation):
-    """This is a sentence of the paper, as a relation and any that must hold `also`.
+    """A sentence of a paper, as a relation between our results.
 
-    With `by_estimates`, it is judged without regard to noise, as it must be for a single scan.
+    Give exactly one of `less_than`, `greater_than`, `near`, `grows_with` and `falls_with`.
+
+    Parameters
+    ----------
+    claim : str
+        The sentence, as the report shows it.
+    also : tuple of Relation
+        Further relations that must hold too. Each has the keys of a claim, except `claim`, `also`
+        and `by_estimates`.
+    by_estimates : bool
+        Judge the claim without regard to noise, as is needed for a single scan.
     """
 
     claim: Text = field(kw_only=True)
@@ -170,7 +250,15 @@ class Claim(Relation):
 
 @settings
 class Assumption:
-    """This names what the paper leaves open, and any key of the config that settles it."""
+    """Something that the paper leaves open.
+
+    Parameters
+    ----------
+    text : str
+        What was assumed.
+    key : str or None
+        The key of the config that settles it. The report shows its value.
+    """
 
     text: str
     key: str | None = None
@@ -185,10 +273,26 @@ Assumptions = tuple[Annotated[Assumption, BeforeValidator(_assumption)], ...]
 
 @settings
 class Published:
-    """This is all that a paper says of one experiment.
+    """All that a paper says of one experiment.
 
-    `drawing` names figures of a shipped paper that no declaration could describe. `about` tells the
-    reader of the report what the experiment is.
+    Parameters
+    ----------
+    source : str
+        The citation. In a paper's file, the default is the paper's `source`.
+    values : tuple of Value
+        Single published numbers.
+    tables : dict of Table
+        Published tables, by name.
+    claims : tuple of Claim
+        The paper's claims.
+    figures : dict of FigureConfig
+        The paper's figures, by name, to be drawn from our results.
+    assumptions : tuple of Assumption
+        What the paper leaves open in this experiment. An entry may also be plain text.
+    drawing : {"huang_phantom1", "huang_crt", "huang_two_population"} or None
+        A set of built-in figures of the EMG-MLE paper, which `figures` could not describe.
+    about : str
+        A text that introduces the experiment in the report.
     """
 
     source: Text = ""
@@ -217,9 +321,18 @@ class Published:
 
 @settings
 class Paper:
-    """This is a file under paper/.
+    """A file in the folder ``paper``, which ``pli paper NAME`` runs.
 
-    Its `source` and `assumptions` hold for each of its `experiments`.
+    Parameters
+    ----------
+    title : str
+        The title of the report.
+    experiments : dict of Published
+        The names of the experiments to run, each with what the paper says of it, or with None.
+    source : str
+        The citation.
+    assumptions : tuple of Assumption
+        What the paper leaves open in all of its experiments. An entry may also be plain text.
     """
 
     title: Text

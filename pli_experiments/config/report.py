@@ -80,11 +80,21 @@ KINDS = {
 
 @settings
 class Display:
-    """A display is a figure or a table. It says which rows it shows, and has a caption.
+    """What figures and tables have in common.
 
-    `data` names one of the run's CSV files. `where` keeps the rows with the listed values, and
-    `mean_over` averages over columns, replicate by replicate. `spread` is shown with each mean
-    over the replicates: its 95% confidence interval, the SD, or the standard error.
+    Parameters
+    ----------
+    data : {"metrics", "intervals", "rates", "curves"}
+        The CSV file of the run whose rows are shown.
+    where : dict
+        Keep only the rows with these values, as in ``{region: lesion, method: [simple, ps]}``.
+    mean_over : tuple of str
+        The columns to average over within each replicate, such as ``region``.
+    spread : {"ci", "sd", "se", "none"}
+        What is shown with each mean over the replicates: its 95% confidence interval, the SD, the
+        standard error, or nothing.
+    caption : str or None
+        Your own first sentence of the caption.
     """
 
     data: Literal["metrics", "intervals", "rates", "curves"] = "metrics"
@@ -96,14 +106,50 @@ class Display:
 
 @settings
 class FigureConfig(Display):
-    """This is a figure in seaborn's terms: `x`, `y` and `hue` are columns, and `row` and `col` make
-    panels.
+    """A figure of a study's results.
 
-    A heat map colours the metric `hue` over the settings `x` and `y`. Image panels show the
-    `image` of one replicate. `width_mm` is that of the figure, and `height_mm` that of one panel.
-    `limits` and `log` are those of the metric's axis or of the colour scale. Panels share that axis
-    unless they have `own_scales`. `numbered` opens their titles with (1), (2) and so on. If `x` and
-    `y` are both metrics, the points are joined `along` a setting, or along one for each method.
+    A column is any column of the CSV file, or any key of the config. If a swept setting is not
+    assigned to `x`, `hue`, `col` or `row`, the figure gets one panel for each of its values.
+
+    Parameters
+    ----------
+    kind : {"line", "scatter", "bar", "box", "heatmap", "image"}
+        The kind of figure. Lines and bars show means, a scatter plot shows each replicate, and
+        boxes show quartiles. A heat map colours a metric over two settings, and ``image`` shows the
+        images of one replicate.
+    x : str or None
+        The column on the horizontal axis.
+    y : str or None
+        The column on the vertical axis.
+    hue : str or None
+        The column that gives the colours. In a heat map it is the metric.
+    row : tuple of str
+        The columns whose values give the rows of panels.
+    col : tuple of str
+        The columns whose values give the panels side by side.
+    col_wrap : int or None
+        The largest number of panels side by side.
+    width_mm : float, in mm
+        The width of the whole figure.
+    height_mm : float or None, in mm
+        The height of one panel. None chooses it.
+    limits : (float, float) or None
+        The two ends of the metric's axis, or of the colour scale.
+    log : bool or None
+        Whether the metric's axis or colour scale is logarithmic. With None, it is logarithmic for
+        times and for errors such as the NMSE.
+    image : {"lifetime_ns", "rate_per_ns", "activity", "ops_intensity"}
+        The image that the panels show.
+    outline : {"object", "regions", "none"}
+        The true outline that is drawn on the images: that of the object, also those of its regions,
+        or none.
+    own_scales : bool
+        Give each panel its own scale for the metric.
+    numbered : bool
+        Start the titles of the panels with (1), (2) and so on.
+    along : tuple of str
+        If `x` and `y` are both metrics, the setting along which the points are joined. A list gives
+        each method the setting that it has.
     """
 
     kind: Annotated[Kind, BeforeValidator(_kind), ANY_CASE] = "line"
@@ -155,10 +201,18 @@ class FigureConfig(Display):
 
 @settings
 class TableConfig(Display):
-    """This is a table of the metrics `values`, with settings down its `rows` and across its
-    `columns`.
+    """A table of a study's results.
 
-    `digits` counts the decimals. By default a number has the digits that its spread supports.
+    Parameters
+    ----------
+    values : tuple of str
+        The metrics in the cells. By default it is `report.metric`.
+    rows : tuple of str
+        The settings down the side. A swept setting that has no place is added here.
+    columns : tuple of str
+        The settings across the top.
+    digits : int or None
+        The number of decimals. With None, each number has the digits that its spread supports.
     """
 
     values: Names = ()
@@ -174,10 +228,22 @@ class TableConfig(Display):
 
 @settings
 class ReportConfig:
-    """The findings and the default figures rank by `metric`, in `region` or else over all.
+    """What a study's report ranks by, and the figures and tables that it adds.
 
-    `labels` gives the words for a column, a key or a value, such as a method or a region. With
-    `overall`, one table ranks the methods over all conditions.
+    Parameters
+    ----------
+    metric : str
+        The metric by which the findings and the default figures rank.
+    region : str or None
+        The region in which that metric is taken. None means the mean over the regions.
+    labels : dict of str
+        Your own words for a column, a key or a value, as in ``{cnr: CNR}``.
+    figures : dict of FigureConfig
+        Your figures, by name. Each is written into the folder ``figures`` as PDF, SVG and PNG.
+    tables : dict of TableConfig
+        Your tables, by name. Each is written into the folder ``tables`` as CSV, Markdown and LaTeX.
+    overall : bool
+        Add one table that ranks the methods over all conditions.
     """
 
     metric: str = "nmse"

@@ -72,7 +72,7 @@ def _with_auto(model: Any) -> Any:
 
 
 def _label(given: Any) -> Any:
-    """A number stays a number however it is written, and any other text is a name."""
+    """Keep a number a number however it is written, and take any other text for a name."""
     try:
         number = float(given)
     except (TypeError, ValueError):
@@ -98,7 +98,20 @@ OF_THE_RUN = ("cache_dir", "n_jobs", "dask_scheduler", "recompute", "report", "p
 
 @settings
 class GridChoice:
-    """This is a grid of which any part may be None, and then comes from the phantom or the file."""
+    """A grid of which any part may be left open.
+
+    Parameters
+    ----------
+    shape : tuple of int or None
+        The numbers of rows and columns, or of slices, rows and columns.
+    pixel_mm : float or None, in mm
+        The side of a pixel.
+    slice_mm : float or None, in mm
+        The distance between slices. If nothing states it, it is `pixel_mm`.
+    centre_mm : tuple of float or None, in mm
+        The middle of the grid, as x and y, or as x, y and z. If nothing states it, it is the middle
+        of the scanner.
+    """
 
     shape: GridShape | None = None
     pixel_mm: Positive | None = None
@@ -113,9 +126,7 @@ class GridChoice:
         return GridChoice(**vars(grid)) if (grid := image.own_grid()) else GridChoice()
 
     def merged(self, *fallbacks: "GridChoice") -> "GridChoice":
-        """Return this choice, with what it leaves open taken from the first fallback that
-        has it.
-        """
+        """Return this choice, with each open part taken from the first fallback that has it."""
         given = (vars(choice).items() for choice in reversed((self, *fallbacks)))
         return GridChoice(
             **{key: value for items in given for key, value in items if value is not None}
@@ -129,9 +140,20 @@ class GridChoice:
 
 @settings
 class ImageKeys:
-    """These say how the coordinates of a command's images become the scanner's.
+    """How the coordinates of a command's images become the scanner's.
 
-    `patient_position` and `ct_kvp` go before what a DICOM file says.
+    Parameters
+    ----------
+    image_frame : {"ras", "lps"} or None
+        The convention that the scanner's axes follow, for images with coordinates. nibabel uses
+        ``ras``, and DICOM, ITK and GATE 10 use ``lps``. None means ``ras``.
+    image_shift_mm : (float, float, float), in mm
+        A shift along x, y and z, which is added last to the coordinates of the images.
+    patient_position : {"hfs", "hfp", "hfdr", "hfdl", "ffs", "ffp", "ffdr", "ffdl"} or None
+        How the patient lay, as DICOM's code. None takes it from a DICOM file, or else means
+        ``hfs``, which is head first and supine.
+    ct_kvp : float or None, in kV
+        The tube voltage of the CT. None takes it from a DICOM file, or else means 120.
     """
 
     image_frame: Added[Annotated[Frame, ANY_CASE] | None] = field(default=None, kw_only=True)
@@ -149,10 +171,23 @@ class ImageKeys:
 
 @settings
 class Tissue:
-    """This is what one `label` of a segmentation holds.
+    """The activity and the lifetime of one label of a segmentation.
 
-    The label is a number, or the name of a mask or a segment. Its `tissue` gives a lifetime,
-    perhaps an o-Ps intensity, and its name.
+    Parameters
+    ----------
+    label : int or str
+        The label's number, or the name of a mask or a segment.
+    activity : float
+        The activity of each voxel, in any unit.
+    tissue : str or None
+        The name of a tissue in `tissue_lifetimes_ns`, which gives the lifetime and perhaps the o-Ps
+        intensity.
+    region : str or None
+        The name of the region in the results. None names it after the tissue or the label.
+    lifetime_ns : float or None, in ns
+        The o-Ps lifetime, in the place of the tissue's.
+    ops_intensity : float or None
+        The fraction of the positrons that form o-Ps, in the place of the tissue's.
     """
 
     label: Annotated[int | str, BeforeValidator(_label)]
@@ -165,11 +200,60 @@ class Tissue:
 
 @settings
 class PhantomConfig:
-    """A phantom is `shapes`, or `activity_file` with `rate_file` or `lifetime_file`, or the
-    `tissues` of the labels in `regions_file`.
+    """The object that is scanned.
 
-    The truth has `oversampling` pixels along each side of one of the grid's. `ranges` holds the
-    values of the shapes that each replicate draws; see `config.ranges`.
+    Give it in one of three ways: as `shapes`, as an `activity_file` with a `lifetime_file` or a
+    `rate_file`, or as a `regions_file` with `tissues`.
+
+    Parameters
+    ----------
+    grid : GridChoice
+        The phantom's own grid. The command's `grid` overrides it.
+    shapes : tuple of Shape
+        The shapes, in the order in which they are painted. A size, a place or a tissue value may be
+        ``{between: [low, high]}``, and each replicate then draws it anew.
+    activity_file : Path or None
+        An image of the activity, in any unit.
+    rate_file : Path or None
+        An image of the o-Ps rate, in 1/ns.
+    lifetime_file : Path or None
+        An image of the o-Ps lifetime, in ns.
+    regions_file : Path or None
+        An image of whole-number labels in which 0 is no region, or a folder with one mask for each
+        region.
+    region_names : tuple of str
+        The names of the regions, in ascending order of their labels.
+    ops_intensity_file : Path or None
+        An image of the fraction of the positrons that form o-Ps. None takes the weight in
+        `acquisition.populations`.
+    randoms_level_file : Path or None
+        An image of the random prompt gammas per true event, in any unit. None means a uniform
+        level.
+    attenuation_file : Path or None
+        An image of the linear attenuation coefficient at 511 keV, in 1/mm.
+    attenuation_per_cm : bool
+        Read `attenuation_file` in 1/cm.
+    oversampling : int
+        The number of pixels of the simulated truth along each side of one pixel of the grid.
+    ct_file : Path or None
+        A CT in Hounsfield units, as a file or a folder of DICOM slices. It takes the place of
+        `attenuation_file`.
+    centred : bool
+        Move the images so that the middle of the activity or of the labels is the middle of the
+        scanner.
+    tissues : tuple of Tissue
+        What each label of `regions_file` holds. A label without an entry has no activity.
+    tissue_lifetimes_ns : dict of float, in ns
+        The o-Ps lifetime of each tissue, by name.
+    tissue_intensities : dict of float
+        The o-Ps intensity of each tissue, by name. Any other tissue has the weight in
+        `acquisition.populations`.
+
+    Attributes
+    ----------
+    ranges : dict
+        The ranges of the values that each replicate draws, which `config.ranges` takes out of
+        `shapes`.
     """
 
     grid: GridChoice = field(default_factory=GridChoice)
@@ -223,9 +307,16 @@ class PhantomConfig:
 
 @settings
 class Uncertainty:
-    """`regions` adds each region's lifetime with its interval; `bootstrap` samples an SD map.
+    """The error bars of a study.
 
-    In a study, the regions are drawn `margin_mm` inside those of the phantom.
+    Parameters
+    ----------
+    regions : bool
+        Also fit one lifetime to each region, with its 95% interval, into intervals.csv.
+    bootstrap : int
+        The number of bootstrap samples for a map of each pixel's SD. With 0 there is no map.
+    margin_mm : float, in mm
+        Draw the regions of that fit this far inside the phantom's regions.
     """
 
     regions: bool = False
@@ -235,8 +326,18 @@ class Uncertainty:
 
 @settings
 class ImageUncertainty(Uncertainty):
-    """`tiles` adds the mean lifetime of tiles with its error. By default their size suits the
-    counts.
+    """The error bars of one reconstruction.
+
+    Parameters
+    ----------
+    regions : bool
+        It has no effect here. A `regions_file` always gives intervals.
+    margin_mm : float, in mm
+        It has no effect here. The regions are those of `regions_file`.
+    tiles : bool
+        Also fit the mean lifetime of coarse tiles, with its standard error.
+    tile_mm : float or None, in mm
+        The side of a tile. None chooses a size that suits the counts.
     """
 
     tiles: Added[bool] = True
@@ -245,7 +346,15 @@ class ImageUncertainty(Uncertainty):
 
 @settings
 class Objective:
-    """A sweeper plug-in optimises this column of metrics.csv, in one region or over all."""
+    """What a search with a sweeper plug-in optimises.
+
+    Parameters
+    ----------
+    metric : str
+        A column of metrics.csv.
+    region : str or None
+        The region in which the metric is taken. None means the mean over the regions.
+    """
 
     metric: str = "nmse"
     region: str | None = None
@@ -253,7 +362,23 @@ class Objective:
 
 @settings
 class Simulation(ImageKeys):
-    """These keys decide a simulated scan."""
+    """The keys that decide a simulated scan.
+
+    Parameters
+    ----------
+    phantom : PhantomConfig
+        The true activity and lifetime.
+    grid : GridChoice
+        The grid of the images. What you leave open is the phantom's own.
+    scanner : Scanner
+        The detectors and their timing.
+    acquisition : Acquisition
+        What is recorded: the counts, the populations, the randoms and the physics.
+    seed : int
+        The seed of the random numbers.
+    isotope : Isotope or None
+        The isotope that decays. Without one, every positron has a prompt gamma.
+    """
 
     phantom: Annotated[PhantomConfig, BeforeValidator(with_ranges_apart)]
     grid: GridChoice
@@ -267,7 +392,40 @@ class Simulation(ImageKeys):
 
 @settings
 class SimulateConfig(Simulation):
-    """These are the keys of `pli simulate`, which conf/simulate.yaml explains."""
+    """The keys of `pli simulate`.
+
+    Parameters
+    ----------
+    output : Path or None
+        The file to write. Its suffix chooses the format: .npz, .csv, .tsv, .parquet, .h5, .root,
+        .mat or .petsird.
+    replicate : int
+        The number of this scan among the independent scans of one seed.
+    overwrite : bool
+        Replace the output if it exists.
+    n_jobs : int
+        The number of cores to use, or -1 for all. It changes no result.
+    truth : bool
+        Also write the phantom's images, into the folder ``NAME_truth`` beside the output.
+    input : tuple of Path
+        Singles from GATE, which then get the phantom's lifetimes: a file, a list of files, or a
+        pattern such as ``run_*.root``.
+    table : str or None
+        The tree of `input` to read, if a file has several. A list such as ``Singles_a,Singles_b``
+        merges trees.
+    columns : dict of str
+        The input's own names for our columns, as in ``columns.emitted_mev=PhotonEnergy``.
+    independent_files : bool
+        Whether each file of `input` has a clock of its own, as split GATE jobs may.
+    input_delay_ns : float or None, in ns
+        The mean delay that Geant4 has already given each annihilation in `input`. None measures it
+        from the file.
+
+    Attributes
+    ----------
+    stated_scanner : dict
+        What the user has stated of the scanner, which the output of `input` passes on.
+    """
 
     output: UserPath | None
     replicate: Whole
@@ -289,7 +447,67 @@ class SimulateConfig(Simulation):
 
 @settings
 class StudyConfig(Simulation):
-    """These are the keys of `pli run`, which conf/config.yaml explains."""
+    """The keys of `pli run` and `pli paper`.
+
+    Parameters
+    ----------
+    model : FitModel
+        What the reconstruction assumes about the delays.
+    selection : dict
+        The rule that chooses the iteration of an iterative method.
+    uncertainty : Uncertainty
+        The error bars to compute.
+    replicates : int
+        The number of independent scans of each setting.
+    n_jobs : int
+        The number of cores to use, or -1 for all. It changes no result.
+    output_dir : Path or None
+        The folder for the report and the results. None makes a new folder under ``outputs``.
+    cache_dir : Path or None
+        The folder of the result cache. None means your user's cache folder.
+    dask_scheduler : str or None
+        The address of a Dask scheduler, whose cluster then runs the replicates.
+    sweep : dict or None
+        In an experiment's file: keys, each with a list of values. Every combination is run.
+    cases : dict or None
+        In an experiment's file: names, each with a list of overrides. Every case is run.
+    case : str or None
+        Run only the case of this name.
+    design : Design or None
+        Sample several keys at once, and rank them by their effect.
+    activity : dict
+        The activity images that the methods get. Each method runs once with each.
+    method : dict
+        The reconstruction methods. All of them get the same events.
+    checks : bool
+        Also run the checks of ``pli reconstruct`` on each result. The report counts their warnings.
+    rates : bool
+        Also measure the sensitivity and the scatter fraction, into rates.csv.
+    objective : Objective
+        What a search with ``hydra/sweeper=optuna`` optimises.
+    metric : dict
+        Further metrics, each of which becomes a column of metrics.csv.
+    report : ReportConfig
+        What the report ranks by, and your own figures and tables.
+    published : Published or None
+        Published values and claims to compare the results with.
+    corrections : Corrections
+        The parts of the background that are corrected in a volume, if the events show them.
+    recompute : bool
+        Compute every result again, whatever the cache holds.
+    curves : bool
+        Also score every iterate, into curves.csv.
+    curve_iterations : int or None
+        Follow each curve for at least this many iterations, even if the selection rule stops
+        earlier. The chosen image stays the same.
+    time_limit_s : float or None, in s
+        Stop each reconstruction after this time, and keep its best iterate so far.
+    baselines : tuple of str
+        The names of methods that always take part, beside those of `method`.
+    windowed_mean : WindowedMean or None
+        Estimate each region's lifetime from its mean delay, in the place of the regional fit. It
+        needs `uncertainty.regions` and `acquisition.singles`.
+    """
 
     model: Model
     selection: Node
@@ -341,9 +559,28 @@ class StudyConfig(Simulation):
 
 @settings
 class FileInput:
-    """These keys say how a user's file is read.
+    """The keys that say how a user's file is read.
 
-    `scanner` holds only what the user stated, to be laid over what the file states.
+    Parameters
+    ----------
+    columns : dict of str
+        The file's own names for our columns, as in ``columns.x_mm=posX``.
+    table : str or None
+        The tree, group or variable to read, if the file has several.
+    first_detector : {0, 1}
+        The number from which the file counts its detectors.
+    tick_ps : float or None, in ps
+        The length of one tick of the clock, for columns whose names end in ``_ticks``.
+    axes : tuple of str
+        The file's axes that are our x, y and z, as in ``[-x,z,-y]``.
+    scanner : dict
+        The scanner. Each key that you give overrides what the file states.
+    output_dir : Path or None
+        The folder for the report and the results. None makes a new folder under ``outputs``.
+    drop_duplicates : bool
+        Keep only one of the events that occur more than once.
+    drop_off_detector : bool
+        Leave out the photons whose position is on no detector.
     """
 
     columns: dict[str, str]
@@ -359,7 +596,21 @@ class FileInput:
 
 @settings
 class EventInput(FileInput):
-    """These keys say how a file of triples or points is read."""
+    """The keys that say how a file of triples or points is read.
+
+    Parameters
+    ----------
+    input : Path
+        The file of triples or points: .npz, .csv, .parquet, .h5, .root, .mat, .petsird or .l.
+    reverse_tof : bool
+        Whether the file's TOF is t2 − t1. Ours is t1 − t2.
+    reverse_delay : bool
+        Whether the file's raw delay is the prompt gamma's time minus the pair's. Ours is the
+        opposite.
+    pairing : EnergyWindows
+        The energy windows of the triples. They choose the energy bins of a PETSIRD file, and enter
+        any estimate of the scatter.
+    """
 
     input: UserPath
     reverse_tof: Added[bool] = field(default=False, kw_only=True)
@@ -374,7 +625,28 @@ class EventInput(FileInput):
 
 @settings
 class PairConfig(FileInput):
-    """These are the keys of `pli pair`, which conf/pair.yaml explains."""
+    """The keys of `pli pair`.
+
+    Parameters
+    ----------
+    input : tuple of Path
+        The singles of one scan: a file, a list of files, or a pattern such as ``run_*.root``.
+    output : Path
+        The file of triples to write: .npz, .csv, .tsv, .parquet, .h5 or .root.
+    overwrite : bool
+        Replace the output if it exists.
+    independent_files : bool
+        Whether each file has a clock of its own, as split GATE jobs may.
+    pairing : Pairing
+        The windows of energy and time that make a triple.
+    isotope : Isotope or None
+        The isotope, which gives the energy windows. None takes the file's isotope, or else ⁴⁴Sc.
+
+    Attributes
+    ----------
+    open_windows : tuple of {"pair_kev", "prompt_kev"}
+        The energy windows that are left to the file's isotope.
+    """
 
     input: Annotated[
         tuple[UserPath, ...], BeforeValidator(_files), Field(min_length=1, max_length=limits.FILES)
@@ -396,7 +668,53 @@ class PairConfig(FileInput):
 
 @settings
 class ReconstructConfig(EventInput, ImageKeys):
-    """These are the keys of `pli reconstruct`, which conf/reconstruct.yaml explains."""
+    """The keys of `pli reconstruct`.
+
+    Parameters
+    ----------
+    grid : GridChoice
+        The grid of the images. What you leave open comes from the given images or the event file.
+        If nothing states a grid, one is laid around the body.
+    model : FitModel
+        What the reconstruction assumes about the delays.
+    calibration : Path or None
+        The fit.json of ``pli spectrum``. It gives the model its offset, its blur, its short
+        populations and its random prompt gammas.
+    activity : dict
+        How the activity is estimated.
+    activity_file : Path or None
+        An image of a known activity, in any unit. It takes the place of the estimate.
+    regions_file : Path or None
+        An image of whole-number labels, or a folder with one mask for each region. Each region gets
+        a lifetime with its 95% interval.
+    region_names : tuple of str
+        The names of the regions, in ascending order of their labels.
+    method : dict
+        The reconstruction method.
+    selection : dict
+        The rule that chooses the iteration of an iterative method.
+    uncertainty : ImageUncertainty
+        The error bars to compute.
+    seed : int
+        The seed that chooses the held-out events and the bootstrap samples.
+    n_jobs : int
+        The number of cores to use, or -1 for all. It changes no result.
+    attenuation_file : Path or None
+        An image of the linear attenuation coefficient at 511 keV, in 1/mm, for a scanner of
+        crystals.
+    attenuation_per_cm : bool
+        Read `attenuation_file` in 1/cm.
+    isotope : Isotope or None
+        The isotope, for the attenuation and the scatter of its prompt gamma. None takes the file's
+        isotope, or else ⁴⁴Sc.
+    ct_file : Path or None
+        A CT in Hounsfield units, as a file or a folder of DICOM slices. It takes the place of
+        `attenuation_file`.
+    anatomy_file : Path or None
+        An MR or another image without negative values, whose edges may guide the lifetime.
+    corrections : Corrections
+        The parts of the background that are corrected in a volume, if the events show them.
+    """
 
     grid: GridChoice
     model: Model
@@ -424,7 +742,24 @@ class ReconstructConfig(EventInput, ImageKeys):
 
 @settings
 class SpectrumConfig(SpectrumSettings, EventInput):
-    """These are the keys of `pli spectrum`, which conf/spectrum.yaml explains."""
+    """The keys of `pli spectrum`.
+
+    Parameters
+    ----------
+    input : Path
+        A histogram, as text or as an instrument wrote it, or a file of events.
+    channel_ps : float or None, in ps
+        The width of a channel. None takes it from the file. For events, None means about 25 ps.
+    column : int or str or None
+        The column of counts, if there are several: its number from 1, its name, ``sum`` for their
+        sum, or ``rows`` for one spectrum that runs along the rows.
+    range_ns : (float, float) or None, in ns
+        The part of the spectrum to fit. None means all of a histogram. For events, None means from
+        10 ns before the peak to 25 ns after it, within their window.
+    reverse_axis : bool or None
+        Whether the time axis runs backward, as it does if start and stop were swapped. None decides
+        by the spectrum's shape.
+    """
 
     channel_ps: Positive | None = None
     column: int | str | None = None
@@ -434,7 +769,18 @@ class SpectrumConfig(SpectrumSettings, EventInput):
 
 @settings
 class VerifyConfig:
-    """These are the keys of `pli verify`."""
+    """The keys of `pli verify`.
+
+    Parameters
+    ----------
+    sample : int or None
+        Recompute only this many of a study's results, chosen at random. None recomputes all.
+    trust_code : bool
+        Allow code that is not the package's to run, such as the methods and programs that the
+        folder names.
+    n_jobs : int
+        The number of cores to use, or -1 for all. It changes no result.
+    """
 
     sample: Count | None = None
     trust_code: bool = False
@@ -443,7 +789,18 @@ class VerifyConfig:
 
 @settings
 class CacheConfig:
-    """These are the keys of `pli cache`."""
+    """The keys of `pli cache`.
+
+    Parameters
+    ----------
+    cache_dir : Path or None
+        The folder of the result cache. None means your user's cache folder.
+    older_than_days : float or None, in days
+        ``prune`` removes what has not been used for this long. None sets no limit.
+    max_gb : float or None, in GB
+        ``prune`` also removes what was used least recently, until the rest fits into this size.
+        None sets no limit.
+    """
 
     cache_dir: UserPath | None
     older_than_days: NonNegative | None

@@ -1,6 +1,4 @@
-"""Define the metrics of the config group `metric`, and the contract that a user's own
-follows too.
-"""
+"""Define the metrics of the config group `metric`, and the contract for a user's own."""
 
 from collections.abc import Mapping
 from typing import ClassVar, Protocol
@@ -22,14 +20,37 @@ _SSIM_CONSTANTS = (0.01, 0.03)  # Wang et al.'s K1 and K2
 
 
 class Metric(Protocol):
-    """A metric may also have the attributes `title`, `better` and `ideal` of a `Measure`."""
+    """What a metric implements. It need not inherit from this class.
+
+    The class or the metric's YAML file may also state these attributes.
+
+    Attributes
+    ----------
+    title : str
+        The metric's name on an axis, with any unit in brackets at its end.
+    better : {"higher", "lower"}
+        Which way is better.
+    ideal : float
+        The best value, if there are worse values on both sides of it.
+    """
 
     def score(self, images: Images, phantom: Phantom, region: Mask) -> float:
-        """Return one number for one region of one reconstruction, or NaN if it has none.
+        """Score one region of one reconstruction.
 
-        `images` holds `lifetime_ns`, `rate_per_ns`, `activity` and whatever else the method gave.
-        They and the mask `region` have the shape of `phantom.grid`. NaN marks a pixel without an
-        estimate.
+        Parameters
+        ----------
+        images : dict of numpy.ndarray
+            The images ``lifetime_ns``, ``rate_per_ns`` and ``activity``, and any others that the
+            method gave. Each has the shape of the grid, and is NaN where there is no estimate.
+        phantom : Phantom
+            The truth.
+        region : numpy.ndarray of bool
+            The pixels to score, in the shape of the grid.
+
+        Returns
+        -------
+        float
+            The score, or NaN if there is none.
         """
         ...
 
@@ -43,18 +64,20 @@ def images_of(arrays: Images) -> dict[str, Floats]:
 
 @settings
 class Nmse:
-    """Score the normalised mean squared error of the rate, which every study has."""
+    """The normalised mean squared error of the rate in the region, ‖λ̂ − λ‖² / ‖λ‖²."""
 
     def score(self, images: Images, phantom: Phantom, region: Mask) -> float:
+        """Return the region's NMSE."""
         return nmse(images["rate_per_ns"], phantom, region)
 
 
 @settings
 class ContrastRecovery:
-    """This is the region's mean lifetime less the background's, over the true difference.
+    """The region's contrast, divided by its true contrast.
 
-    It is 0 if the region does not show, and 1 if it shows in full. A region with the background's
-    true lifetime has none.
+    The contrast is the region's mean lifetime minus the background's. The recovery is 0 if the
+    region does not show, and 1 if it shows in full. A region with the background's true lifetime
+    has no value.
     """
 
     title: ClassVar = "Contrast recovery"
@@ -62,6 +85,7 @@ class ContrastRecovery:
     ideal: ClassVar = 1.0
 
     def score(self, images: Images, phantom: Phantom, region: Mask) -> float:
+        """Return the region's contrast recovery, or NaN."""
         true_ns = _contrast_ns(phantom.rate_per_ns, phantom, region)
         if not abs(true_ns) > _NO_CONTRAST_NS:
             return np.nan
@@ -70,15 +94,17 @@ class ContrastRecovery:
 
 @settings
 class ContrastToNoise:
-    """This is the region's mean lifetime less the background's, over the background's SD.
+    """The region's contrast, divided by the SD of the lifetimes of the background's pixels.
 
-    It is negative if the contrast has the wrong sign. A perfectly flat background gives none.
+    The contrast is the region's mean lifetime minus the background's. The ratio is negative if the
+    contrast has the wrong sign. A perfectly flat background gives no value.
     """
 
     title: ClassVar = "Contrast-to-noise ratio"
     better: ClassVar = "higher"
 
     def score(self, images: Images, phantom: Phantom, region: Mask) -> float:
+        """Return the region's contrast-to-noise ratio, or NaN."""
         background_ns = images["lifetime_ns"][_background(phantom)]
         background_ns = background_ns[np.isfinite(background_ns)]
         if len(background_ns) < 2 or np.ptp(background_ns) < _NO_CONTRAST_NS:
@@ -88,20 +114,24 @@ class ContrastToNoise:
 
 @settings
 class LifetimeBias:
-    """This is the region's mean lifetime less the true one, in ns. Its mean is the bias."""
+    """The region's mean lifetime minus the true one, in ns.
+
+    Its mean over the replicates is the bias.
+    """
 
     title: ClassVar[str] = "Bias of the lifetime (ns)"
     better: ClassVar = "lower"
     ideal: ClassVar[float | None] = 0.0
 
     def score(self, images: Images, phantom: Phantom, region: Mask) -> float:
+        """Return the error of the region's mean lifetime, in ns."""
         true_ns = mean_lifetime_ns(phantom.rate_per_ns, region)
         return mean_lifetime_ns(images["rate_per_ns"], region) - true_ns
 
 
 @settings
 class LifetimeSd(LifetimeBias):
-    """This is the SD over the replicates of the region's mean lifetime less the true one, in ns."""
+    """The SD over the replicates of the error of the region's mean lifetime, in ns."""
 
     title: ClassVar[str] = "SD of the lifetime (ns)"
     ideal: ClassVar[float | None] = None
@@ -110,11 +140,16 @@ class LifetimeSd(LifetimeBias):
 
 @settings
 class Ssim:
-    """This is the region's mean structural similarity of the lifetime image to the truth.
+    """The structural similarity of the lifetime image to the truth, averaged over the region.
 
-    It follows Wang et al., doi:10.1109/TIP.2003.819861, with a Gaussian window that covers only
-    the object. The dynamic range is the longest true lifetime. A pixel without an estimate has a
+    It follows Wang et al., doi:10.1109/TIP.2003.819861, with a Gaussian window that covers only the
+    object. The dynamic range is the longest true lifetime. A pixel without an estimate counts as a
     lifetime of 0.
+
+    Parameters
+    ----------
+    sigma_pixels : float, in pixels
+        The SD of the Gaussian window.
     """
 
     title: ClassVar = "SSIM"
@@ -123,6 +158,7 @@ class Ssim:
     sigma_pixels: Positive = 1.5
 
     def score(self, images: Images, phantom: Phantom, region: Mask) -> float:
+        """Return the region's mean structural similarity."""
         inside = phantom.support
         true_ns = np.divide(1, phantom.rate_per_ns, out=np.zeros(inside.shape), where=inside)
         found_ns = np.where(inside, np.nan_to_num(images["lifetime_ns"]), 0)
@@ -143,14 +179,17 @@ class Ssim:
 
 @settings
 class Detectability:
-    """Score the area under the ROC curve (AUC) for telling scans with a lesion from scans without
-    it.
+    """The area under the ROC curve (AUC) for telling scans with a lesion from scans without it.
 
     The observer knows where the lesion would be, and whether its lifetime is longer or shorter. It
-    takes the region's mean lifetime less the background's, which is a matched filter without
-    prewhitening. Each replicate gets a second, independent scan, in which the `lesions` keep their
-    activity but have the lifetime and intensity of their surroundings. None stands for all regions
-    but the background. A subclass with another `score` is another observer.
+    rates a scan by the region's mean lifetime minus the background's. Each replicate gets a second,
+    independent scan, in which the lesions keep their activity but have the lifetime and the o-Ps
+    intensity of their surroundings. A subclass with another `score` is another observer.
+
+    Parameters
+    ----------
+    lesions : tuple of str or None
+        The regions that the second scan lacks. None means all regions but the background.
     """
 
     title: ClassVar = "Detectability (AUC)"

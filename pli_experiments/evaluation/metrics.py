@@ -11,9 +11,29 @@ from pli_experiments.model.phantom import Phantom, background_of
 
 
 def nmse(rate_per_ns: Floats, phantom: Phantom, region: Mask) -> float:
-    """Return the normalised mean squared error ‖λ̂ − λ‖² / ‖λ‖² inside the region.
+    """Compute the normalised mean squared error ‖λ̂ − λ‖² / ‖λ‖² of the rate in a region.
 
-    `rate_per_ns` is the estimate λ̂, and `region` a boolean image; both have the phantom's shape.
+    Parameters
+    ----------
+    rate_per_ns : numpy.ndarray, in 1/ns
+        The estimate λ̂, with the shape of the phantom's grid. NaN counts as 0.
+    phantom : Phantom
+        The truth.
+    region : numpy.ndarray of bool
+        The pixels to score, in the same shape.
+
+    Returns
+    -------
+    float
+        The error, which has no unit.
+
+    Examples
+    --------
+    >>> from pli_experiments.model.grid import Grid
+    >>> from pli_experiments.model.shapes import Shape, draw
+    >>> phantom = draw([Shape("disc", radius_mm=50, activity=1, lifetime_ns=2)], Grid())
+    >>> round(nmse(1.1 * phantom.rate_per_ns, phantom, phantom.support), 6)
+    0.01
     """
     truth = phantom.rate_per_ns[region]
     return float(np.sum((np.nan_to_num(rate_per_ns[region]) - truth) ** 2) / np.sum(truth**2))

@@ -19,9 +19,16 @@ from pli_experiments.validation.fields import Count
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """A choice is the iterate that a rule picked.
+    """The iterate that a selection rule picked.
 
-    `iteration` counts from 1. `trace` holds the rule's score of every iterate that it saw.
+    Parameters
+    ----------
+    iterate : Iterate
+        The chosen images.
+    iteration : int
+        Its number, counted from 1.
+    trace : numpy.ndarray
+        The rule's score of each iterate that it saw, with the shape ``(iterations,)``.
     """
 
     iterate: Iterate
@@ -30,10 +37,25 @@ class Choice:
 
 
 class Rule(Protocol):
-    """A rule decides at which iteration a method stops."""
+    """What a selection rule implements: it decides at which iteration a method stops."""
 
     def select(self, method: Method, problem: Problem, regions: Mapping[str, Mask]) -> Choice:
-        """Run the method on the problem, and return the iterate that this rule picks."""
+        """Run the method, and pick one of its iterates.
+
+        Parameters
+        ----------
+        method : Method
+            The method to run.
+        problem : Problem
+            The events and the model.
+        regions : dict of numpy.ndarray
+            The boolean image of each region, by name. It may be empty.
+
+        Returns
+        -------
+        Choice
+            The chosen iterate.
+        """
 
 
 def select(rule: Rule, method: Method, problem: Problem, regions: Mapping[str, Mask]) -> Choice:
@@ -53,11 +75,19 @@ def is_iterative(method: Method) -> bool:
 
 @settings
 class Fixed:
-    """Pick the given iteration, or the last if the method ends before it. The trace is the SALR."""
+    """Pick a given iteration.
+
+    Parameters
+    ----------
+    iteration : int
+        The iteration to pick, counted from 1. If the method ends earlier, its last iteration is
+        used.
+    """
 
     iteration: Count = 4
 
     def select(self, method: Method, problem: Problem, regions: Mapping[str, Mask]) -> Choice:
+        """Return that iterate, with the SALR of each iterate as the trace."""
         trace = []
         for iterate in islice(iterates_of(method, problem), self.iteration):
             trace.append(salr(iterate.rate_per_ns, regions))
@@ -66,7 +96,18 @@ class Fixed:
 
 @settings
 class _Search:
-    """Candidates start at `first_iteration`; the search ends `patience` after the best."""
+    """The search for the iteration with the best score.
+
+    Parameters
+    ----------
+    first_iteration : int
+        The minimum iteration. No earlier one is chosen, unless the method ends before it.
+    patience : int or None
+        The search ends after this many iterations without a better score. With None, it runs to
+        `max_iterations`.
+    max_iterations : int
+        The last iteration that is tried.
+    """
 
     first_iteration: Count = 1
     patience: Count | None = 10
@@ -105,14 +146,23 @@ class _Search:
 
 @settings
 class BestSalr(_Search):
-    """Follow the paper's rule, which needs the true regions.
+    """Pick the iteration with the highest SALR, as the EMG-MLE paper does.
 
-    The first iterates have an almost flat background, and so a huge SALR but no use.
+    The standardised absolute log ratio (SALR) is the regions' contrast against the background,
+    divided by the background's relative SD. It needs the true regions. An early image can have an
+    almost flat background, and so a high SALR although it shows little.
+
+    Parameters
+    ----------
+    first_iteration : int
+        The minimum iteration. If SALR keeps falling after it, this iteration is used, with a
+        warning.
     """
 
     first_iteration: Count = 3
 
     def select(self, method: Method, problem: Problem, regions: Mapping[str, Mask]) -> Choice:
+        """Return the iterate with the highest SALR."""
         return self._best(iterates_of(method, problem), lambda image: salr(image, regions))
 
 
@@ -124,6 +174,7 @@ class HeldOut(_Search):
     """
 
     def select(self, method: Method, problem: Problem, regions: Mapping[str, Mask]) -> Choice:
+        """Return the iterate of all events, with the held-out scores as the trace."""
         fold = hold_out_fifth(problem)
         trial = self._best(iterates_of(method, fold.training), fold.score)
         return replace(Fixed(trial.iteration).select(method, problem, {}), trace=trial.trace)

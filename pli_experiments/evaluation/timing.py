@@ -23,7 +23,7 @@ class TimeMetric:
 
 @settings
 class RunTime(TimeMetric):
-    """The seconds that a method and its stopping rule took to choose their image."""
+    """The seconds that a method and its selection rule took to choose their image."""
 
     title: ClassVar = "Run time (s)"
 
@@ -35,11 +35,11 @@ class TimeToError(TimeMetric):
     Parameters
     ----------
     metric : str
-        The column of curves.csv that has the target.
+        The metric that has the target. It can be any metric of a single image.
     target : float
-        The worst value that is good enough.
+        The worst value that is good enough, in the unit of that metric.
     region : str or None
-        Where the metric is taken. None stands for the mean over the regions.
+        The region in which the metric is taken. None means the mean over the regions.
     """
 
     title: ClassVar = "Time to reach the target (s)"

@@ -26,7 +26,16 @@ from pli_experiments.validation.fields import (
 
 @settings
 class Population:
-    """This is a share of the positrons. The one without a rate is o-Ps, whose rate is the image."""
+    """A fraction of the positrons that all annihilate at one rate.
+
+    Parameters
+    ----------
+    weight : float
+        The fraction of the positrons. The weights of all populations sum to 1.
+    rate_per_ns : float or None, in 1/ns
+        The annihilation rate, which is the same everywhere. Exactly one population has None. That
+        one is ortho-positronium (o-Ps), whose rate is the image.
+    """
 
     weight: Positive
     rate_per_ns: Positive | None = None
@@ -63,16 +72,43 @@ def ops_weight(populations: Sequence[Population]) -> float:
 
 @settings
 class Physics:
-    """This says what happens to the photons in a scanner of crystals. A 2D ring has none of it.
+    """What happens to the photons in the object and in the crystals.
 
-    Without `scatter`, a photon that interacts in the object is lost. `positron_range_mm` is the
-    mean distance from the decay to the annihilation. `energy_resolution` is the FWHM at 511 keV,
-    as a share. `miscalibration_ps` is the SD of time offsets that the scanner's table lacks. With
-    `attenuation_map`, the reconstruction is given the phantom's, as a CT would give it.
+    A 2D ring that counts events has none of these effects.
 
-    `crystals` says whether the scanner's material applies; see `config.scan_settings`. With
-    `lutetium`, that material's ¹⁷⁶Lu adds singles. A share `timing_tail_share` of the photons is
-    timed `timing_tail_factor` times as badly as the CRT says.
+    Parameters
+    ----------
+    attenuation : bool
+        Attenuate all three photons by the phantom's attenuation.
+    scatter : bool
+        Follow the photons that undergo Compton scatter in the object. Otherwise a photon that
+        interacts there is lost.
+    positron_range_mm : float, in mm
+        The mean distance in water from the decay to the annihilation. In a config with an isotope,
+        the default is the isotope's.
+    energy_resolution : float
+        The FWHM of the measured energy at 511 keV, as a fraction.
+    prompt_energy_kev : float, in keV
+        The energy of the prompt gamma. In a config with an isotope, it is the isotope's.
+    pair_kev : (float, float), in keV
+        The energy window of the annihilation photons. In a config with an isotope, the default is
+        the isotope's.
+    prompt_kev : (float, float), in keV
+        The energy window of the prompt gamma. In a config with an isotope, the default is the
+        isotope's.
+    miscalibration_ps : float, in ps
+        The SD of time offsets of the crystals that the reconstruction does not know.
+    attenuation_map : bool
+        Give the phantom's attenuation to the reconstruction, as a CT would.
+    crystals : bool or None
+        Whether the scanner's `crystal_material` applies. With None, it applies if the scan has an
+        isotope or a duration. Otherwise the crystals are ideal.
+    lutetium : bool
+        Add the singles from the ¹⁷⁶Lu in crystals of LSO or LYSO.
+    timing_tail_share : float
+        The fraction of the photons that are timed worse than the CRT says.
+    timing_tail_factor : float
+        The factor by which the timing of those photons is worse.
     """
 
     attenuation: bool = True
@@ -99,8 +135,20 @@ class Physics:
 
 @settings
 class CoincidenceRules:
-    """A scan by dose or of singles makes its triples by these rules, which are keys of
-    `Pairing`.
+    """How a scan by dose, or a scan of singles, makes its triples.
+
+    Parameters
+    ----------
+    pair_ns : float, in ns
+        The longest time between the two photons of a pair.
+    fov_mm : float or None, in mm
+        The diameter within which the TOF must place a pair. None means the whole bore.
+    separation_mm : float, in mm
+        The least distance between any two photons of a triple. Nearer ones are taken for one photon
+        that scattered between crystals.
+    prompts : {"every", "nearest"}
+        Whether a pair makes a triple with every prompt gamma in the window, or only with the
+        nearest in time. The nearest biases the lifetimes, and needs `singles`.
     """
 
     pair_ns: Annotated[Positive, Field(le=20)] = 2.5
@@ -111,22 +159,54 @@ class CoincidenceRules:
 
 @settings
 class Acquisition:
-    """An acquisition says what is recorded in a simulated scan.
+    """What a simulated scan records.
 
-    Without `duration_s`, the scan counts events. `events` is the expected total, and a share
-    `randoms_fraction` of it are true pairs with the prompt gamma of another decay, whose delay is
-    uniform over `randoms_range_ns`. With `tick_ps`, τ comes in whole ticks of a clock.
+    A scan either has a given number of `events`, or is a scan by dose. In a scan by dose,
+    `activity_mbq` and `duration_s` decide the counts, and all kinds of randoms follow from the
+    count rates.
 
-    Where a phantom has an o-Ps intensity of its own, the other populations share the rest in
-    proportion to their weights. With `para_follows_ortho`, the fastest of them is p-Ps and keeps
-    its ratio to o-Ps instead, as it does in matter.
+    Parameters
+    ----------
+    events : int
+        The expected number of triples, including those with a random prompt gamma. With `singles`,
+        it counts only the true triples. A scan by dose does not use it.
+    populations : tuple of Population
+        The ways in which the positrons annihilate. Where the phantom has an o-Ps intensity of its
+        own, the other populations divide the rest in proportion to their weights.
+    randoms_fraction : float
+        The fraction of the events that are true pairs with a random prompt gamma. A scan by dose or
+        of singles does not use it.
+    randoms_range_ns : (float, float), in ns
+        The range of the delay τ over which random prompt gammas are spread evenly. In a scan by
+        dose or of singles, it is the window of τ of all triples.
+    offset_ns : float, in ns
+        A timing offset, which is added to every delay.
+    travel_time : {"exact", "measured", "none"}
+        How τ is corrected for the photons' travel: from the true position of the decay, from the
+        measured position, or not at all. A scan by dose or of singles always uses the measured
+        position.
+    tick_ps : float or None, in ps
+        The step of the clock, to which τ is rounded. None means no rounding.
+    para_follows_ortho : bool
+        Take the fastest population for para-positronium, and keep its ratio to o-Ps where the
+        phantom has an o-Ps intensity of its own.
+    physics : Physics
+        What happens to the photons in the object and in the crystals.
+    singles : bool
+        Record every photon by itself. The scan then lasts `duration_s`, or else until `events` true
+        triples are expected.
+    activity_mbq : float, in MBq
+        The isotope's activity at the start of a scan by dose or of singles. Without an isotope it
+        counts positrons, which all have a prompt gamma, and it stays constant.
+    duration_s : float or None, in s
+        The length of the scan. Giving it makes this a scan by dose.
+    coincidences : CoincidenceRules
+        How a scan by dose, or a scan of singles, makes its triples.
 
-    With `duration_s`, the activity and the time decide the counts. Randoms of every kind follow
-    from the rates, within the window `randoms_range_ns`. `activity_mbq` is the `isotope`'s at the
-    start. Without one, it counts positrons, which all have a prompt gamma and never run out.
-
-    With `singles`, every photon is recorded by itself. The scan then lasts `duration_s`, or else
-    until `events` true triples are expected.
+    Attributes
+    ----------
+    isotope : Isotope or None
+        The isotope that decays. In a config, the group ``isotope`` sets it.
     """
 
     events: Annotated[Count, Field(le=limits.EVENTS)] = 1_000_000

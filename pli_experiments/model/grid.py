@@ -21,11 +21,25 @@ Point = Annotated[tuple[Real, ...], TWO_OR_THREE]
 
 @settings
 class Grid:
-    """A grid says where an image's pixels lie.
+    """Where the pixels of an image lie. The default is the grid of the EMG-MLE paper.
 
-    `shape` is (rows, columns), or (slices, rows, columns). The default is the paper's. Slices are
-    `pixel_mm` apart unless `slice_mm` says otherwise. The grid's middle is the origin, or
-    `centre_mm` as (x, y) or (x, y, z).
+    Parameters
+    ----------
+    shape : tuple of int
+        The numbers of rows and columns, or of slices, rows and columns.
+    pixel_mm : float, in mm
+        The side of a pixel.
+    slice_mm : float or None, in mm
+        The distance between slices. None means `pixel_mm`.
+    centre_mm : tuple of float or None, in mm
+        The middle of the grid, as x and y, or as x, y and z. None means the middle of the scanner.
+
+    Examples
+    --------
+    >>> grid = Grid((2, 3), pixel_mm=10)
+    >>> x_mm, y_mm = grid.centres_mm()
+    >>> x_mm[0].tolist(), y_mm[:, 0].tolist()
+    ([-10.0, 0.0, 10.0], [5.0, -5.0])
     """
 
     shape: GridShape = (41, 41)
@@ -90,7 +104,13 @@ class Grid:
         return tuple(slice((whole - part) // 2, (whole + part) // 2) for whole, part in sides)
 
     def centres_mm(self) -> tuple[Floats, ...]:
-        """Return the x, the y and for a volume the z of every pixel's centre, each as an image."""
+        """Compute the centre of every pixel.
+
+        Returns
+        -------
+        tuple of numpy.ndarray
+            The x, the y and for a volume the z, in mm. Each has the shape of the grid.
+        """
         indices = np.indices(self.shape, sparse=True)[::-1]
         return tuple(
             np.broadcast_to((index - (count - 1) / 2) * step + middle, self.shape)
@@ -100,8 +120,17 @@ class Grid:
         )
 
     def index_at(self, points_mm: Floats) -> Integers:
-        """Return the flat index of the pixel at each point `[(x, y, z), point]`, or −1 off the
-        grid.
+        """Find the pixel that holds each point.
+
+        Parameters
+        ----------
+        points_mm : numpy.ndarray, in mm
+            The points, with the shape ``(3, points)``. The rows are x, y and z.
+
+        Returns
+        -------
+        numpy.ndarray of int
+            The flat index of each point's pixel, or −1 if the point is off the grid.
         """
         index, inside = np.zeros(points_mm.shape[1], int), np.ones(points_mm.shape[1], bool)
         for axis in range(len(self.shape))[::-1]:

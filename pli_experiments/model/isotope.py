@@ -17,7 +17,18 @@ Probability = Annotated[Positive, Field(le=1)]
 
 @settings
 class LoneGamma:
-    """This is a gamma that is taken to come without a positron, as after an electron capture."""
+    """A gamma that is taken to come without a positron, as after an electron capture.
+
+    Parameters
+    ----------
+    energy_kev : float, in keV
+        The energy of the gamma.
+    per_decay : float
+        The fraction of the decays that emit it.
+    with_kev : tuple of float, in keV
+        The energies of up to two more gammas that come at the same time. Do not count those in
+        another entry.
+    """
 
     energy_kev: GammaEnergy
     per_decay: Probability
@@ -32,20 +43,30 @@ class LoneGamma:
 
 @settings
 class Isotope:
-    """These are the decay data of an isotope, and the energy windows that suit it.
+    """The decay data of an isotope, and the energy windows that suit it.
 
-    Attributes:
-        half_life_s: The half-life.
-        positron_share: The share of the decays that give a positron.
-        prompt_energy_kev: The energy of the prompt gamma.
-        prompt_yield: The share of the positrons that come with it.
-        lone_gammas: All other gammas, such as those of an electron capture or the rest of a
-            cascade. Each is taken to come by itself.
-        positron_range_mm: The mean distance in water from the decay to the annihilation.
-        pair_kev: The window of the annihilation photons.
-        prompt_kev: The window of the prompt gamma. By default it runs from just above the pair's
-            to a fifth above the gamma's energy.
-        name: For reports.
+    Parameters
+    ----------
+    half_life_s : float, in s
+        The half-life.
+    positron_share : float
+        The fraction of the decays that give a positron.
+    prompt_energy_kev : float, in keV
+        The energy of the prompt gamma.
+    prompt_yield : float
+        The fraction of the positrons that come with the prompt gamma.
+    lone_gammas : tuple of LoneGamma
+        All other gammas, such as those after an electron capture. They are simulated without a
+        positron.
+    positron_range_mm : float, in mm
+        The mean distance in water from the decay to the annihilation.
+    pair_kev : (float, float), in keV
+        The energy window of the annihilation photons.
+    prompt_kev : (float, float) or None, in keV
+        The energy window of the prompt gamma. With None, it runs from 10% above the end of
+        `pair_kev` to 20% above the gamma's energy.
+    name : str or None
+        The isotope's name in reports.
     """
 
     half_life_s: Positive

@@ -22,14 +22,30 @@ def background_of(regions: Mapping[str, Mask]) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Phantom:
-    """A phantom holds the true images of an object.
+    """The true images of an object. Each image has the shape of the grid.
 
-    Pixels with `labels == i + 1` form the region `region_names[i]`; 0 is no region. `ops_intensity`
-    is the share of positrons that form o-Ps; where it is NaN or None, the acquisition's populations
-    say. `randoms_level` scales each pixel's randoms per true event.
-
-    If the truth is finer than `grid`, `make_fine` returns it. It is made on demand, because it may
-    be large and a study may have one for each replicate.
+    Parameters
+    ----------
+    grid : Grid
+        Where the pixels lie.
+    activity : numpy.ndarray
+        The activity, in any unit.
+    rate_per_ns : numpy.ndarray, in 1/ns
+        The annihilation rate of o-Ps. It is above 0 wherever there is activity.
+    labels : numpy.ndarray of int
+        The pixels with the label i + 1 form the region ``region_names[i]``. The label 0 is no
+        region.
+    region_names : tuple of str
+        The names of the regions.
+    ops_intensity : numpy.ndarray or None
+        The fraction of the positrons that form o-Ps. Where it is NaN or None, the acquisition's
+        populations give it.
+    randoms_level : numpy.ndarray or None
+        The relative number of random prompt gammas per true event.
+    attenuation_per_mm : numpy.ndarray or None, in 1/mm
+        The linear attenuation coefficient at 511 keV.
+    make_fine : callable or None
+        Returns the finer truth, if there is one. It is made on demand, because it may be large.
     """
 
     grid: Grid
@@ -59,12 +75,12 @@ class Phantom:
 
     @property
     def support(self) -> Mask:
-        """Mark the pixels that have activity."""
+        """Mark the pixels that have activity, in a boolean image."""
         return self.activity > 0
 
     @property
     def regions(self) -> dict[str, Mask]:
-        """Return the pixels of each region that have activity, and so a lifetime."""
+        """Return a boolean image for each region, by name. It marks only pixels with activity."""
         names = enumerate(self.region_names, start=1)
         return {name: (self.labels == label) & self.support for label, name in names}
 

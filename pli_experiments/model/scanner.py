@@ -30,21 +30,65 @@ Scintillator = Literal["lso", "lyso", "bgo", "labr3", "nai"]
 
 @settings
 class Scanner:
-    """This declares any scanner, and by default the paper's ring.
+    """A 2D ring, a cylinder of blocks, or any table of crystals.
 
-    There, detector i covers the angles [i, i + 1)·2π/N from +x toward +y. TOF is t1 − t2, so it is
-    positive nearer detector 2. Bin 0 is centred on zero, unless `tof_bins` is even: then it starts
-    at zero. No event is cut off for its TOF.
+    The default is the ring of the EMG-MLE paper. Its detector i covers the angles [i, i + 1)·2π/N
+    from +x toward +y. The time of flight (TOF) is t1 − t2, so it is positive nearer detector 2. No
+    event is cut off for its TOF.
 
-    With `length_mm` it is a cylinder of blocks, and `detectors` does not apply. Each block has
-    `block_crystals` crystals at a pitch of `crystal_mm`, and is followed by `gap_mm`, all as
-    (around, along). With `crystals_file` it is that table. Either way its crystals differ in
-    efficiency and time offset by the given spreads, and its TOF has no bins unless `tof_bin_ps`
-    is given. No pair spans more than `max_ring_difference` pitches along the axis.
+    With `length_mm` the scanner is a cylinder of blocks, and with `crystals_file` it is a table.
+    Its crystals are ideal and count every photon, unless they have a `crystal_material`.
 
-    Crystals are ideal unless they have a `crystal_material` and a `crystal_depth_mm`. The material
-    fills a share `crystal_fill` of a block. The electronics add up the energy within
-    `readout_crystals`, which by default is a block, and count `readout_efficiency` of the singles.
+    Parameters
+    ----------
+    detectors : int
+        The number of detectors of a 2D ring. Other scanners do not use it.
+    diameter_mm : float, in mm
+        The diameter of the ring or the cylinder, at the mean depth at which photons are absorbed.
+    crt_ps : float, in ps
+        The coincidence resolving time (CRT), which is the FWHM of the error of the TOF.
+    tof_bin_ps : float or None, in ps
+        The width of a TOF bin. None means half the CRT on a 2D ring, and no bins in any other
+        scanner.
+    tof_bins : int or None
+        The number of TOF bins. If it is even, bin 0 starts at zero. If it is odd or None, bin 0 is
+        centred on zero. Only MAT files need the exact number.
+    length_mm : float or None, in mm
+        The axial length, which makes the scanner a cylinder. It is rounded to whole blocks.
+    crystal_mm : (float, float), in mm
+        The pitch of the crystals, around the cylinder and along its axis.
+    block_crystals : (int, int)
+        The number of crystals in a block, around the cylinder and along its axis.
+    gap_mm : (float, float), in mm
+        The gap after each block, around the cylinder and along its axis.
+    crystals_file : Path or None
+        A table with one row for each crystal, for a scanner of any shape. It has the columns
+        ``x_mm``, ``y_mm`` and ``z_mm``, and may have ``efficiency`` and ``time_offset_ps``.
+    efficiency_spread : float
+        The relative SD with which the efficiencies of the crystals are drawn.
+    time_offset_spread_ps : float, in ps
+        The SD with which the time offsets of the crystals are drawn. The reconstruction knows these
+        offsets.
+    crystal_material : {"lso", "lyso", "bgo", "labr3", "nai"} or None
+        The scintillator. It needs `crystal_depth_mm`. In a config, `acquisition.physics.crystals`
+        says when it applies.
+    crystal_depth_mm : float or None, in mm
+        The thickness of the scintillator.
+    crystal_fill : float
+        The fraction of a block that is scintillator.
+    readout_crystals : (int, int) or None
+        The number of crystals whose energy the electronics add up, around the cylinder and along
+        its axis. None means a whole block.
+    readout_efficiency : float
+        The fraction of the singles that the electronics count.
+    max_ring_difference : int or None
+        The largest axial distance between the two photons of a pair, in crystal pitches. None means
+        no limit.
+
+    Examples
+    --------
+    >>> round(Scanner(crt_ps=400).tof_sigma_mm, 1)
+    25.5
     """
 
     detectors: Annotated[Count, Field(ge=4, le=limits.DETECTORS)] = 364
@@ -106,9 +150,7 @@ class Scanner:
 
     @property
     def bin_count(self) -> int:
-        """Return `tof_bins`, or else the odd number of bins that comes nearest to spanning the
-        ring.
-        """
+        """Return `tof_bins`, or else the odd number of bins that best spans the ring."""
         return self.tof_bins or 2 * int(self.diameter_mm / self.bin_mm / 2) + 1
 
     @property
@@ -127,9 +169,7 @@ class Scanner:
         return LIGHT_MM_PER_NS * math.sqrt(2) * self.detection_sigma_ns / 2
 
     def tau_sigma_ns(self, travel_time: TravelTime) -> float:
-        """Return the blur of τ = (t1 + t2)/2 − tγ, plus that of a travel time taken from
-        the TOF.
-        """
+        """Return the SD of τ = (t1 + t2)/2 − tγ, with that of a measured travel time."""
         variance_ns2 = 1.5 * self.detection_sigma_ns**2
         if travel_time == "measured":
             # The position errs along the line; the prompt gamma sees that at a random angle.

@@ -39,19 +39,61 @@ _TEXTURE_STREAM = 5  # of a replicate's random numbers; see config.ranges
 
 @settings
 class Shape:
-    """A shape paints what it states over earlier shapes, and leaves what it omits as it was.
+    """One shape of a phantom.
 
-    A disc or a sphere has `radius_mm`. An ellipse, a rectangle, an ellipsoid or a box has
-    `semi_axes_mm` along x, y and perhaps z. A cylinder stands along z, and has `length_mm` with
-    either. `folds` wrinkle an outline, as a cortex is, by `fold_depth` of its size.
+    A shape paints the values that it states over the earlier shapes, and leaves the other values as
+    they were. A pixel belongs to a shape if its centre does.
 
-    o-Ps has either `lifetime_ns` or its inverse, `rate_per_ns`. The rate changes by
-    `rate_slope_per_ns_mm` for each mm from the centre along each axis, and the relative level of
-    the randoms likewise by `randoms_slope_per_mm`.
-
-    `activity_texture`, `lifetime_texture` and `intensity_texture` let these values vary smoothly
-    and at random. Each is the SD of the value's logarithm, so 0.1 is about 10%. `texture_mm` is the
-    FWHM of the spots. `edge_mm` is the FWHM by which these three values are blurred at the outline.
+    Parameters
+    ----------
+    kind : {"disc", "ellipse", "rectangle", "sphere", "ellipsoid", "cylinder", "box"}
+        The form. The first three are for a 2D grid, and the others for a volume. A cylinder stands
+        along z.
+    centre_mm : tuple of float, in mm
+        The centre, as x and y, or as x, y and z.
+    radius_mm : float or None, in mm
+        The radius of a disc, a sphere or a round cylinder.
+    semi_axes_mm : tuple of float or None, in mm
+        Half the size along x, y and perhaps z, for all other shapes.
+    region : str or None
+        The name of the region that the shape's pixels join. Metrics are given for each region.
+    activity : float or None
+        The activity of each pixel, in any unit. Only the ratios between pixels matter.
+    rate_per_ns : float or None, in 1/ns
+        The annihilation rate of o-Ps. Give either this or `lifetime_ns`.
+    rate_slope_per_ns_mm : tuple of float, in 1/(ns·mm)
+        The change of the rate for each mm from the centre, along each axis.
+    ops_intensity : float or None
+        The fraction of the positrons that form o-Ps. Where no shape states it, the acquisition's
+        populations do.
+    randoms_level : float or None
+        The relative number of random prompt gammas per true event. It is 1 where no shape states
+        it.
+    randoms_slope_per_mm : tuple of float, in 1/mm
+        The change of `randoms_level` for each mm from the centre, along each axis.
+    attenuation_per_mm : float or None, in 1/mm
+        The linear attenuation coefficient at 511 keV. Water has 0.0096.
+    length_mm : float or None, in mm
+        The length of a cylinder.
+    folds : int
+        Wrinkles the outline, like that of a cortex. A higher number gives more folds, and 0 gives
+        none.
+    fold_depth : float
+        The depth of the folds. The deepest cut into the shape by up to twice this fraction of its
+        radius.
+    lifetime_ns : float or None, in ns
+        The lifetime of o-Ps, which is 1 over its rate.
+    activity_texture : float
+        Lets the activity vary smoothly and at random. It is the SD of the logarithm, so 0.1 is
+        about 10%. Each replicate draws a new texture.
+    lifetime_texture : float
+        The SD of the logarithm of the lifetime, for a texture like that of the activity.
+    intensity_texture : float
+        The SD of the logarithm of the o-Ps intensity, for a texture like that of the activity.
+    texture_mm : float, in mm
+        The FWHM of the spots of the textures.
+    edge_mm : float, in mm
+        The FWHM by which the activity, the rate and the o-Ps intensity are blurred at the outline.
     """
 
     kind: Annotated[Kind, ANY_CASE]
@@ -141,11 +183,32 @@ class Shape:
 def draw(
     shapes: Sequence[Shape], grid: Grid, oversampling: int = 1, seed: int = 0, replicate: int = 0
 ) -> Phantom:
-    """Paint the shapes onto the grid in their order. The images have `grid.shape`.
+    """Paint shapes onto a grid, in their order.
 
-    With `oversampling`, the shapes are painted on that many pixels along each side of one of the
-    grid's, and that finer truth is what a simulation scans. The `seed` and the `replicate` decide
-    any textures.
+    Parameters
+    ----------
+    shapes : sequence of Shape
+        The shapes. Later ones cover earlier ones.
+    grid : Grid
+        The grid of the phantom's images.
+    oversampling : int
+        Paint on this many pixels along each side of one pixel of the grid. A simulation then scans
+        that finer truth.
+    seed, replicate : int
+        They decide any textures.
+
+    Returns
+    -------
+    Phantom
+        Its images have the shape of the grid.
+
+    Examples
+    --------
+    >>> body = Shape("disc", radius_mm=50, region="body", activity=1, lifetime_ns=2)
+    >>> spot = Shape("disc", (20, 0), 10, region="spot", lifetime_ns=4)
+    >>> phantom = draw([body, spot], Grid())
+    >>> float(phantom.rate_per_ns[phantom.regions["spot"]].mean())
+    0.25
     """
     painted = partial(_painted, shapes, grid, oversampling, seed, replicate)
     return painted() if oversampling == 1 else coarsened(painted, grid)

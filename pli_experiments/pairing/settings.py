@@ -16,13 +16,32 @@ NEAREST_WARNING = (
 
 @settings
 class Pairing:
-    """A pair is any two singles in `pair_kev` that are at most `pair_ns` apart.
+    """The windows that make triples of singles.
 
-    Its TOF must name a point between its two photons, and within `fov_mm` across the bore. It makes
-    a triple with every single in `prompt_kev` for which τ lies in `window_ns`. No two photons of a
-    triple are nearer than `separation_mm`, since those are one photon that scattered between
-    crystals. With `prompts="nearest"`, a pair takes only the prompt gamma whose τ is nearest to 0,
-    which biases the results.
+    A pair is any two singles in `pair_kev` that are at most `pair_ns` apart, and whose TOF names a
+    point between them. The pair makes a triple with each single in `prompt_kev` for which the delay
+    τ lies in `window_ns`.
+
+    Parameters
+    ----------
+    pair_kev : (float, float), in keV
+        The energy window of the annihilation photons. In a config, None takes the window of the
+        isotope that you or the file state, or else that of ⁴⁴Sc.
+    prompt_kev : (float, float), in keV
+        The energy window of the prompt gamma. In a config, None takes the isotope's, as for
+        `pair_kev`.
+    pair_ns : float, in ns
+        The longest time between the two photons of a pair.
+    window_ns : (float, float), in ns
+        The range of τ that is kept. Its negative part measures the random prompt gammas.
+    fov_mm : float or None, in mm
+        The diameter within which the TOF must place a pair. None means the whole bore.
+    separation_mm : float, in mm
+        The least distance between any two photons of a triple. Nearer ones are taken for one photon
+        that scattered between crystals.
+    prompts : {"every", "nearest"}
+        Whether a pair makes a triple with every prompt gamma in the window, or only with the one
+        whose τ is nearest to 0. The nearest biases the lifetimes and the intensities.
     """
 
     pair_kev: Interval = (430.0, 630.0)

@@ -34,13 +34,49 @@ _UNSEEN = 1e-20  # expected events in a row, near the least that float32 holds o
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """These are the data and what is assumed about them.
+    """All that a method gets: the events, and what is assumed about them.
 
-    All that follows from these is computed once. `activity_source` is a known activity image, or
-    says how to estimate one. `seed` decides which events are held out. `threads` changes the speed
-    alone. With a `background`, an activity is in counted decays; see `with_known_activity`.
-    `guides` may hold the images `attenuation` and `anatomy`, whose edges a method may use.
-    `doubts` are sentences on what its corrections could not do well.
+    Whatever follows from these is computed once, when it is first asked for.
+
+    Parameters
+    ----------
+    scan : AnyScan
+        The events, sorted by their rows of the system matrix, with their ``scanner`` and the
+        image's ``grid``. ``scan.matrix(rays)`` is the system matrix, with the shape
+        ``(rows, pixels)``, and ``scan.counts`` has the number of events in each row.
+    model : FitModel
+        What is assumed about the delays.
+    activity_source : OsEm or numpy.ndarray
+        How to estimate the activity, or a known activity with the shape of the grid. With a
+        `background`, a known activity must be in counted decays; see `with_known_activity`.
+    seed : int
+        Decides which events are held out.
+    threads : int
+        The number of threads. It changes only the speed.
+    background : Background or None
+        The estimated scatter and random coincidences.
+    guides : dict of numpy.ndarray
+        The images ``attenuation`` and ``anatomy``, if there are any. A method may use their edges.
+    doubts : tuple of str
+        Warnings about the corrections.
+
+    Examples
+    --------
+    >>> from pli_experiments.model.acquisition import Acquisition
+    >>> from pli_experiments.model.grid import Grid
+    >>> from pli_experiments.model.scanner import Scanner
+    >>> from pli_experiments.model.shapes import Shape, draw
+    >>> from pli_experiments.simulation.detection import simulate
+    >>> scanner, grid = Scanner(detectors=120), Grid((15, 15), pixel_mm=8)
+    >>> phantom = draw([Shape("disc", radius_mm=50, activity=1, lifetime_ns=2)], grid)
+    >>> events = simulate(phantom, scanner, Acquisition(events=20_000), seed=0)
+    >>> problem = Problem(RingScan.from_events(events, scanner, grid))
+    >>> round(problem.pooled_rate_per_ns, 1)
+    0.5
+    >>> likelihood = problem.likelihood(window_aware=True)
+    >>> ones = np.ones(likelihood.support.sum())
+    >>> bool(likelihood(0.5 * ones).value > likelihood(0.6 * ones).value)
+    True
     """
 
     scan: AnyScan
@@ -89,13 +125,14 @@ class Problem:
 
     @property
     def sensitivity(self) -> Floats:
-        """Return the image of the chance that a voxel's pair is counted."""
+        """Return the chance that a pixel's pair is counted, in the shape of the grid."""
         return self.projector.sensitivity()[0].reshape(self.scan.grid.shape)
 
     @cached_property
     def activity(self) -> Floats:
-        """Return the known or estimated image of the decays per voxel whose prompt gamma is
-        counted.
+        """Return the known or estimated activity, in the shape of the grid.
+
+        An estimate is in decays per pixel, of those whose prompt gamma is counted.
         """
         if self._original:
             with clock.untimed():
@@ -113,8 +150,19 @@ class Problem:
         return estimate_activity(self.projector, em, sums, start).reshape(self.scan.grid.shape)
 
     def row_sums(self, weight: Callable[[Floats], np.ndarray]) -> RowSums:
-        """Add up a function of `tau_ns` over each row's events, and likewise over its
-        background.
+        """Add up a function of the delay over the events of each row of the system matrix.
+
+        Parameters
+        ----------
+        weight : callable
+            It takes an array of delays in ns, and returns one weight for each.
+
+        Returns
+        -------
+        counts : numpy.ndarray
+            The sum over each row's events, with the shape ``(rows,)``.
+        background : numpy.ndarray or None
+            The part of that sum that scatter and random coincidences are expected to give.
         """
         counts = self.scan.row_sums(weight(self.tau_ns))
         if not (background := self.background):
@@ -142,7 +190,10 @@ class Problem:
 
     @cached_property
     def tau_ns(self) -> Floats:
-        """Return the delay of each of the scan's entries, less the timing offset."""
+        """Return the delays in ns less the timing offset, in the order of the scan's rows.
+
+        In a scan of points, one entry stands for all events of a voxel in a narrow bin of τ.
+        """
         offset_ns = self.model.offset_ns
         return self.scan.tau_ns - np.float32(offset_ns) if offset_ns else self.scan.tau_ns
 
@@ -196,19 +247,42 @@ class Problem:
 
     @cached_property
     def window(self) -> tuple[float, float, Mask]:
-        """Return the window's bounds in ns, those of the data if there is none, and the events
-        inside.
-        """
+        """Return the window's bounds in ns, or else the data's, and mark the events inside."""
         tau_ns = self.tau_ns
         low_ns, high_ns = self.model.window_ns or (tau_ns.min() - 1e-3, tau_ns.max() + 1e-3)
         return float(low_ns), float(high_ns), (tau_ns > low_ns) & (tau_ns < high_ns)
 
     def is_inside(self, tau_ns: Floats) -> Mask:
-        """Mark which of these delays, on the axis of `tau_ns`, lie inside the window."""
+        """Mark the delays that lie inside the lifetime window.
+
+        Parameters
+        ----------
+        tau_ns : numpy.ndarray, in ns
+            Delays less the timing offset, in any shape.
+
+        Returns
+        -------
+        numpy.ndarray of bool
+            A mask of the same shape.
+        """
         return (tau_ns > self.window[0]) & (tau_ns < self.window[1])
 
     def likelihood(self, *, blur: bool = True, window_aware: bool = False) -> RateLikelihood:
-        """Return the fast likelihood of the rates. Without `blur` the EMG is an exponential."""
+        """Build the log-likelihood of the rate image for this scan.
+
+        Parameters
+        ----------
+        blur : bool
+            Model the timing blur, which gives the EMG density. Without it the density is
+            exponential.
+        window_aware : bool
+            Correct for the events that fall outside the lifetime window.
+
+        Returns
+        -------
+        RateLikelihood
+            Call it with one rate in 1/ns for each pixel of its ``support``.
+        """
         if (blur, window_aware) not in self._likelihoods:
             density = self.lifetime if blur else replace(self.lifetime, sigma_ns=0.0)
             sensitivity = self.sensitivity if window_aware else None
@@ -269,7 +343,18 @@ class Problem:
         return replace(self, activity_source=activity)
 
     def with_known_activity(self, activity: Floats) -> "Problem":
-        """Do the same with an image in any unit, which is scaled to suit any background."""
+        """Make the same problem with a known activity.
+
+        Parameters
+        ----------
+        activity : numpy.ndarray
+            An image with the shape of the grid, in any unit. It is scaled to suit any background.
+
+        Returns
+        -------
+        Problem
+            A new problem.
+        """
         if self.background and (counted := float(np.vdot(self.sensitivity, activity))):
             activity = activity * (self.background.signal_events / counted)
         return self.with_activity(activity)
@@ -289,14 +374,35 @@ class Problem:
 
 @dataclass(frozen=True, eq=False)
 class Iterate:
-    """This is a rate image, NaN outside the support, with what a method has to say about it.
+    """One iteration's result: the rate image and optional extra images.
 
-    `activity` and `left_out` are needed only where they differ from the problem's own. `tuned`
-    holds the method's fields that it chose from the data; a bootstrap keeps them fixed. A method
-    that estimates them also gives the images `ops_intensity` and `randoms_share`, and the `model`
-    as it refined it. `kept_contrast` says how much a lesion of a few sizes would keep. A method
-    that hands its work to another names that one as `made_by`, and `tuned` holds that one's fields.
-    One that works on while its iterates are scored states its own time so far as `seconds`.
+    Each image has the shape of the grid.
+
+    Parameters
+    ----------
+    rate_per_ns : numpy.ndarray, in 1/ns
+        The annihilation rate of o-Ps. It is NaN where there is no estimate.
+    activity : numpy.ndarray or None
+        The method's own activity image, if it did not take the problem's.
+    left_out : dict of int or None
+        The number of events that the method did not use, by the reason.
+    tuned : dict of float
+        The method's settings that it chose from the data, by name. A bootstrap keeps them fixed.
+    ops_intensity : numpy.ndarray or None
+        The fraction of the positrons that form o-Ps, if the method estimates it.
+    randoms_share : numpy.ndarray or None
+        The fraction of the events that have a random prompt gamma, if the method estimates it.
+    model : FitModel or None
+        The model, if the method refined it.
+    kept_contrast : list of dict or None
+        The predicted fraction ``kept`` of a lesion's contrast, for each ``diameter_mm`` and
+        ``uptake``.
+    made_by : Method or None
+        The method that did the work, if this one handed it on. `tuned` then holds the settings of
+        that method.
+    seconds : float or None, in s
+        The method's own time so far. Only a method that works on while its iterates are scored
+        needs to state it.
     """
 
     rate_per_ns: Floats
@@ -312,11 +418,24 @@ class Iterate:
 
 
 class Method(Protocol):
-    """A method turns a problem into rate images.
+    """What a reconstruction method implements. It need not inherit from this class.
 
-    A class that sets `iterative = False` yields its result alone, and no rule selects.
+    A class that sets ``iterative = False`` yields only its result, and no selection rule applies.
     """
 
     def iterates(self, problem: Problem) -> Iterator[Iterate | Floats]:
-        """Yield a rate image an iteration, without end if need be."""
+        """Reconstruct the rate image, one iteration after the other.
+
+        The iteration may be endless, because the selection rule stops it.
+
+        Parameters
+        ----------
+        problem : Problem
+            The events and the model. It never holds the true lifetimes.
+
+        Yields
+        ------
+        numpy.ndarray or Iterate
+            The o-Ps rate in 1/ns, with the shape of the grid, and NaN where there is no estimate.
+        """
         ...

@@ -22,18 +22,45 @@ Estimable = Literal["populations", "randoms_per_ns", "offset_ns", "sigma_ns", "w
 
 @settings
 class FitModel:
-    """The model is what a reconstruction assumes about the delays.
+    """What a reconstruction assumes about the delays.
 
-    Windows apply to τ less `offset_ns`. Without `sigma_ns`, the blur follows from the CRT. A
-    `tail_share` of the delays is blurred `tail_factor` times as much as the rest, and σ is then the
-    SD of all. A tail is found together with σ, unless one is stated.
+    In a config, `populations`, `randoms_per_ns`, `offset_ns`, `sigma_ns` and `window_ns` may be
+    ``auto``. They are then found from the events.
 
-    Randoms are counted in `randoms_window_ns`, or given as `randoms_per_ns`: random triples
-    per true one and ns.
-
-    The parts named in `estimate` are found from the events, and their values here are only where
-    that starts. `calibration_errors` are the standard errors of a stated offset in ns, and of the
-    logarithms of σ and of the longest short lifetime.
+    Parameters
+    ----------
+    window_ns : (float, float) or None, in ns
+        The range of delays that is fitted, after `offset_ns` is subtracted. None uses all events.
+    rays : int
+        The number of rays across each detector of a 2D ring. One ray joins the detectors' centres.
+        A method that has its own `rays` uses those.
+    populations : tuple of Population
+        The ways in which the positrons are assumed to annihilate. The population without a rate is
+        imaged.
+    offset_ns : float, in ns
+        The timing offset, which is subtracted from every delay.
+    sigma_ns : float or None, in ns
+        The SD of the timing blur of the delay, σ. With None, it follows from the CRT and
+        `travel_time`.
+    travel_time : {"exact", "measured", "none"}
+        How the delays were corrected for the photons' travel. With ``measured``, the σ that follows
+        from the CRT includes the error of the position.
+    randoms_window_ns : (float, float) or None, in ns
+        A range of negative delays in which the random prompt gammas are counted. Give either this
+        or `randoms_per_ns`.
+    randoms_per_ns : float, in 1/ns
+        The number of triples with a random prompt gamma, per true triple and per ns of delay.
+    estimate : tuple of {"populations", "randoms_per_ns", "offset_ns", "sigma_ns", "window_ns"}
+        The keys that are found from the events. In a config, give those keys the value ``auto``
+        instead.
+    calibration_errors : (float, float, float)
+        The standard errors of a stated calibration: of the offset in ns, of the logarithm of σ, and
+        of the logarithm of the longest short lifetime. The key `calibration` sets them.
+    tail_share : float
+        The fraction of the delays that have a wider blur than the rest. σ is then the SD of all
+        delays. If σ is found from the events and this is 0, a tail is looked for too.
+    tail_factor : float
+        The factor by which the blur of the tail is wider.
     """
 
     window_ns: Interval | None = (0.0, 20.0)
@@ -86,7 +113,15 @@ class KnownActivity:
 
 @settings
 class OsEm:
-    """Estimate the activity from all events, starting from a uniform image."""
+    """Estimate the activity from the events by OS-EM, starting from a uniform image.
+
+    Parameters
+    ----------
+    iterations : int
+        The number of passes through all events.
+    subsets : int
+        The number of ordered subsets. With 1, the method is ML-EM.
+    """
 
     iterations: Count = 20
     subsets: Count = 1
@@ -94,9 +129,21 @@ class OsEm:
 
 @settings
 class Corrections:
-    """These say which parts of the background are corrected in a volume, if the events show them.
+    """The parts of the background that are corrected in a volume, if the events show them.
 
-    `energy_resolution` is the FWHM at 511 keV as a share, on which the scatter depends a little.
+    Parameters
+    ----------
+    scatter : bool
+        Correct for annihilation photons that scattered in the object.
+    prompt_scatter : bool
+        Correct for prompt gammas that scattered in the object.
+    random_pairs : bool
+        Correct for random coincidences of the pair.
+    beyond_grid : bool
+        Allow for the activity and the attenuation outside the grid.
+    energy_resolution : float
+        The FWHM of the measured energy at 511 keV, as a fraction. The estimate of the scatter
+        assumes it.
     """
 
     scatter: bool = True

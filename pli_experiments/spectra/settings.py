@@ -16,18 +16,41 @@ def _listed(value: object) -> object:
 
 
 def _unlisted(values: tuple[float | None, ...] | None) -> Any:
-    """The FWHM of a single Gaussian is stored as a number."""
+    """Store the FWHM of a single Gaussian as a number."""
     return values and (values[0] if len(values) == 1 else list(values))
 
 
 @settings
 class SpectrumSettings:
-    """These settings say what a spectrum fit is told.
+    """The model of a lifetime spectrum, and the parameters that its fit holds fixed.
 
-    A parameter that is given is fixed; in a list, None leaves that entry free. The resolution is a
-    sum of `gaussians`. Their shifts count from the first, and the offset is their centroid. The
-    source's components are fixed, with intensities that are shares of all true counts. The other
-    `intensities` share the rest, and sum to 1.
+    A parameter that you give is fixed. None leaves a parameter free, also as an entry of a list.
+
+    Parameters
+    ----------
+    components : int
+        The number of exponential components of the sample, from 1 to 8.
+    lifetimes_ns : tuple of (float or None) or None, in ns
+        Fixes lifetimes, with one entry for each component. None leaves a lifetime free.
+    intensities : tuple of (float or None) or None
+        Fixes intensities, with one entry for each component. They are fractions of the sample's
+        counts, and sum to 1 with the free ones.
+    fwhm_ns : tuple of (float or None) or None, in ns
+        Fixes the FWHM of each Gaussian of the timing resolution.
+    offset_ns : float or None, in ns
+        Fixes time zero, which is the centroid of the timing resolution on the spectrum's axis.
+    background : float or None, in counts per channel
+        Fixes the flat background.
+    gaussians : int
+        The number of Gaussians whose sum is the timing resolution, from 1 to 3.
+    gaussian_weights : tuple of (float or None) or None
+        Fixes the weights of the Gaussians. They sum to 1 with the free ones.
+    gaussian_shifts_ns : tuple of (float or None) or None, in ns
+        Fixes the centre of each Gaussian, counted from the centre of the first.
+    source_lifetimes_ns : tuple of float, in ns
+        The lifetimes of the source's own components, which are always fixed.
+    source_intensities : tuple of float
+        The intensities of the source's components, as fractions of all counts above the background.
     """
 
     components: Annotated[Count, Field(le=8)] = 3
@@ -67,21 +90,25 @@ class SpectrumSettings:
 
 @settings
 class WindowedMean:
-    """These settings estimate a region's lifetime from its mean τ, in the place of a fit.
+    """Estimate a region's lifetime from its mean delay τ, and not by a fit.
 
-    Attributes
+    This estimator is for comparing with papers that use it. In tissue it is biased, because it
+    takes all true triples in its range for o-Ps.
+
+    Parameters
     ----------
-    range_ns : tuple of float
-        The range of τ over which the mean is taken. All true triples in it are taken for o-Ps.
-    prompt_ns : float
-        The longest time between a pair and its prompt gamma, either way, before the correction
-        for the photons' travel.
-    delayed_ns : float
-        How much later the window lies that measures the random prompt gammas.
+    range_ns : (float, float), in ns
+        The range of τ over which the mean is taken.
+    prompt_ns : float, in ns
+        The longest time between a pair and its prompt gamma, either way, before the correction for
+        the photons' travel.
+    delayed_ns : float, in ns
+        The delay of a second window, which measures the random prompt gammas.
     prompts : {"every", "nearest"}
         Whether a pair takes every prompt gamma of a window, or only the nearest in time.
-    edge_sigma_ns : float
-        The blur of the window's edge on the axis of τ. With 0, the edge is taken to be sharp.
+    edge_sigma_ns : float, in ns
+        The SD of the blur of the window's edge on the axis of τ. With 0, the edge is taken to be
+        sharp.
     """
 
     range_ns: Interval = (1.0, 5.0)

@@ -54,7 +54,7 @@ _KEPT_PHANTOMS = 64
 
 
 class Run:
-    """This is a study's folder, or a part of it that the given `manifest` lists.
+    """A study's folder, or the part of it that the given `manifest` lists.
 
     Images are read when they are asked for, and only `_KEPT_BYTES` of them stay in memory.
     """
@@ -159,9 +159,7 @@ class Run:
 
     @cached_property
     def reconstructions(self) -> pd.DataFrame:
-        """Return one row for each that was planned: its facts or, in `missing`, why there
-        are none.
-        """
+        """Return one row for each planned reconstruction; `missing` says why one has no result."""
         rows = []
         for entry in self._entries:
             result = self._found(key := entry["key"])
@@ -182,9 +180,7 @@ class Run:
 
     @property
     def samples(self) -> pd.DataFrame:
-        """Return the rows of `metrics`, with the jackknife's samples for a metric over all
-        replicates.
-        """
+        """Return `metrics`, with the jackknife's samples for a metric over all replicates."""
         return self._scored[1]
 
     @property
@@ -199,9 +195,7 @@ class Run:
 
     @cached_property
     def intervals(self) -> pd.DataFrame:
-        """Return one row for each fit of regional lifetimes and region, with the Cramér–Rao
-        bound.
-        """
+        """Return one row for each regional fit and region, with the Cramér–Rao bound."""
         rows, information = [], dict[tuple[int, str, str], list[np.ndarray]]()
         for entry, result, phantom in self._finished("intervals"):
             arrays, labels = result.arrays, _labels(entry) | _detected(result)
@@ -341,11 +335,29 @@ def _score(entry: dict[str, Any], metric: str, region: str) -> float:
 
 
 def load_run(folder: str | Path) -> pd.DataFrame:
-    """Return the rows of a run's metrics.csv, each with its arrays.
+    """Load the metrics of a study together with their images.
 
-    These are `rate_image`, `activity_image`, `true_rate_image`, `region_mask`, the selection
-    rule's `trace` and, after a bootstrap, `rate_sd_image`. A method that estimates them adds
-    `ops_intensity_image` and `randoms_share_image`. Rows share their arrays.
+    Parameters
+    ----------
+    folder : str or Path
+        The study's output folder.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The rows of metrics.csv, with further columns that hold arrays. ``rate_image`` and
+        ``true_rate_image`` are in 1/ns, and have the shape of the grid, as do ``activity_image``
+        and ``region_mask``. ``trace`` has the selection rule's score of each iterate. A bootstrap
+        adds ``rate_sd_image``, and some methods add ``ops_intensity_image`` and
+        ``randoms_share_image``. The rows of one reconstruction share their arrays.
+
+    Examples
+    --------
+    >>> import pli_experiments as pli
+    >>> study = pli.run("acquisition.events=2e4", method="gamma", replicates=1, n_jobs=1)
+    Results: ...
+    >>> pli.load_run(study.folder)["rate_image"][0].shape
+    (41, 41)
     """
     return with_images(Run(Path(folder)))
 

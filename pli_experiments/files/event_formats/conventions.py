@@ -26,7 +26,17 @@ Axes = Annotated[tuple[str, ...], BeforeValidator(_axes)]
 
 @settings
 class EnergyWindows:
-    """These windows in keV apply to triples that carry energies. None goes by the file's bins."""
+    """The energy windows of a file of triples.
+
+    They choose the energy bins of a PETSIRD file, and enter the estimate of the scatter.
+
+    Parameters
+    ----------
+    pair_kev : (float, float) or None, in keV
+        The energy window of the annihilation photons. None takes it from the file.
+    prompt_kev : (float, float) or None, in keV
+        The energy window of the prompt gamma. None takes it from the file.
+    """
 
     pair_kev: Interval | None = None
     prompt_kev: Interval | None = None
@@ -34,9 +44,9 @@ class EnergyWindows:
 
 @settings
 class Conventions:
-    """The conventions say how a file's numbers become ours.
+    """How a file's numbers become ours.
 
-    `axes` says which of the file's axes are our x, y and z.
+    Its fields are the keys of the same names in `config.schema.FileInput` and `EventInput`.
     """
 
     first_detector: Literal[0, 1] = 0

@@ -19,11 +19,24 @@ NO_ACTIVITY = "no activity on the line within reach of its TOF"
 
 
 class RateLikelihood(ABC):
-    """This is ℓ(λ) = Σ_k log Σ_j H[row of k, j]·f_j·p(τ_k; λ_j), over the events in the window.
+    """The log-likelihood of the o-Ps rates λ, given the activity f.
 
-    λ holds one rate for each pixel with activity, in the order of `activity[activity > 0]`.
-    Given the `sensitivity` s it is window-aware: it subtracts N·log Σ_j s_j·f_j·P_j, where
-    P_j is the probability of the window. Events of zero probability are counted in `left_out`.
+        ℓ(λ) = Σ_k log Σ_j H[row of k, j]·f_j·p(τ_k; λ_j)
+
+    The sum runs over the events k in the lifetime window. H is the system matrix, and p is the
+    density of the delay τ. The window-aware form subtracts N·log Σ_j s_j·f_j·P_j, where N counts
+    the events, s is the sensitivity, and P_j is the probability of the window. Get one from
+    `Problem.likelihood`.
+
+    Attributes
+    ----------
+    support : numpy.ndarray of bool
+        The pixels with activity, in the shape of the grid. The rates are in the order of
+        ``image[support]``.
+    events : int
+        The number of events that are used.
+    left_out : dict of int
+        The number of events that are not used, by the reason.
     """
 
     def __init__(
@@ -65,11 +78,39 @@ class RateLikelihood(ABC):
         """Return the sums without the constant and the window's term."""
 
     def __call__(self, rate_per_ns: Floats) -> Sums:
+        """Evaluate the log-likelihood and its gradient.
+
+        Parameters
+        ----------
+        rate_per_ns : numpy.ndarray, in 1/ns
+            One rate above 0 for each pixel of `support`, with the shape ``(pixels,)``.
+
+        Returns
+        -------
+        value : float
+            The log-likelihood.
+        gradient : numpy.ndarray, in ns
+            Its derivative by each rate, with the shape ``(pixels,)``.
+        shares : numpy.ndarray
+            The expected number of the events that came from each pixel, with the same shape. The
+            window-aware form includes the events that the window hides.
+        """
         rate_per_ns = self._checked(rate_per_ns)
         return self._complete(self._sums(rate_per_ns), rate_per_ns)
 
     def image(self, values: Floats) -> Floats:
-        """Put one value for each pixel with activity into an image that is NaN elsewhere."""
+        """Put one value for each pixel of `support` back on the grid.
+
+        Parameters
+        ----------
+        values : numpy.ndarray
+            The values, with the shape ``(pixels,)``.
+
+        Returns
+        -------
+        numpy.ndarray
+            An image with the shape of the grid, which is NaN outside `support`.
+        """
         image = np.full(self.support.shape, np.nan)
         image[self.support] = values
         return image

@@ -1,4 +1,1 @@
-"""This package holds reconstruction methods, one per file.
-
-Each takes a problem and yields rate images.
-"""
+"""The reconstruction methods, one per file. Each takes a problem and yields rate images."""

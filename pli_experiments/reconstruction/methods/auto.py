@@ -14,9 +14,16 @@ from pli_experiments.validation.conversion import settings
 
 @settings
 class Auto:
-    """Take `penalized` for triples of o-Ps alone with a Gaussian blur, and else `joint_guided`.
+    """Choose between ``penalized`` and ``joint_guided``.
 
-    An anatomical image also calls for `joint_guided`.
+    It takes ``penalized`` for triples of o-Ps alone, without random prompt gammas and with a
+    Gaussian timing blur. It takes ``joint_guided`` for all other triples, for points, and if there
+    is an anatomical image.
+
+    Parameters
+    ----------
+    rays : int
+        The number of rays across each detector of a 2D ring, in the place of `model.rays`.
     """
 
     iterative: ClassVar[bool] = False
@@ -32,6 +39,7 @@ class Auto:
         return "joint_guided", JointGuided(rays=self.rays)
 
     def iterates(self, problem: Problem) -> Iterator[Iterate]:
+        """Yield the result of the chosen method."""
         _, method = self.chosen(problem)
         for iterate in method.iterates(problem):
             yield replace(iterate, made_by=method)

@@ -1,6 +1,4 @@
-"""Implement conjugate Gamma, after the abstract of arXiv:2604.09804; not checked against
-its code.
-"""
+"""Implement conjugate Gamma, after the abstract of arXiv:2604.09804 and not its code."""
 
 from collections.abc import Iterator
 from typing import ClassVar
@@ -18,10 +16,22 @@ from pli_experiments.validation.fields import Fraction, Positive
 
 @settings
 class ConjugateGamma:
-    """Share each event among pixels as H·f; then λ_j ~ Gamma(α + Σ shares, β + Σ shares·τ).
+    """Estimate each pixel's rate from one back-projection, with a Gamma prior.
 
-    The prior is worth α = `prior_events` events of the pooled mean τ. The posterior mean is
-    corrected for window, blur, randoms and other populations through the lifetime model.
+    Each event is divided among the pixels in proportion to H·f, the system matrix times the
+    activity. With these fractions u, the rate of pixel j has the posterior Gamma(α + Σ u, β + Σ
+    u·τ). Its mean is corrected for the window, the blur, the random prompt gammas and the other
+    populations.
+
+    Parameters
+    ----------
+    prior_events : float, in events
+        The weight α of the prior, whose mean delay is that of all events.
+    rays : int
+        The number of rays across each detector of a 2D ring, in the place of `model.rays`.
+    support_fraction : float
+        A pixel gets no lifetime if its estimated activity is below this fraction of the object's
+        mean.
     """
 
     iterative: ClassVar[bool] = False
@@ -31,6 +41,7 @@ class ConjugateGamma:
     support_fraction: Fraction = SUPPORT_FRACTION
 
     def iterates(self, problem: Problem) -> Iterator[Iterate]:
+        """Yield the one result."""
         problem = on_support(problem, self.rays, self.support_fraction)
         scan, activity, inside = problem.scan, problem.activity, problem.window[2]
         likelihood = problem.likelihood()

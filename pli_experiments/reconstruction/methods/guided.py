@@ -21,12 +21,25 @@ _PILOT = 1 / 3  # of the strength, which is high because guided edges cost littl
 
 @settings
 class Guided(Penalized):
-    """`Penalized`, with each pair's weight times floor + (1 − floor)·exp(−(Δ log f / edge)²).
+    """Fit as ``penalized`` does, with a weaker penalty across the edges of the activity f.
 
-    The floor keeps a pixel that noise cut off in the activity from going its own way. The weights
-    are also relaxed at the edges of a gentle, unguided pilot fit, so that the lifetimes can
+    The weight of each pair of neighbours is multiplied by
+
+        floor + (1 − floor)·exp(−(Δ log f / edge)²).
+
+    The weights are also lowered at the edges of a first, unguided fit, so that the lifetimes can
     overrule an edge that the activity misplaced. An estimated activity is first sharpened under a
-    total variation of its own, whose `activity_strength` is cross-validated unless it is given.
+    total variation of its own. The other settings are those of ``penalized``.
+
+    Parameters
+    ----------
+    edge : float
+        The step in the logarithm of the activity that counts as an edge.
+    floor : float
+        The fraction of its penalty that a pair of neighbours keeps across an edge.
+    activity_strength : float or None
+        The regularisation strength with which an estimated activity is sharpened. With None,
+        cross-validation chooses it.
     """
 
     edge: Positive = 0.25
@@ -34,6 +47,7 @@ class Guided(Penalized):
     activity_strength: Added[Positive | None] = None
 
     def iterates(self, problem: Problem) -> Iterator[Iterate]:
+        """Yield the converged fit."""
         tuned = {}
         if isinstance(problem.activity_source, OsEm):
             problem = self.prepare(problem)
@@ -46,6 +60,7 @@ class Guided(Penalized):
             yield replace(iterate, tuned={**iterate.tuned, **tuned})
 
     def weights(self, problem: Problem, pairs: Neighbours) -> Floats:
+        """Return the weight of each pair of neighbours, which is low across an edge."""
         steps = pairs.differences(np.log(problem.activity[problem.activity > 0]))
         alike = np.exp(-((steps / self.edge) ** 2))
         return (self.floor + (1 - self.floor) * alike) / pairs.distance
@@ -53,6 +68,7 @@ class Guided(Penalized):
     def fit(
         self, penalty: TotalVariation, likelihood: LogLikelihood, strength: float, start: Floats
     ) -> Floats:
+        """Return the rates in 1/ns, after a first fit has shown the lifetime's own edges."""
         unguided = replace(penalty, weights=1 / penalty.pairs.distance)
         pilot = super().fit(unguided, likelihood, _PILOT * strength, start)
         return super().fit(penalty.relaxed(pilot, self.edge), likelihood, strength, pilot)

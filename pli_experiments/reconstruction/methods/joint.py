@@ -24,14 +24,32 @@ _STRENGTHS = ("strength", "intensity_strength", "randoms_strength")
 
 @settings
 class Joint:
-    """Maximise the likelihood of binned delays under a penalty on three images.
+    """Fit three images together: the o-Ps lifetime, the o-Ps intensity and the randoms.
 
-    The `penalty` is total variation unless another is given. It acts on log lifetime, logit
-    intensity and log randoms level, and cross-validation chooses each strength that is None.
-    An image that the model has no use for is left out. The parts of
-    the calibration that the model leaves to be found are refined together with the images.
-    `tolerance` is the gain in log-likelihood per iteration below which the fit ends; in an image of
-    over 1,500 pixels it holds for each 1,500.
+    It maximises the likelihood of the binned delays, with a penalty on each image. The penalty acts
+    on the logarithm of the lifetime, the logit of the intensity, and the logarithm of the level of
+    random prompt gammas. An image that the model does not need is left out. The parts of the
+    calibration that the model finds from the events are refined together with the images.
+
+    Parameters
+    ----------
+    strength : float or None
+        The regularisation strength β of the lifetime image. With None, cross-validation chooses it.
+    intensity_strength : float or None
+        The β of the image of the o-Ps intensity. With None, cross-validation chooses it.
+    randoms_strength : float or None
+        The β of the image of the random prompt gammas. With None, cross-validation chooses it.
+    tolerance : float
+        The fit ends when an iteration gains less log-likelihood than this. In a larger image than
+        1,500 pixels, it is the gain per 1,500 pixels.
+    rays : int
+        The number of rays across each detector of a 2D ring, in the place of `model.rays`.
+    support_fraction : float
+        A pixel gets no lifetime if its estimated activity is below this fraction of the object's
+        mean.
+    penalty : Penalty, str or None
+        The penalty: ``total_variation``, ``relative_difference``, or a class with its settings, as
+        in ``{_target_: my_module.MyPenalty}``. None means total variation.
     """
 
     iterative: ClassVar[bool] = False
@@ -45,6 +63,7 @@ class Joint:
     penalty: Added[PenaltyChoice] = field(default=None, kw_only=True)
 
     def iterates(self, problem: Problem) -> Iterator[Iterate]:
+        """Yield the converged fit."""
         tissue = TissueProblem(problem.with_rays(self.rays), self.support_fraction)
         fit = ImageFit(tissue, tissue.events(), problem.threads, self.penalty)
         strengths = self.stated(fit)

@@ -26,19 +26,26 @@ _LEAST_GAIN = 2.0  # in held-out log-likelihood; a few more steps of the fit gai
 
 @settings
 class JointGuided(Joint):
-    """Fit as `Joint` does, but let the images jump between segments whose tissue differs.
+    """Fit as ``joint`` does, but let the images jump between segments whose tissue differs.
 
-    The segments follow the edges of the activity, of the o-Ps intensity, and of the problem's
-    `guides`, where those stand out from the texture. Two segments differ if they do so by
-    `threshold` standard errors, or by more where few of many segments differ.
-    `guidance` says whether to allow the jumps. If it is None, held-out events decide, and False
-    gives the image of `Joint`.
+    The segments follow the edges of the activity, of the o-Ps intensity, and of any attenuation map
+    or anatomical image. The other settings are those of ``joint``.
+
+    Parameters
+    ----------
+    guidance : bool or None
+        Whether to allow the jumps. With None, held-out events decide. False gives the image of
+        ``joint``.
+    threshold : float, in standard errors
+        The least difference between two segments that gives a jump. It is raised if only a few of
+        many segments differ.
     """
 
     guidance: bool | None = None
     threshold: Positive = 2.0
 
     def iterates(self, problem: Problem) -> Iterator[Iterate]:
+        """Yield the converged fit."""
         tissue = TissueProblem(problem.with_rays(self.rays), self.support_fraction)
         events, may_guide = tissue.events(), self.guidance is not False
         if may_guide:

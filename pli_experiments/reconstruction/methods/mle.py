@@ -16,13 +16,26 @@ _LOWEST = 0.25  # rate × the end of the window: a lifetime four times as long
 
 @settings
 class Mle:
-    """Maximise Σ_k log Σ_j H[c_k, j]·f_j·EMG(τ_k; λ_j, σ). Without `blur`, σ = 0.
+    """Maximise the likelihood of the rates by L-BFGS-B, as Huang et al. do (arXiv:2206.06463).
 
-    An early stop is its only regulariser, so the path is part of the method: L-BFGS-B on λ
-    itself and on the unscaled sum, with no upper bound, which would change the first step.
+        ℓ(λ) = Σ_k log Σ_j H[row of k, j]·f_j·EMG(τ_k; λ_j, σ)
 
-    The window-aware likelihood lets a pixel hide its events beyond the window, so a step that
-    overshoots to λ ≈ 0 can pass for progress. A barrier below the measurable rates turns it back.
+    EMG is the exponentially modified Gaussian. Only an early stop regularises the image, so the
+    optimiser's path is part of the method. It works on λ itself, with no upper bound. In the
+    window-aware form, a barrier keeps the rates from falling far below those that the window can
+    measure.
+
+    Parameters
+    ----------
+    blur : bool
+        Model the timing blur σ, which gives EMG-MLE. Without it the density is exponential, which
+        gives Exp-MLE.
+    window_aware : bool
+        Correct for the events that fall outside the lifetime window.
+    start_per_ns : float, in 1/ns
+        The rate of every pixel at the start.
+    lower_bound_per_ns : float, in 1/ns
+        The lowest rate that the optimiser may try.
     """
 
     blur: bool = True
@@ -31,6 +44,7 @@ class Mle:
     lower_bound_per_ns: Positive = 1e-6
 
     def iterates(self, problem: Problem) -> Iterator[Iterate]:
+        """Yield the image after each iteration of L-BFGS-B."""
         likelihood = problem.likelihood(blur=self.blur, window_aware=self.window_aware)
 
         window_ns, activity = problem.model.window_ns, problem.activity[likelihood.support]

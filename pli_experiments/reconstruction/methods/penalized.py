@@ -27,10 +27,29 @@ from pli_experiments.validation.fields import Fraction, Positive
 
 @settings
 class Penalized:
-    """Maximise ℓ(λ) − strength·Σ_pairs w·√((log λ_j − log λ_k)² + ε²) over all neighbours.
+    """Maximise the likelihood of the rates with a total-variation penalty, until it converges.
 
-    w is 1 over the pair's distance. Without a `strength`, cross-validation chooses it.
-    `tolerance` is the gain in log-likelihood below which the fit counts as converged.
+        ℓ(λ) − β·Σ w·√((log λ_j − log λ_k)² + ε²)
+
+    The sum is over all pairs of neighbours, and w is 1 over their distance in pixels.
+
+    Parameters
+    ----------
+    strength : float or None
+        The regularisation strength β. With None, cross-validation chooses it.
+    folds : int
+        The number of parts into which cross-validation splits the events.
+    epsilon : float
+        The difference ε in the logarithm of the rate below which the penalty is nearly quadratic.
+    tolerance : float
+        The gain in log-likelihood below which the fit counts as converged.
+    window_aware : bool
+        Correct for the events that fall outside the lifetime window.
+    rays : int
+        The number of rays across each detector of a 2D ring, in the place of `model.rays`.
+    support_fraction : float
+        A pixel gets no lifetime if its estimated activity is below this fraction of the object's
+        mean.
     """
 
     iterative: ClassVar[bool] = False
@@ -44,6 +63,7 @@ class Penalized:
     support_fraction: Fraction = SUPPORT_FRACTION
 
     def iterates(self, problem: Problem) -> Iterator[Iterate]:
+        """Yield the converged fit."""
         problem = self.prepare(problem)
         pairs = Neighbours.within(problem.activity > 0, spacing=problem.scan.grid.spacing_mm)
         penalty = TotalVariation(pairs, self.weights(problem, pairs), self.epsilon)

@@ -23,10 +23,21 @@ _STEPS, _LONGEST_STEP = 15, 0.5
 
 @settings
 class PixelFit:
-    """Put each event at the point that its TOF names, and fit every pixel's histogram.
+    """Put each event at the point that its TOF names, and fit each pixel's histogram.
 
-    Lifetime, o-Ps intensity and randoms are free. The histograms are first smoothed across pixels
-    by a Gaussian of `fwhm_mm`, which held-out events choose if it is None. The TOF's blur stays.
+    The lifetime, the o-Ps intensity and the random prompt gammas are fitted, as far as the model
+    has them. The blur of the TOF stays in the image.
+
+    Parameters
+    ----------
+    fwhm_mm : float or None, in mm
+        The FWHM of the Gaussian that smooths the histograms across pixels. With None, held-out
+        events choose it.
+    rays : int
+        The number of rays across each detector of a 2D ring, in the place of `model.rays`.
+    support_fraction : float
+        A pixel gets no lifetime if its estimated activity is below this fraction of the object's
+        mean.
     """
 
     iterative: ClassVar[bool] = False
@@ -36,6 +47,7 @@ class PixelFit:
     support_fraction: Fraction = SUPPORT_FRACTION
 
     def iterates(self, problem: Problem) -> Iterator[Iterate]:
+        """Yield the one result."""
         tissue = TissueProblem(problem.with_rays(self.rays), self.support_fraction)
         cells = problem.scan.tof_pixels() * BINS + tissue.bin_of_event
         counted = (cells >= 0) & (tissue.bin_of_event >= 0)

@@ -46,9 +46,10 @@ class Program:
     image_format : {"csv", "npz", "hdf5", "mat"}
         The format of the lifetime, the activity and the sensitivity.
     returns : {"image", "iterates", "stack"}
-        The program writes one image, a numbered file after each iteration, or all iterations in
-        one file at its end. For numbered files, ``{lifetime}`` is a pattern with ``%d``.
-    timeout_s : float, optional
+        What the program writes: one image, a numbered file after each iteration, or all
+        iterations in one file at its end. For numbered files, ``{lifetime}`` is a pattern with
+        ``%d``.
+    timeout_s : float or None, in s
         The program is stopped after this time, and its result is missing.
     files : list of str
         Further files that count as its code, by name or by a pattern such as ``lib/*.m``.
@@ -57,7 +58,11 @@ class Program:
 
     Examples
     --------
-    >>> Program(["sh", "recon.sh", "{events}", "{lifetime}", "{width}"], width=3)  # doctest: +SKIP
+    >>> from pathlib import Path
+    >>> Path("recon.sh").touch()  # stands in for your script
+    >>> method = Program(["sh", "recon.sh", "{events}", "{lifetime}", "{width}"], width=3)
+    >>> method.parameters
+    {'width': 3}
     """
 
     command: tuple[str, ...]

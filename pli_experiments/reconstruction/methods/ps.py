@@ -16,15 +16,29 @@ from pli_experiments.validation.fields import Fraction, NonNegative, Positive
 
 @settings
 class PenalizedSurrogate:
-    """Maximise ℓ(λ) − β/2·Σ_pairs (λ_j − λ_k)², by De Pierro's separable surrogate.
+    """Maximise the likelihood without blur, less a quadratic penalty, by De Pierro's surrogate.
 
-    With u_kj pixel j's share of event k, U = Σ_k u_kj, T = Σ_k u_kj·τ_k and n neighbours with
-    activity, the new λ_j is the positive root of
+        ℓ(λ) − β/2·Σ (λ_j − λ_k)²
 
-        2βn·λ² + (T − β·Σ_neighbours (λ_j + λ_k))·λ − U = 0.
+    The sum is over all pairs of neighbours. Let u be the fraction of an event that belongs to pixel
+    j, U = Σ u and T = Σ u·τ. With n neighbours k, the new λ_j is the positive root of
 
-    No update lowers the objective, however large β is. `denominator_floor` has no effect; it is
-    accepted because configs state it.
+        2βn·λ² + (T − β·Σ_k (λ_j + λ_k))·λ − U = 0.
+
+    No update lowers the objective, however large β is.
+
+    Parameters
+    ----------
+    beta : float, in ns²
+        The regularisation strength β.
+    neighbours : {4, 8}
+        The number of neighbours of a pixel. In a volume, 4 stands for 6 neighbours, and 8 for 26.
+    denominator_floor : float
+        It has no effect, and is accepted so that earlier configs still run.
+    window_aware : bool
+        Correct for the events that fall outside the lifetime window.
+    start_per_ns : float, in 1/ns
+        The rate of every pixel at the start.
     """
 
     beta: NonNegative = 0.0
@@ -34,6 +48,7 @@ class PenalizedSurrogate:
     start_per_ns: Positive = 0.5
 
     def iterates(self, problem: Problem) -> Iterator[Iterate]:
+        """Yield the image after each update, without end."""
         likelihood = problem.likelihood(blur=False, window_aware=self.window_aware)
         pairs = Neighbours.within(likelihood.support, diagonal=self.neighbours == 8)
         quadratic = 2 * self.beta * pairs.totals(np.ones(len(pairs.first)))

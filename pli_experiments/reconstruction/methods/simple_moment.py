@@ -1,6 +1,4 @@
-"""Implement SIMPLE-Moment (doi:10.1088/1361-6560/ad9543), from its formula; not checked against its
-code.
-"""
+"""Implement SIMPLE-Moment (doi:10.1088/1361-6560/ad9543), after its formula and not its code."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -48,15 +46,31 @@ def _of_ortho(spectra: CutSpectra, highest: int) -> Floats:
 
 @settings
 class SimpleMoment(FromEmImages):
-    """Estimate the o-Ps lifetime from EM images of the first three moments m of the delay.
+    """Estimate the o-Ps lifetime from OS-EM images of the first three moments m of the delay.
 
     With G1 = m1, G2 = (m2 − σ²)/2, G3 = (m3 − 3σ²m1)/6 and the short lifetimes a and b, it is
 
         (G3 − (a + b)·G2 + ab·G1) / (G2 − (a + b)·G1 + ab).
 
-    The randoms are taken from an image of the early delays. Late delays add much noise to m3, so
-    moments end at `cut_ns`, which held-out events choose if it is None. The formula's value is
-    mapped back through the same formula on a spectrum that is cut alike.
+    The random prompt gammas are taken from an image of the early delays. Late delays add much
+    noise, so they are cut off. The same formula on a spectrum with the same cut corrects for that.
+
+    Parameters
+    ----------
+    iterations : int or None
+        The number of OS-EM iterations. With None, a held-out fifth of the events chooses it.
+    fwhm_mm : float or None, in mm
+        The FWHM of the Gaussian that smooths the images. With None, the held-out events choose it.
+    subsets : int
+        The number of ordered subsets of OS-EM.
+    rays : int
+        The number of rays across each detector of a 2D ring, in the place of `model.rays`.
+    support_fraction : float
+        A pixel gets no lifetime if its estimated activity is below this fraction of the object's
+        mean.
+    cut_ns : float or None, in ns
+        The longest delay that enters the moments. With None, held-out events choose among 7, 11 and
+        16 ns.
     """
 
     widest_pixels: ClassVar[float] = np.inf  # higher moments are far noisier than a mean
@@ -65,6 +79,7 @@ class SimpleMoment(FromEmImages):
     cut_ns: Positive | None = None
 
     def iterates(self, problem: Problem) -> Iterator[Iterate]:
+        """Yield the one result, with the settings that held-out events chose."""
         problem = on_support(problem, self.rays, self.support_fraction)
         tissue = TissueProblem(problem)
         score = held_out_score(tissue, held_out_parts(problem, 5)[0])
@@ -78,6 +93,7 @@ class SimpleMoment(FromEmImages):
         )
 
     def weights(self, problem: Problem) -> list[Weight]:
+        """Return the weights of the images: each power of the delay, and the early delays."""
         early_ns, rise_ns, cut_ns = self._bounds_ns(problem)
 
         def power(n: int) -> Weight:

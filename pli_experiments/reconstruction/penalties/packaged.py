@@ -25,10 +25,11 @@ class TotalVariationPenalty(Penalty):
     Parameters
     ----------
     epsilon : float
-        The potential is the size of the difference, and a parabola for differences below this.
+        The penalty is the size of the difference between two neighbours, but a parabola for
+        differences below this value.
     diagonals : bool or None
-        Whether voxels that share only an edge or a corner are neighbours. By default they are in
-        a flat image, and not in a volume.
+        Whether voxels that touch only at an edge or a corner are neighbours. With None, they are
+        neighbours in a 2D image, but not in a volume.
     """
 
     epsilon: Positive = FLAT

@@ -38,6 +38,7 @@ class SmoothStep:
         self._touching = csr_array(abs(self._differences).T)
 
     def __call__(self, values: Floats, gradient: Floats, metric: Floats, betas: Floats) -> Floats:
+        """Return the values after one step, as `Penalty.proximal` describes it."""
         pairs, differences = self._pairs, self._differences
         centred = values - values.mean(axis=0)
         first, second = centred[pairs.first], centred[pairs.second]
