@@ -8,7 +8,7 @@ CONDA ?= $(shell command -v micromamba || command -v mamba || command -v conda)
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: paper test test-slow test-all lint peer bench gate figures lowest constraints
+.PHONY: paper test test-slow test-all lint docs reference peer bench gate figures lowest constraints
 
 paper: .venv/.core
 	$(BIN)/pli paper
@@ -25,9 +25,20 @@ test-all: test test-slow
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
+	$(BIN)/ruff check --preview --select DOC102 pli_experiments
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Builds the manual into site/. Any warning fails it, such as a broken link or anchor.
+docs: .venv/.docs
+	rm -rf site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --doctree-dir .venv/doctrees docs site
+	@echo "Open site/index.html"
+
+# Writes docs/reference from the code, and the tutorial's notebook from its page.
+reference: .venv/.docs
+	$(BIN)/python docs/tools/reference.py
 
 # The 3D projector's yardstick, for the benchmarks and for one test.
 peer: .venv/peer/lib/libparallelproj_c.so
@@ -73,6 +84,10 @@ $(BIN)/python:
 	$(INSTALL) --editable .
 	touch $@
 
+.venv/.docs: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable '.[docs]'
+	touch $@ .venv/.core
+
 .venv/.dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable '.[dev]'
-	touch $@ .venv/.core
+	touch $@ .venv/.core .venv/.docs
