@@ -1,4 +1,5 @@
-# The run C0 of a submitted manuscript. We have its set-up, scripts and results, but not its text.
+# Eight tubes of ⁴⁴Sc: the run C0 of a submitted manuscript by Dhar and Peter.
+# We have its set-up, scripts and results, but not its text.
 title: Eight tubes of ⁴⁴Sc, and the bias of the nearest prompt gamma
 source: Dhar and Peter, "Material-dependent positronium lifetimes in GATE and prompt-selection bias", as released in Me3tu/pli-gate v1.1.0
 assumptions:

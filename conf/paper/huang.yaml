@@ -1,4 +1,5 @@
-# What Huang, Zhu, Booppasiri, Chen, Pang and Kao print. No computation reads these numbers.
+# The EMG-MLE paper, by Huang, Zhu, Booppasiri, Chen, Pang and Kao.
+# No computation reads these numbers.
 title: The EMG-MLE paper, regenerated
 source: Huang et al., arXiv:2206.06463
 assumptions:

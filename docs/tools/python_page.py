@@ -118,17 +118,22 @@ def _entry(name: str, members: tuple[str, ...]) -> Iterator[str]:
         yield "It also has the members of [`Results`](#results)."
     found = {member: inspect.getattr_static(thing, member) for member in members}
     rows = [
-        (f"`{member}`", escaped(docstring_of(each).description or "").removeprefix("Return "))
+        (f"`{member}`", _of_a_property(each))
         for member, each in found.items()
         if isinstance(each, property | cached_property)
     ]
     if rows:
-        yield table(("Property", "Meaning"), [(a, b[0].upper() + b[1:]) for a, b in rows])
+        yield table(("Property", "What it does"), rows)
     for member, each in found.items():
         if inspect.isfunction(each):
             yield f"#### `{short}.{member}`"
             yield _code("python", [_signature(member, each)])
             yield from _documented(each)
+
+
+def _of_a_property(thing: Any) -> str:
+    returned = (each.description or "" for each in docstring_of(thing).many_returns)
+    return " ".join([*description_of(thing).split(), *map(escaped, returned)])
 
 
 def _documented(thing: Any) -> Iterator[str]:

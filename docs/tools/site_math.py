@@ -20,6 +20,9 @@ def setup(app: Sphinx) -> dict[str, bool]:
 def _write(writer: HTML5Translator, node: nodes.Element) -> None:
     is_block = isinstance(node, nodes.math_block)
     latex = node.astext().replace("{aligned}", "{align*}")  # the converter knows only this name
+    braces = re.sub(r"\\.", "", latex)
+    if braces.count("{") != braces.count("}"):  # which the converter lets pass
+        _log.warning("the equation %s is faulty: a brace has no partner", latex, location=node)
     try:
         mathml = convert(latex, display="block" if is_block else "inline")
         shown = "".join(ElementTree.fromstring(mathml).itertext())

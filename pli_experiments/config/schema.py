@@ -244,7 +244,7 @@ class PhantomConfig:
     tissues : tuple of Tissue
         What each label of `regions_file` holds. A label without an entry has no activity.
     tissue_lifetimes_ns : dict of float, in ns
-        The o-Ps lifetime of each tissue, by name.
+        The o-Ps lifetime of each tissue, by name. ``phantom=segmented`` comes with a few.
     tissue_intensities : dict of float
         The o-Ps intensity of each tissue, by name. Any other tissue has the weight in
         `acquisition.populations`.

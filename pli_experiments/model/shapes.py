@@ -204,6 +204,8 @@ def draw(
 
     Examples
     --------
+    >>> from pli_experiments.model.grid import Grid
+    >>> from pli_experiments.model.shapes import Shape
     >>> body = Shape("disc", radius_mm=50, region="body", activity=1, lifetime_ns=2)
     >>> spot = Shape("disc", (20, 0), 10, region="spot", lifetime_ns=4)
     >>> phantom = draw([body, spot], Grid())

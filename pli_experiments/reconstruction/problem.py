@@ -62,10 +62,12 @@ class Problem:
 
     Examples
     --------
+    >>> import numpy as np
     >>> from pli_experiments.model.acquisition import Acquisition
     >>> from pli_experiments.model.grid import Grid
     >>> from pli_experiments.model.scanner import Scanner
     >>> from pli_experiments.model.shapes import Shape, draw
+    >>> from pli_experiments.reconstruction.scans.ring import RingScan
     >>> from pli_experiments.simulation.detection import simulate
     >>> scanner, grid = Scanner(detectors=120), Grid((15, 15), pixel_mm=8)
     >>> phantom = draw([Shape("disc", radius_mm=50, activity=1, lifetime_ns=2)], grid)

@@ -23,6 +23,8 @@ def examples():
 @pytest.mark.usefixtures("pli", "no_figures")
 @pytest.mark.parametrize("test", list(examples()))
 def test_the_example_gives_what_it_shows(test):
+    # A reader has imported the function or the class, and nothing else of its module.
+    test.globs = {name: each for name, each in test.globs.items() if test.name.endswith(f".{name}")}
     said = []
     runner = doctest.DocTestRunner(verbose=False, optionflags=doctest.ELLIPSIS)
     failed, attempted = runner.run(test, out=said.append)

@@ -11,6 +11,7 @@ import reference
 import yaml
 from config_keys import keys_of
 from helpers import ROOT, as_words, content
+from omegaconf import OmegaConf
 from page_parts import UndocumentedError
 
 import pli_experiments
@@ -25,6 +26,10 @@ def rows(name, heading=None):
     if heading:
         text = text.partition(f"\n## {heading}\n")[2].partition("\n## ")[0]
     return {key: (default.strip("`"), unit) for key, default, unit in ROW.findall(text)}
+
+
+def read(text):
+    return OmegaConf.create(f"value: {text}").value
 
 
 def all_rows():
@@ -111,8 +116,7 @@ def test_the_listed_defaults_are_those_that_a_command_uses(pli, command, needed)
     for word in as_words(used):
         key, _, value = word.partition("=")
         if key in listed and listed[key][0] != "required":
-            default, value = yaml.safe_load(listed[key][0]), yaml.safe_load(value)
-            assert default == value or float(default) == float(value), key
+            assert read(listed[key][0]) == read(value.replace("rate_per_ns: null, ", "")), key
             compared += 1
     assert compared > 20
 
