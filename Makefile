@@ -39,6 +39,7 @@ docs: .venv/.docs
 # Writes docs/reference from the code, and the tutorial's notebook from its page.
 reference: .venv/.docs
 	$(BIN)/python docs/tools/reference.py
+	$(BIN)/python docs/tools/warnings_page.py
 
 # The 3D projector's yardstick, for the benchmarks and for one test.
 peer: .venv/peer/lib/libparallelproj_c.so

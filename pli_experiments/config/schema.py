@@ -631,6 +631,9 @@ class PairConfig(FileInput):
     ----------
     input : tuple of Path
         The singles of one scan: a file, a list of files, or a pattern such as ``run_*.root``.
+    table : str or None
+        The tree or group to read, if a file has several. A list such as ``Singles_a,Singles_b``
+        merges trees.
     output : Path
         The file of triples to write: .npz, .csv, .tsv, .parquet, .h5 or .root.
     overwrite : bool

@@ -186,7 +186,8 @@ class Acquisition:
         measured position, or not at all. A scan by dose or of singles always uses the measured
         position.
     tick_ps : float or None, in ps
-        The step of the clock, to which τ is rounded. None means no rounding.
+        The step of the clock, to which τ or the time of a single is rounded. None means no
+        rounding.
     para_follows_ortho : bool
         Take the fastest population for para-positronium, and keep its ratio to o-Ps where the
         phantom has an o-Ps intensity of its own.

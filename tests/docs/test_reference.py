@@ -111,8 +111,9 @@ def test_the_listed_defaults_are_those_that_a_command_uses(pli, command, needed)
     listed, compared = rows("commands.md", f"pli {command}"), 0
     if command == "run":
         listed |= rows("scans.md") | rows("methods.md") | rows("reports.md")
-        used.pop("selection")  # its rules share their keys
-        used["phantom"] = {}  # the default option draws shapes
+        # The fixture sets two of these, and the options of the others each have their own values.
+        for key in ("n_jobs", "cache_dir", "selection", "phantom"):
+            del used[key]
     for word in as_words(used):
         key, _, value = word.partition("=")
         if key in listed and listed[key][0] != "required":

@@ -40,7 +40,7 @@ class Joint:
     randoms_strength : float or None
         The β of the image of the random prompt gammas. With None, cross-validation chooses it.
     tolerance : float
-        The fit ends when an iteration gains less log-likelihood than this. In a larger image than
+        The fit ends when an iteration gains less log-likelihood than this. In an image of more than
         1,500 pixels, it is the gain per 1,500 pixels.
     rays : int
         The number of rays across each detector of a 2D ring, in the place of `model.rays`.
