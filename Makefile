@@ -1,8 +1,8 @@
-IS_SUPPORTED := -c 'import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 13))'
+IS_SUPPORTED := -c 'import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 14))'
 # The first supported Python on the path, or else among those that pyenv or uv have installed.
-PYTHON ?= $(shell for each in python3 python3.13 python3.12 python3.11 python \
-	"$${PYENV_ROOT:-$$HOME/.pyenv}"/versions/3.1[123]*/bin/python \
-	"$$HOME"/.local/share/uv/python/cpython-3.1[123]*/bin/python; do \
+PYTHON ?= $(shell for each in python3 python3.14 python3.13 python3.12 python3.11 python \
+	"$${PYENV_ROOT:-$$HOME/.pyenv}"/versions/3.1[1234]*/bin/python \
+	"$$HOME"/.local/share/uv/python/cpython-3.1[1234]*/bin/python; do \
 	"$$each" $(IS_SUPPORTED) 2>/dev/null && echo "$$each" && exit; done; echo python3)
 CONDA ?= $(shell command -v micromamba || command -v mamba || command -v conda)
 BIN := .venv/bin
@@ -52,7 +52,7 @@ peer: .venv/peer/lib/libparallelproj_c.so
 bench: .venv/.core $(if $(CONDA),peer)
 	$(BIN)/python -m benchmarks
 
-# Installs GATE under outputs/gate, and compares us with it. DECAYS=1e7 sets GATE's decays of each
+# Installs GATE under outputs/gate, and compares us with it. DECAYS=5e6 sets GATE's decays of each
 # isotope, and GATE_FOLDER another place. It goes on from where it was stopped.
 gate: .venv/.dev
 	$(BIN)/python -m gate $(if $(DECAYS),--decays $(DECAYS)) $(if $(GATE_FOLDER),--folder '$(GATE_FOLDER)')
@@ -79,7 +79,7 @@ constraints:
 
 $(BIN)/python:
 	@$(PYTHON) $(IS_SUPPORTED) || \
-		{ echo "No Python 3.11 to 3.13 was found; name one, as in: make PYTHON=/opt/python3.12"; exit 1; }
+		{ echo "No Python 3.11 to 3.14 was found; name one, as in: make PYTHON=/opt/python3.12"; exit 1; }
 	$(PYTHON) -m venv .venv
 
 .venv/.core: pyproject.toml constraints.txt | $(BIN)/python

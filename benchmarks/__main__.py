@@ -1,4 +1,4 @@
-"""Prints the tables of docs/performance.md. Name some parts to run only those."""
+"""Prints the tables of docs/background/validation.md. Name some parts to run only those."""
 
 import importlib
 import os

@@ -51,11 +51,11 @@ def _measured(kind: str, scan: Any, with_widths: bool) -> dict[str, Any]:
         keys = {"attenuation": scan.phantom.attenuation_per_mm}
     labels = {"regions": scan.phantom.labels} if kind == "torso" else {}
     result, truth = pli.reconstruct(events, **keys, **labels), scan.images
-    true_ns = _means(truth, result.images["tile"])
+    true_ns = true_means_ns(truth, result.images["tile"])
     tiles = result.tiles.assign(true_ns=true_ns).dropna(subset="true_ns")
     found = {"z": (tiles["lifetime_ns"] - tiles["true_ns"]) / tiles["standard_error_ns"]}
     if labels:
-        means_ns = _means(truth, np.where(scan.phantom.labels, scan.phantom.labels, np.nan))
+        means_ns = true_means_ns(truth, np.where(scan.phantom.labels, scan.phantom.labels, np.nan))
         names = scan.phantom.region_names
         found["regions"] = result.intervals.assign(true_ns=means_ns, region=names)
     if kind != "points":
@@ -79,7 +79,7 @@ def _points(scan: Any) -> pd.DataFrame:
     return places.assign(tau_ns=lines.tau_ns)
 
 
-def _means(truth: dict[str, Floats], numbers: Floats) -> Floats:
+def true_means_ns(truth: dict[str, Floats], numbers: Floats) -> Floats:
     """Return the activity-weighted mean lifetime for each number from 1."""
     counted = np.isfinite(numbers) & np.isfinite(truth["lifetime_ns"])
     index, activity = numbers[counted].astype(int) - 1, truth["activity"][counted]

@@ -1,1 +1,1 @@
-"""Compare the simulator and the reconstruction with GATE 10; see docs/gate.md."""
+"""Compare the simulator and the reconstruction with GATE 10; see docs/guides/gate.md."""

@@ -6,7 +6,7 @@ from pathlib import Path
 from gate import chunks
 from gate.install import installed_python
 
-DECAYS = 5e6
+DECAYS = 2e7  # which take about an hour on two cores
 
 
 def main() -> None:

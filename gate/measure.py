@@ -1,6 +1,5 @@
 """Take GATE's singles and our own through `pli`, and measure what is compared."""
 
-import math
 import shutil
 from collections import Counter
 from collections.abc import Sequence
@@ -13,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 import pli_experiments as pli
+from benchmarks.textured import true_means_ns
 from gate import copies, truth
 from gate.chunks import ACTIVITY_MBQ, DECAYS
 from pli_experiments.model.materials import WATER_PER_MM
@@ -26,9 +26,7 @@ AS_IN_GATE = (
     f"acquisition.activity_mbq={ACTIVITY_MBQ}",
 )
 TAU_EDGES_NS = np.r_[-20:-2:3, -2:-0.5:0.5, -0.5:1:0.1, 1:4:0.25, 4:10:1, 10:31:4]
-# A regional fit needs about this many decays. If GATE has simulated fewer, they are used again.
-DECAYS_OF_A_FIT = {"sc44": 1e7, "i124": 3e7}
-_OURS_PER_GATES = 3  # decays, so that GATE's noise dominates a comparison
+_OURS_PER_GATES = 2  # decays, so that GATE's noise dominates a comparison
 
 
 @dataclass(frozen=True)
@@ -49,19 +47,19 @@ class Side:
 class Comparison:
     """This holds all that is measured for one isotope.
 
-    `lifetimes` has a row for each region, from `copies` uses of GATE's decays. `ranges_mm` has the
+    `lifetimes` has a row for each region, and `tiles` one for each tile. `ranges_mm` has the
     positron's mean range in GATE and in our simulator. `mistaken` has the fractions of the singles
     and of the triples of one decay that get another time without the branch GammaEnergy.
     `is_modelled` marks GATE's triples that hold only the kinds of photon that our simulator has.
     `lacking` counts GATE's false pairs that a scan by dose cannot have, by their cause.
-    `warnings` are those of the reconstruction.
+    `warnings` are those of the reconstructions.
     """
 
     name: str
     gate: Side
     ours: Side
     lifetimes: pd.DataFrame
-    copies: int
+    tiles: pd.DataFrame
     ranges_mm: dict[str, tuple[float, float]]
     mistaken: tuple[float, float]
     is_modelled: np.ndarray
@@ -90,25 +88,23 @@ def compared(isotope: str, chunks: Sequence[Path], folder: Path) -> Comparison:
         ours = _ours(isotope, _OURS_PER_GATES * decays, scratch, folder)
 
         print(f"{isotope}: the regions' lifetimes", flush=True)
-        triples, facts = paired.output, scan.config.isotope
-        if (count := math.ceil(DECAYS_OF_A_FIT[isotope] / decays)) > 1:
-            again = copies.reused(chunks, count, list(facts.windows_kev.values()), scratch)
-            _delayed(again, isotope, output=scratch / "reused.npz")
-            triples = _paired(scratch / "reused.npz", folder / "reused_pairing").output
         lifetimes, said = _lifetimes(
-            triples, scratch / "gate_truth", scan, folder / "reconstruction"
+            paired.output, scratch / "gate_truth", scan, folder / "reconstruction"
         )
+        print(f"{isotope}: the image, without any option", flush=True)
+        plain = pli.reconstruct(paired.output, output_dir=_emptied(folder / "default"))
+        tiles = plain.tiles.assign(true_ns=true_means_ns(scan.images, plain.images["tile"]))
     return Comparison(
-        facts.name,
+        scan.config.isotope.name,
         gate,
         ours,
         lifetimes,
-        count,
+        tiles,
         _ranges_mm(chunks[0], scan),
         mistaken,
         is_modelled,
         lacking,
-        said,
+        list(dict.fromkeys([*said, *plain.warnings])),
     )
 
 
@@ -154,6 +150,7 @@ def _lifetimes(
         triples,
         "method=simple_moment",  # the quickest image, which the regions' fit does not use
         "selection=fixed",
+        "uncertainty.tiles=false",
         regions=images / "regions.nii.gz",
         attenuation=images / "attenuation_per_mm.nii.gz",
         region_names=scan.phantom.region_names,

@@ -27,9 +27,7 @@ def validation_report(comparisons: Sequence[Comparison], command: str) -> Report
     rows = [row for each in comparisons for row in rows_of(each)]
     cells = [(*row[:-1], "met" if row.is_met else "MISSED") for row in rows]
     table = pd.DataFrame(cells, columns=_HEADINGS)
-    missed = [
-        f"Missed for {r.isotope}: {r.quantity}, with {r.measured}." for r in rows if not r.is_met
-    ]
+    missed = [f"Missed for {r.isotope}: {r.quantity}: {r.measured}." for r in rows if not r.is_met]
     findings = [f"{len(rows) - len(missed)} of {len(rows)} targets are met.", *missed]
 
     targets = Section("Targets", command)
@@ -44,11 +42,12 @@ def validation_report(comparisons: Sequence[Comparison], command: str) -> Report
         "Counts are per million decays, with Poisson's standard error, and Measured says how far "
         "ours lies above GATE's. Triples share singles, so the true noise is a little larger. "
         "Lifetimes are those that pli reconstruct finds in GATE's triples, with their 95% "
-        "intervals, of which one in twenty misses by chance."
+        "intervals, of which one in twenty misses by chance. The tiles are those of pli "
+        "reconstruct without regions, a map or any other option."
     )
     targets.table("targets", caption, table, folded=False)
     if said := [f"{each.name}: {text}" for each in comparisons for text in each.warnings]:
-        targets.text("pli reconstruct gave these warnings. Reused decays count as duplicates.")
+        targets.text("pli reconstruct gave these warnings.")
         targets.points(said)
 
     delays = Section("The delays")
@@ -69,16 +68,9 @@ def validation_report(comparisons: Sequence[Comparison], command: str) -> Report
 
 
 def _amount(comparison: Comparison) -> str:
-    text = (
+    return (
         f"For {comparison.name}, GATE simulated {comparison.gate.decays:,.0f} decays, and our "
         f"simulator {comparison.ours.decays:,.0f}."
-    )
-    if comparison.copies == 1:
-        return text
-    return (
-        f"{text} For the lifetimes alone, each of GATE's decays is used {comparison.copies} times, "
-        "at new times and with new delays. The copies share their photons' paths and timing "
-        "errors, which the intervals do not allow for."
     )
 
 

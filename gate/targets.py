@@ -57,6 +57,13 @@ def rows_of(comparison: Comparison) -> Iterator[Row]:
             f"covers {fit.true_ns:g}",
             is_met,
         )
+    tiles = comparison.tiles
+    covering = int(tiles["true_ns"].between(tiles["low_ns"], tiles["high_ns"]).sum())
+    least = int(stats.binom.ppf(LEAST_P, len(tiles), 0.95))
+    measured = f"{covering} of {len(tiles)} cover"
+    yield Row(
+        name, "Tiles, without options", "", "", measured, f"{least} or more", covering >= least
+    )
 
 
 def excess_of(gate: Side, ours: Side, kinds: tuple[str, ...]) -> tuple[float, str]:

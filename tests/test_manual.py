@@ -53,14 +53,14 @@ def test_the_tutorial_runs_and_its_pictures_come_from_it(pli):
 @pytest.mark.slow
 @pytest.mark.usefixtures("pli", "no_figures")
 def test_the_python_page_runs():
-    names = run_python(page("python.md"))
+    names = run_python(page("guides/python.md"))
     assert names["spectrum"].fit["lifetimes_ns"] == pytest.approx([2], rel=0.03)
     assert names["error"].shape == (41, 41)
 
 
 @pytest.mark.slow
 def test_the_example_of_a_paper_runs_and_is_verified(pli):
-    save_files(text := page("own_paper.md"))
+    save_files(text := page("guides/own_paper.md"))
     said = [pli(*shlex.split(line)).out for line in re.findall(r"^pli (.*)", text, re.MULTILINE)]
     card = pd.read_csv("outputs/mine/tables/scorecard.csv")
     assert card["Verdict"].tolist() == [*["reproduced"] * 3, "not reproduced"]
@@ -98,7 +98,7 @@ def test_every_study_in_the_docs_composes(pli):
 
 
 def test_the_examples_of_extending_run(pli, no_figures):
-    save_files(page("extending.md"))
+    save_files(page("guides/extending.md"))
     pli(
         "run",
         "--config-dir",
@@ -114,11 +114,27 @@ def test_the_examples_of_extending_run(pli, no_figures):
     }
 
 
+@pytest.mark.slow
+def test_the_penalty_of_the_manual_does_about_as_well_as_total_variation(pli, no_figures):
+    save_files(text := page("guides/extending.md"))
+    (command,) = re.findall(r"^pli (.*log_cosh.*)", text, re.MULTILINE)
+    pli(*shlex.split(command), "replicates=1", "output_dir=out")
+    errors = metrics("out").groupby("method")["phantom_lifetime_mse_ns2"].mean()
+    assert errors["log_cosh"] != errors["joint"] == pytest.approx(errors["log_cosh"], rel=0.3)
+
+
+@pytest.mark.slow
+def test_the_example_of_an_own_scan_runs(pli, no_figures):
+    for command in re.findall(r"^pli (.*example.*)", page("guides/own_scan.md"), re.MULTILINE):
+        pli(*shlex.split(command), *["acquisition.events=1e5"] * command.startswith("simulate"))
+    assert len(pd.read_csv("outputs/regions/intervals.csv")) == 4
+
+
 def test_the_method_of_extending_that_reads_the_events_finds_the_slow_disc(
     tmp_path, monkeypatch, scan, lopsided
 ):
     monkeypatch.chdir(tmp_path)
-    save_files(page("extending.md"))
+    save_files(page("guides/extending.md"))
     method = runpy.run_path("my_conf/mean_delay.py")["MeanDelay"]()
     (rate_per_ns,) = method.iterates(Problem(scan, activity_source=lopsided.activity))
     slow, background = (1 / rate_per_ns[lopsided.regions[n]].mean() for n in ("slow", "background"))
@@ -127,7 +143,7 @@ def test_the_method_of_extending_that_reads_the_events_finds_the_slow_disc(
 
 @pytest.mark.slow
 def test_the_first_program_of_the_manual_runs(pli, no_figures):
-    save_files(text := page("programs.md"))
+    save_files(text := page("guides/programs.md"))
     pli(*shlex.split(re.findall(r"^pli (.*)", text, re.MULTILINE)[0]), "output_dir=out")
     mine = metrics("out").query("method == 'mine'")
     assert mine["lifetime_ns"].between(1.9, 2.3).tolist() == [True] * 20

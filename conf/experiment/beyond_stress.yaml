@@ -1,5 +1,5 @@
 # @package _global_
-# The same with a tenth of the events, and on a phantom whose activity misleads.
+# How do the methods rank with few events, and on a phantom whose activity misleads?
 defaults: [beyond, _self_]
 
 sweep:

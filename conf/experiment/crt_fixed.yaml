@@ -1,5 +1,5 @@
 # @package _global_
-# The same study of the timing resolution, stopped at a fixed iteration.
+# The paper's study of the timing resolution, stopped at a fixed iteration.
 defaults:
   - crt_sweep
   - override /selection: fixed

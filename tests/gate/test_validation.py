@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gate import chunks, copies, install, targets, truth
+from gate import chunks, install, targets, truth
 from gate.measure import TAU_EDGES_NS, Comparison, Side
 from gate.report import validation_report
 
@@ -36,7 +36,7 @@ def comparison(false_pairs=1100, shift=0):
         "⁴⁴Sc",
         *sides,
         pd.DataFrame([fit]),
-        3,
+        pd.DataFrame([fit] * 8),
         {"lung": (6.0, 9.0)},
         (0.1, 0.01),
         gates_ns < 20,
@@ -49,9 +49,13 @@ def test_the_report_says_which_targets_are_missed(tmp_path):
     validation_report([comparison(false_pairs=800, shift=1)], "make gate").write(tmp_path)
     table = pd.read_csv(tmp_path / "tables/targets.csv").set_index("Quantity")
     missed = table.index[table["Verdict"] == "MISSED"]
-    assert list(missed) == ["False pairs", "Histogram of τ", "Lifetime of the lung"]
+    assert list(missed) == [
+        "False pairs",
+        "Histogram of τ",
+        "Lifetime of the lung",
+        "Tiles, without options",
+    ]
     assert table.loc["False pairs", "Measured"] == "-20.0 ± 3.2%"
-    assert "is used 3 times" in (tmp_path / "report.html").read_text("utf-8")
 
 
 def test_histograms_of_one_shape_differ_as_often_as_chance_says():
@@ -70,15 +74,6 @@ def test_each_kind_of_triple_is_named():
     kinds = truth.kinds_of(first, singles([1, 1, 1, 1, 1, 2, 2]), singles([1, 1, 2, 2, 1, 2, 3]))
     wanted = "trues scattered random_prompts false_pairs in_flight random_pairs random_singles"
     assert kinds.tolist() == wanted.split()
-
-
-def test_a_reused_decay_keeps_its_delays_and_gets_a_new_time(tmp_path):
-    paths = copies.reused([SAMPLE], 2, [(0, 9000)], tmp_path)
-    tables = [pd.DataFrame(copies.branches_of(path, copies.NEEDED)) for path in (SAMPLE, *paths)]
-    times_ns = [table.groupby("EventID")["GlobalTime"] for table in tables]
-    for number, copy in enumerate(times_ns[1:]):
-        np.testing.assert_allclose(copy.std(), times_ns[0].std(), atol=1e-5)
-        assert copy.min().mean() / 1e9 / chunks.CHUNK_S == pytest.approx(number + 0.5, abs=0.03)
 
 
 def test_only_missing_chunks_are_simulated_and_a_failed_one_leaves_no_file(tmp_path):
