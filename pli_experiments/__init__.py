@@ -15,7 +15,7 @@ from pli_experiments.moved import FormerNames
 
 sys.meta_path.insert(0, FormerNames())
 
-__version__ = "0.1.0"
+__version__ = "0.4.0"
 
 _HOMES = {
     "InputError": "errors",
