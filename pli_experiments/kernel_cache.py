@@ -21,7 +21,7 @@ _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 class KernelCache(FunctionCache):
-    """This takes the place of numba's cache, which trusts its files and needs room to save them.
+    """A replacement for numba's cache, which trusts its files and needs room to save them.
 
     Each signature has one file with a checksum, since garbled machine code would load and run.
     There is no index, which two processes that save at once could leave pointing to the wrong code.

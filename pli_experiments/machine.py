@@ -25,7 +25,7 @@ def memory_bytes() -> float:
 
 
 def _limit_files() -> Iterator[Path]:
-    """Those of this process's control group and of all above it, in both versions of cgroups."""
+    """List the limit files of this process's control group and its parents, in cgroups 1 and 2."""
     lines = _OWN_CGROUPS.read_text().splitlines() if _OWN_CGROUPS.is_file() else []
     own = {name: path for line in lines for _, name, path in [line.split(":", 2)]}
     for controller, name in (("", "memory.max"), ("memory", "memory.limit_in_bytes")):

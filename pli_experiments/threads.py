@@ -18,7 +18,7 @@ _PIECE = 200_000
 
 @cache
 def _pool() -> ThreadPoolExecutor:
-    """It starts a thread only when none is idle, so calls may be nested."""
+    """Return the pool, which starts a thread only when none is idle, so calls may be nested."""
     return ThreadPoolExecutor(4096, thread_name_prefix="pli")
 
 

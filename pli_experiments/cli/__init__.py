@@ -1,1 +1,1 @@
-"""This package holds the `pli` command: its flags, its help and what it prints."""
+"""The `pli` command: its flags, its help and what it prints."""

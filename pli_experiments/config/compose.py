@@ -46,7 +46,7 @@ Point = dict[str, float]  # of a design: the value of each of its keys
 
 @dataclass(frozen=True)
 class Composed:
-    """This is the plain config of one job.
+    """The plain config of one job.
 
     `choices` has the option taken in each group, and `swept` the value of each swept key. `stated`
     has the keys that a word or a sweep set, and `in_files` those of the user's own files.

@@ -20,7 +20,7 @@ Config = TypeVar("Config")
 
 @dataclass(frozen=True)
 class FileJob(Generic[Config]):
-    """This is one checked job of a command on files.
+    """One checked job of a command that works on files.
 
     `swept` has its value of each swept key, and `subdir` names its folder within a sweep's.
     """

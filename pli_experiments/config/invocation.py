@@ -8,7 +8,7 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Invocation:
-    """An invocation is what a command is asked to do.
+    """What a command is asked to do.
 
     `words` are the `key=value` overrides, and `text` is the command line, for the record.
     `in_memory` holds the tables and arrays that stand in for files, by the key of the file.

@@ -30,7 +30,7 @@ _ITEM = r"""'[^']*'|"[^"]*"|[^,]+"""
 
 @dataclass(frozen=True)
 class Axis:
-    """This is a key and its values in Hydra's syntax; more than one makes a sweep.
+    """A key with its values in Hydra's syntax. More than one value makes a sweep.
 
     A key that is to be removed starts with `~`. An interval has its two ends as `values`, and
     only a sweeper plug-in can take it. `source` is the value as the user wrote it.

@@ -15,9 +15,9 @@ _REFERENCE = re.compile(r"\$\{([\w./]+)(:[^{}]*)?\}")
 
 
 def expanded(key: str, path: str, config: DictConfig) -> str:
-    """Return a group stands for the name of its option.
+    """Fill in the references in a path.
 
-    What refers to nothing stays part of the name.
+    A group stands for the name of its option. What refers to nothing stays part of the name.
     """
 
     def value_of(reference: re.Match[str]) -> str:

@@ -26,7 +26,7 @@ TARGET = "_target_"
 
 @dataclass(frozen=True)
 class Variant:
-    """A variant is one setting of a method.
+    """One setting of a method.
 
     `varied` has the arguments that the config gave as lists.
     """

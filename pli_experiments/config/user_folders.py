@@ -37,7 +37,7 @@ _USERS_OWN_KEYS = {
 
 
 class Staged(NamedTuple):
-    """This holds, for each of the user's options as "group/name", its fault or its dotted keys.
+    """The fault or the dotted keys of each of the user's options, by "group/name".
 
     A fault matters only if its option is chosen. `files` has the file that each came from.
     """

@@ -1,1 +1,1 @@
-"""This package holds metrics, the choice of iteration, and error bars."""
+"""Metrics, the choice of the iteration, and error bars."""

@@ -13,7 +13,7 @@ from pli_experiments.evaluation.measures import Measure
 
 
 class Pooled(NamedTuple):
-    """This is a statistic of n replicates.
+    """A statistic that pools n replicates.
 
     `samples` has one number per replicate. Their mean is `value`, and the standard error of that
     mean is the jackknife's, so they go into intervals and paired differences as any scores do.

@@ -11,7 +11,7 @@ from pli_experiments.validation.fields import Real
 
 @settings
 class Measure:
-    """This is the description of one metric.
+    """What one metric means, and how it is shown.
 
     It is stored, so a report needs none of the metric's code.
 

@@ -1,1 +1,1 @@
-"""This package reads and writes events, images and spectra in the formats that users have."""
+"""Read and write events, images and spectra in the formats that users have."""

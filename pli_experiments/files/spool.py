@@ -13,7 +13,7 @@ _PIECE_ROWS = 1_000_000
 
 
 class Column(Protocol):
-    """This is an array, or anything else of which a slice is one."""
+    """An array, or anything else that gives an array when it is sliced."""
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -62,7 +62,7 @@ class _DiskColumn:
 
 
 class Spool(AbstractContextManager["Spool"]):
-    """A spool is a table on disk. Its files have no names, so not even a crash leaves one."""
+    """A table on disk. Its files have no names, so not even a crash leaves one."""
 
     def __init__(self, folder: Path | None) -> None:
         self._folder = folder

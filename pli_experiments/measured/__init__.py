@@ -1,1 +1,1 @@
-"""This package reads, calibrates, checks and reconstructs users' own data."""
+"""Read, calibrate, check and reconstruct users' own data."""

@@ -36,7 +36,7 @@ _ESSENTIAL = ("detectors", "diameter_mm", "crt_ps")
 
 @dataclass(frozen=True)
 class EventFile:
-    """This is an event file with its scanner.
+    """An event file, with the scanner that it is read for.
 
     What the user states is laid over what the file states. Neither states the `assumed`.
     """

@@ -24,7 +24,7 @@ _IMAGES = ("activity", "regions", "attenuation", "ct", "anatomy")
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """These are the checked settings and images of a reconstruction.
+    """The checked settings and images of a reconstruction.
 
     Its events have not been read yet. `images` holds those of `_IMAGES` that were given. A CT has
     become the attenuation, whose unit is 1/cm if it `is_per_cm`. `model` is as it was asked for,

@@ -258,7 +258,7 @@ def _isotope_taken(config: PairConfig, scan: _Scan) -> Isotope | None:
 
 
 def _warn_of_singles(scan: _Scan, isotope: Isotope | None) -> None:
-    """These come before any error, since they may be why there is no triple."""
+    """Warn of the singles before any error, since they may be why there is no triple."""
     doubts = energy_doubts(scan.pairing, scan.energy, isotope, packaged_isotopes())
     if scan.off_detector:
         doubts.append(off_detector_in_words(scan.off_detector, scan.singles, "singles lie"))

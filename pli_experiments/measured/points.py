@@ -40,7 +40,7 @@ _MOSTLY, _SOME = 0.5, 0.05  # of the points; a tenth of a whole body still has t
 
 @dataclass(frozen=True, eq=False)
 class PointFile:
-    """This is a file of points, with a sample of them in memory."""
+    """A file of points, with a sample of them in memory."""
 
     request: Request
     sample: Points

@@ -34,7 +34,7 @@ _ABSURD = "absurd τ, far beyond all other events"
 
 @dataclass(frozen=True, eq=False)
 class LoadedScan:
-    """This is a scan with the model that was found for it, and the attenuation on its grid in 1/mm.
+    """A scan, with the model that was found for it and the attenuation on its grid in 1/mm.
 
     `left_out` counts the file's events that the scan lacks. Only points have `points`.
     """

@@ -1,3 +1,1 @@
-"""This package holds what is imaged and measured: grid, scanner, phantom, events and lifetime
-distributions.
-"""
+"""What is imaged and measured: grid, scanner, phantom, events and lifetime distributions."""

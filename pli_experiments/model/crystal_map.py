@@ -23,7 +23,7 @@ _MAPS: WeakKeyDictionary[Crystals, "CrystalMap"] = WeakKeyDictionary()
 
 
 class CrystalMap(NamedTuple):
-    """This map finds the crystal at a place on the wall.
+    """A map from a place on the detector surface to the crystal there.
 
     `columns` and `rows` lead from even cells of angle and of z into the two tables. An entry n < 0
     is a gap beside entry −1 − n. That holds for `crystals` too. A wall that `is_round` has one

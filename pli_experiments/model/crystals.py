@@ -18,7 +18,7 @@ _SEEN_CELLS = (90, 40)  # around and along, of the scanner that positions alone 
 
 @dataclass(frozen=True, eq=False)
 class Crystals:
-    """These are a scanner's crystals.
+    """The crystals of one scanner.
 
     Row i of `centres_mm` is the (x, y, z) of detector i, which reads `offsets_ns[i]` late.
     `declared` has the timing, and is what a file or a manifest records. A pair's efficiency has the

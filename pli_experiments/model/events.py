@@ -21,7 +21,7 @@ def _rows(values: np.ndarray, keep: np.ndarray | slice) -> np.ndarray:
 
 
 class Columns:
-    """This is a dataclass of arrays, with one element or row per event."""
+    """A dataclass of arrays, with one element or row per event."""
 
     def __len__(self) -> int:
         return len(next(iter(vars(self).values())))
@@ -60,7 +60,7 @@ class Columns:
 
 @dataclass(frozen=True, eq=False)
 class RingEvents(Columns):
-    """These are a ring's triples. `delay_ns` is (t1 + t2)/2 − tγ, and τ is that less the travel."""
+    """The triples of a 2D ring. `delay_ns` is (t1 + t2)/2 − tγ, and τ is that less the travel."""
 
     detector1: Integers
     detector2: Integers
@@ -72,7 +72,7 @@ class RingEvents(Columns):
 
 @dataclass(frozen=True, eq=False)
 class CrystalEvents(Columns):
-    """These are the triples of any other scanner. Only `tau_ns` is corrected; the rest is raw."""
+    """The triples of a scanner of crystals. Only `tau_ns` is corrected; the rest is raw."""
 
     detector1: Integers
     detector2: Integers
@@ -92,7 +92,7 @@ class CrystalEvents(Columns):
 
 @dataclass(frozen=True, eq=False)
 class Lines(Columns):
-    """These are triples as a reconstruction needs them, in 32 bytes each.
+    """Triples as a reconstruction needs them, in 32 bytes each.
 
     A row of `rows` has the point that the TOF names, the line's unit vector, and the point's
     distance along that from the line's middle, all in mm.

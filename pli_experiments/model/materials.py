@@ -15,7 +15,7 @@ WATER_PER_MM = 0.0096  # its attenuation at 511 keV
 
 
 class Material(NamedTuple):
-    """This is the attenuation at 511 keV by each effect, and the activity of its ¹⁷⁶Lu."""
+    """A material's attenuation at 511 keV by each effect, and the activity of its ¹⁷⁶Lu."""
 
     absorption_per_mm: float
     compton_per_mm: float

@@ -12,7 +12,7 @@ _BATCH = 1024
 
 
 class PointHistograms:
-    """These histograms count points by voxel, and by bin between the edges.
+    """Counts of points by voxel, and by bin between the edges.
 
     `span_ns` includes those, and over it the delays of the whole grid are also counted finely.
     """

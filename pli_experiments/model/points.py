@@ -12,7 +12,7 @@ VALID_NS = 1e5  # beyond it a delay is a mark, as Bern's ±655360 is
 
 @dataclass(frozen=True, eq=False)
 class Points(Columns):
-    """These events are points, with one element of each array per event."""
+    """Events that are given as points, with one element of each array per event."""
 
     x_mm: Floats
     y_mm: Floats

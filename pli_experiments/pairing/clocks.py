@@ -16,7 +16,7 @@ _PAUSE_PS = 10**7  # longer than any window of τ
 
 
 class Clocks:
-    """This counts the `restarts` of one file's clock.
+    """A counter of the `restarts` of one file's clock.
 
     If it `separates`, the runs follow each other. A restart is a fall of the time by most of what
     the run has lasted, between two runs that each hold whole decays. A file that is only sorted by

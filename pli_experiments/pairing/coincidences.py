@@ -32,7 +32,7 @@ _CROWD = 1000  # photons within one window, which no scanner counts
 
 
 class Fate(IntEnum):
-    """These are counted: photons without a partner, then pairs, and last two kinds of triples."""
+    """What the pairing counts: photons without a partner, then pairs, then two kinds of triples."""
 
     NO_PARTNER = 0  # of annihilation photons
     PAIRS = 1
@@ -48,7 +48,7 @@ Limits = tuple[float, float, float, float, float, float, bool]  # as `Coincidenc
 
 
 class Coincidences:
-    """This makes triples. No pair's photons are more than `longest_axial_mm` apart along z.
+    """The maker of triples. No pair's photons are more than `longest_axial_mm` apart along z.
 
     `tally` adds up each `Fate` over all that it is called on. For photons with labels, `origins`
     adds up the triples of each of the `ORIGINS`. If it is given `delayed`, that counts the triples

@@ -14,7 +14,7 @@ STEP_KEV, _STEPS = 4.0, 512
 
 @dataclass(frozen=True, eq=False)
 class Photons(Columns):
-    """These are the singles in either window.
+    """The singles that lie in either energy window.
 
     A row of `hits` is x, y, z in mm, and 1 for a prompt gamma. If the singles' places have a fourth
     column, it is their label, and it follows as the fifth.
@@ -25,7 +25,7 @@ class Photons(Columns):
 
 
 class EnergyFilter:
-    """This keeps the singles in either window, and counts all into an open-ended `spectrum`."""
+    """A filter for the energy windows, which counts all singles into an open-ended `spectrum`."""
 
     def __init__(self, pairing: Pairing) -> None:
         self._windows_kev = np.array([pairing.pair_kev, pairing.prompt_kev])

@@ -36,7 +36,7 @@ class Peak(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Photopeaks:
-    """These are the peaks of `spectrum`, whose bins are `STEP_KEV` wide and whose last is open."""
+    """The peaks of an energy `spectrum`, whose bins are `STEP_KEV` wide and whose last is open."""
 
     spectrum: Integers
 

@@ -26,7 +26,7 @@ _Counts = Annotated[tuple[NonNegative, ...], Field(max_length=_RINGS * _SLABS)]
 
 @settings
 class RandomPairs:
-    """These are the delayed triples of a scan that has this many `triples`.
+    """The delayed triples of a scan that has this many `triples`.
 
     `by_delay` counts them between `edges_ns`. `by_place` counts their TOF points in rings around
     the z axis, slab by slab.
@@ -80,7 +80,7 @@ class RandomPairs:
 
 
 class DelayedTriples:
-    """This counts delayed triples, whose τ lie in a window, into `RandomPairs`."""
+    """A counter of the delayed triples whose τ lies in a window. It gives `RandomPairs`."""
 
     def __init__(self, window_ns: tuple[float, float]) -> None:
         self._edges_ns = two_sided_edges_ns(window_ns, 0, _BLUR_NS, _BINS, None).round(4)

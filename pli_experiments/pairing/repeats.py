@@ -8,9 +8,7 @@ from pli_experiments.pairing.energy import Photons
 
 
 class Repeats:
-    """This counts the photons with the very time and place of another, and `drops` them if
-    asked.
-    """
+    """A counter of photons with the very time and place of another, which it `drops` if asked."""
 
     def __init__(self, drops: bool) -> None:
         self.count, self._drops = 0, drops

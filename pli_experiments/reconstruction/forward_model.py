@@ -56,14 +56,14 @@ def data_information(
 
 
 class RowSums(NamedTuple):
-    """These are the `counts` of each row, perhaps weighted, and the `background` among them."""
+    """The `counts` of each row, perhaps weighted, and the `background` among them."""
 
     counts: np.ndarray
     background: Floats | None = None
 
 
 class BinnedEvents(Protocol):
-    """These events are counted by row and by bin of the delay, with their background.
+    """Events that are counted by row and by bin of the delay, with their background.
 
     Q is given as `emitted`, which is `[voxel of the support, BINS]` in decays.
     """
@@ -88,7 +88,7 @@ class BinnedEvents(Protocol):
 
 
 class Projector(ABC):
-    """This is the system matrix H of one scan's rows.
+    """The system matrix H of one scan's rows.
 
     Images may be given flat, and come back flat.
     """

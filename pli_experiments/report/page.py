@@ -89,7 +89,7 @@ class Section:
 
 @dataclass(frozen=True)
 class Report:
-    """This is a report before it is written. Its figures are drawn only when they are asked for.
+    """A report before it is written. Its figures are drawn only when they are asked for.
 
     `summary` holds its main tables, by title. `data` holds whole CSV files, by file name.
     `findings` are the sentences that sum it up. `spelled` has the words that people see in the

@@ -28,7 +28,7 @@ _scans_of = cache(papers.papers_scans)
 
 
 class ReportedRun(Run):
-    """This is a run with the settings of its report.
+    """A run with the settings of its report.
 
     `reports` holds the settings of each experiment's part of the report. They are the stored ones,
     with the keys of the command line `restyle` laid over them. The default tables name a setting by

@@ -177,7 +177,7 @@ def robust(image: Floats, from_zero: bool) -> Limits:
 
 
 class _ReadableLog(LogLocator):
-    """This locator has more ticks per decade, the fewer decades an axis spans."""
+    """A locator that has more ticks per decade, the fewer decades an axis spans."""
 
     def tick_values(self, vmin: float, vmax: float) -> Any:
         ratio = vmax / vmin if vmin > 0 else np.inf

@@ -151,7 +151,7 @@ def capitalised(text: str) -> str:
 
 
 class Words:
-    """These are the words of one run.
+    """The words in which one run's columns and values are shown.
 
     Args:
         labels: The user's own words for columns, keys and values, which come first.

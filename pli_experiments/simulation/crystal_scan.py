@@ -85,7 +85,7 @@ def _in_bins(crystals: Crystals, tof_ns: Floats) -> Floats:
 def _travel_and_offsets_ns(
     centres_mm: Floats, offsets_ns: Floats, detector: Integers, tof_ns: Floats
 ) -> Floats:
-    """This is `late_by_ns` plus `travel_in_space_ns`, without their large temporaries."""
+    """Return `late_by_ns` plus `travel_in_space_ns`, without their large temporaries."""
     result = np.empty(len(tof_ns))
     for n in range(len(tof_ns)):
         one, two, three = detector[0, n], detector[1, n], detector[2, n]

@@ -12,7 +12,7 @@ from pli_experiments.model.phantom import Phantom
 
 @dataclass(frozen=True, eq=False)
 class Decays:
-    """These are decays in a 2D ring.
+    """Decays in a 2D ring.
 
     `is_random` marks those that meet another's prompt gamma, if that depends on the place.
     """

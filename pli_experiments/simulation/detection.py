@@ -32,7 +32,7 @@ _PIECE = 512  # angles at a time, for the innermost cache
 
 
 class Hit(NamedTuple):
-    """This says where on the ring a photon lands, and how far it flew."""
+    """Where on the ring a photon lands, and how far it flew."""
 
     angle_rad: Floats
     distance_mm: Floats

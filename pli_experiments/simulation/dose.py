@@ -53,7 +53,7 @@ _FULL_POOL, _REUSE = 100_000, 30
 
 
 class Pool(NamedTuple):
-    """These are the clusters that some trials of one branch gave."""
+    """The clusters that some trials of one branch gave."""
 
     trials: int
     clusters: Clusters
@@ -68,7 +68,7 @@ Pools = dict[str, list[Pool]]  # by pattern and branch
 
 @dataclass(frozen=True, eq=False)
 class DoseScan:
-    """This simulates the triples that a source gives in a stated time."""
+    """A simulation of the triples that a source gives in a stated time."""
 
     source: Source
 

@@ -31,7 +31,7 @@ _LEAST_TAIL_SIGMAS = 0.5  # nearer the middle, drawing from a tail alone gains n
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """A source is a phantom in a scanner, with the tables that following its photons needs."""
+    """A phantom in a scanner, with the tables that are needed to follow its photons."""
 
     phantom: Phantom
     crystals: Crystals

@@ -25,8 +25,7 @@ _POSITRON_STEP_MM = 1.0
 
 
 class World(NamedTuple):
-    """This is the object as a flat image with `counts` along (x, y, z), and what happens to
-    photons.
+    """The object as a flat image with `counts` along (x, y, z), and what happens to photons in it.
 
     `fates` and `second_fates` are the tables of `crystal_response`, and are empty for ideal
     crystals. No photon uses their angles before `lowest_angle`. `density` is relative to water's,
@@ -48,7 +47,7 @@ class World(NamedTuple):
 
 
 class Photon(NamedTuple):
-    """This is a photon to follow, and the window in which it counts. One without energy is skipped.
+    """A photon to follow, and the window in which it counts. One without energy is skipped.
 
     `steepest`, `first_fates` and `least_blur` leave out what could never count, so that a scanner
     of low efficiency takes no longer to simulate. `Source.narrowed` says what share they keep.

@@ -1,1 +1,1 @@
-"""This package holds the model and the fit of one lifetime histogram."""
+"""The model and the fit of one lifetime histogram."""

@@ -24,7 +24,7 @@ _POOLED_COUNTS = 10.0  # the deviance follows χ² only where channels expect se
 
 @dataclass(frozen=True, eq=False)
 class SpectrumFit:
-    """This is a fitted spectrum.
+    """The result of fitting a spectrum.
 
     Lifetimes ascend. A fixed parameter has the error 0, an undetermined one infinity.
     """

@@ -18,7 +18,7 @@ _LOGARITHMIC = ("lifetimes_ns", "gaussian_fwhm_ns", "counts", *_SHARES)
 
 
 class Parameters(NamedTuple):
-    """These are the parameters of a spectrum.
+    """The parameters that describe a spectrum.
 
     `background` is counts per channel; `counts` is the number of true events at any time.
     """
@@ -85,7 +85,7 @@ class Parameters(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Coordinates:
-    """This maps parameters to the vector of the free ones, with the logarithms of positive ones.
+    """A map from parameters to the vector of the free ones, with logarithms of the positive ones.
 
     Free shares divide what the fixed ones leave, so the last of them is no coordinate.
     """

@@ -40,7 +40,7 @@ _NODES, _NODE_WEIGHTS = np.sqrt(3) * np.array([-1, 0, 1]), np.array([1, 4, 1]) /
 
 @dataclass(frozen=True)
 class Survey:
-    """A survey is what all delays together show.
+    """What all delays together show.
 
     Times are on the events' own axis. An end of the window is None if no cut shows there.
     """

@@ -22,7 +22,7 @@ _POINTS = 4000  # of the integrals over the range
 
 @dataclass(frozen=True, eq=False)
 class PromptsOfPairs(Columns):
-    """These are triples, of which those with the same number `pair` share their pair.
+    """Triples, of which those with the same number `pair` share their pair.
 
     `pixel` is the flat index of the pair's TOF point. `delay_ns` is raw, and `tau_ns` is corrected.
     """
@@ -34,7 +34,7 @@ class PromptsOfPairs(Columns):
 
 
 class Estimate(NamedTuple):
-    """This is one lifetime, with the counts within the range. Without a decay, it is NaN."""
+    """One lifetime, with the counts within the range. Without a decay, the lifetime is NaN."""
 
     lifetime_ns: float
     standard_error_ns: float

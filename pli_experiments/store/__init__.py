@@ -1,3 +1,1 @@
-"""This package holds what is kept on disk: results under their keys, manifests, and loading them
-again.
-"""
+"""What is kept on disk: results under their keys, manifests, and the code that loads them."""

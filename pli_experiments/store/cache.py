@@ -22,7 +22,7 @@ _LEFTOVER = r"\.partial-[0-9a-f]{12}\.npz"
 
 
 class Entry(NamedTuple):
-    """An entry is one file of the cache."""
+    """One file of the cache."""
 
     days_unused: float
     size_bytes: int

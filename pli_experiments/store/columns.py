@@ -34,7 +34,7 @@ def column_of(key: str) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """These are the rows of metrics.csv or intervals.csv, with what their columns mean.
+    """The rows of metrics.csv or intervals.csv, with what their columns mean.
 
     `settings` are the columns that tell rows apart, but for the replicate. `measures` describes
     those that hold results. `config_of` returns the config of the job in the column `job`.

@@ -31,9 +31,7 @@ class Result:
 
 @dataclass(frozen=True)
 class Store:
-    """This is a folder that several processes may share: files appear whole, and equal keys are
-    equal.
-    """
+    """A folder that several processes may share: files appear whole, and equal keys are equal."""
 
     folder: Path
 

@@ -1,1 +1,1 @@
-"""This package holds simulated studies: from checked jobs to stored results."""
+"""Simulated studies, from checked jobs to stored results."""

@@ -35,7 +35,7 @@ _STANDARD = ("experiment", "phantom", "scanner.crt_ps", "acquisition.events", "a
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """A job is one point of a sweep.
+    """One point of a sweep.
 
     `labels` are its columns in metrics.csv, and `swept` has its value of each swept key. There is
     one of `phantoms` for each replicate if the phantom has ranges, and else one for all. `notes`

@@ -18,7 +18,7 @@ _NEUTRAL = (
 
 
 class Standing(NamedTuple):
-    """This is how a job stands to a paper. It `is_as_filed` if the experiment is unchanged."""
+    """How a job stands to a paper. It `is_as_filed` if the experiment is unchanged."""
 
     published: Published
     departures: str
@@ -26,7 +26,7 @@ class Standing(NamedTuple):
 
 
 class Standings:
-    """This looks papers up for the jobs of one command, which may have named the `paper`."""
+    """A look-up of papers for the jobs of one command, which may have named the `paper`."""
 
     def __init__(self, configs: Composer, paper: str | None, stated: Sequence[str]) -> None:
         self._configs, self._paper = configs, paper

@@ -32,7 +32,7 @@ _FIRST_ABSENT = 10 * limits.RECONSTRUCTIONS
 
 @dataclass(frozen=True, eq=False)
 class Item:
-    """An item is one planned reconstruction.
+    """One planned reconstruction.
 
     `events` and `setting` are digests of the data and of the whole config, which stay the same
     from release to release. `key` adds the code and the files that the method's settings name. With

@@ -35,7 +35,7 @@ from pli_experiments.study.windowed_regions import prompts_of_pairs
 
 @dataclass(frozen=True, eq=False)
 class Replicate:
-    """These settings determine the events of one replicate."""
+    """The settings that determine the events of one replicate."""
 
     phantom: Phantom
     scanner: Detectors

@@ -77,7 +77,7 @@ class Recipe:
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """A task is all that is wanted of one replicate.
+    """All that is wanted of one replicate.
 
     `events` is a digest of the replicate, and `recipes` are by the key of their result. If the
     replicate is a scan without its lesions, `truths` has the phantom with them for each curve.
@@ -152,7 +152,7 @@ class Workplace:
 
 
 class Reconstructor:
-    """This makes one result at a time, and keeps the events and the problem for the next."""
+    """A maker of one result at a time, which keeps the events and the problem for the next."""
 
     def __init__(self) -> None:
         self._events = ""

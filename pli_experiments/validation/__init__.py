@@ -1,3 +1,1 @@
-"""This package holds settings that check their own fields, and the messages that say what
-is wrong.
-"""
+"""Settings that check their own fields, and the messages that say what is wrong."""

@@ -1,1 +1,1 @@
-"""This package recomputes a folder of results from what it holds, and compares the two."""
+"""Recompute a folder of results from what it holds, and compare the two."""

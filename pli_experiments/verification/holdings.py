@@ -34,7 +34,7 @@ from pli_experiments.verification.differences import (
 
 
 class Holdings:
-    """This is a folder of results, read as data. Nothing in it is imported, resolved or written."""
+    """A folder of results, read as data. Nothing in it is imported, resolved or written."""
 
     def __init__(self, folder: Path) -> None:
         self.folder, self.manifest = folder, read_manifest(folder)

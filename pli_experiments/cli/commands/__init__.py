@@ -1,1 +1,1 @@
-"""This package holds one thin file per command, each with a function `main`."""
+"""One thin file per command, each with a function `main`."""

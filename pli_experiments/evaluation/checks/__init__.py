@@ -1,4 +1,4 @@
-"""This package looks for signs that events contradict what is stated about them.
+"""Checks for signs that the events contradict what is stated about them.
 
-Each names its cause and its remedy.
+Each warning names its cause and its remedy.
 """

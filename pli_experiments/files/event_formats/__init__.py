@@ -1,4 +1,4 @@
-"""This package holds one module per format.
+"""The formats of event files, with one module for each.
 
 Each offers `header`, `chunks` and `write`; see `request`.
 """

@@ -48,7 +48,7 @@ _fold = cache(fold)
 
 @dataclass(frozen=True)
 class Header:
-    """These are a table's names, perhaps with a row of `units`.
+    """The names of a table's columns, perhaps with a row of `units`.
 
     `mapping` leads from our names to those.
     """

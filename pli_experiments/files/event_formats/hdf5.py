@@ -31,7 +31,7 @@ with suppress(InputError):  # importing it teaches h5py blosc, zstd, LZ4 and mor
 
 @dataclass(frozen=True)
 class _Column:
-    """A column is a dataset or one of its fields. `within` picks one column of a block of them."""
+    """A dataset or one of its fields. `within` picks one column of a block of columns."""
 
     dataset: Any
     field: str | None = None

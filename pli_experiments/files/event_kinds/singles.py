@@ -25,7 +25,7 @@ _ENOUGH = 200  # rows, to judge a column by
 
 
 class SinglesReader:
-    """This reads singles. Their times count from the first, whichever file they are in.
+    """A reader of singles. Times count from the first single, whichever file they are in.
 
     So a clock that has run for years loses no precision.
     """

@@ -18,7 +18,7 @@ FARTHEST_MM = 1e5
 
 @dataclass(frozen=True)
 class Values:
-    """This reads a chunk's quantities, which are named without a unit: "tau" for tau_ps."""
+    """A chunk's quantities, which are asked for without a unit: "tau" for tau_ps."""
 
     request: Request
     chunk: Chunk

@@ -1,1 +1,1 @@
-"""This package reads images, volumes and segmentations, and places them in the scanner."""
+"""Read images, volumes and segmentations, and place them in the scanner."""

@@ -12,7 +12,7 @@ from pli_experiments.files.images.values import listed
 
 
 class Painter:
-    """This paints masks one at a time. A mask's entry in `sizes` is set before it is painted."""
+    """An image of labels, painted one mask at a time. Set a mask's entry in `sizes` first."""
 
     def __init__(self, path: Path, names: Mapping[int, str]) -> None:
         self._path, self._names = path, names

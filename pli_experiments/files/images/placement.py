@@ -47,7 +47,7 @@ class Placement:
 
 @dataclass(frozen=True, eq=False)
 class Volume:
-    """This is an image as its file holds it. `affine` takes its three indices to RAS, in mm."""
+    """An image as its file holds it. `affine` takes its three indices to RAS, in mm."""
 
     path: Path
     values: np.ndarray
@@ -70,7 +70,7 @@ class Volume:
 
 @dataclass(frozen=True, eq=False)
 class PlacedImage(Image):
-    """This image knows its place: `affine` takes (column, row, slice, 1) to (x, y, z, 1) in mm."""
+    """An image with a place: `affine` takes (column, row, slice, 1) to (x, y, z, 1) in mm."""
 
     affine: Floats
     may_be_cut: bool = False  # whether a grid may leave some of it out without a warning

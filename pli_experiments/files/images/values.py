@@ -20,7 +20,7 @@ _DENSER_THAN_BONE_PER_MM, _LIGHTER_THAN_LUNG_PER_MM = 0.04, 0.002
 
 @dataclass(frozen=True)
 class Notes:
-    """This is what a file says of its image, beside the pixels and their place."""
+    """What a file says of its image, beside the pixels and their place."""
 
     names: Mapping[int, str] = field(default_factory=dict)  # of a segmentation's labels
     position: Position | None = None
@@ -30,7 +30,7 @@ class Notes:
 
 @dataclass(frozen=True, eq=False)
 class Image:
-    """This image is `[row, column]` or `[slice, row, column]`, and states only its shape."""
+    """An image without a place, as `[row, column]` or `[slice, row, column]`."""
 
     path: Path
     values: Floats

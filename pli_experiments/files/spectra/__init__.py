@@ -1,1 +1,1 @@
-"""This package reads lifetime histograms, as instruments and people save them."""
+"""Read lifetime histograms, as instruments and people save them."""

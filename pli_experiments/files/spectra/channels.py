@@ -18,7 +18,7 @@ _SHORTEST_STEP_NS = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Channels:
-    """These are a spectrum's counts as its file has them.
+    """A spectrum's counts, as its file has them.
 
     `axis` has channel numbers or times, in `unit` if the file states one.
     """

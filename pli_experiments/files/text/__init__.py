@@ -1,1 +1,1 @@
-"""This package reads numbers and units, as people and spreadsheets write them."""
+"""Read numbers and units, as people and spreadsheets write them."""

@@ -25,7 +25,7 @@ _NOT_FINITE = re.compile(r"[+-]?(nan|n/?a|inf(inity)?)|#.*", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class NumberGrid:
-    """These are the numbers of a text file, row by row.
+    """The numbers of a text file, row by row.
 
     `header` holds the comments and all lines above the numbers; `lines` counts from 1.
     """

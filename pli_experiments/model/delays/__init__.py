@@ -1,3 +1,1 @@
-"""This package holds the delay τ: its distributions, its histograms, and the clock that measures
-it.
-"""
+"""The delay τ: its distributions, its histograms, and the clock that measures it."""

@@ -4,9 +4,7 @@ from typing import NamedTuple
 
 
 class Tail(NamedTuple):
-    """This is the `share` of the delays whose blur is wider than that of the rest, by this
-    `factor`.
-    """
+    """A tail of the blur: the fraction `share` of the delays is `factor` times as blurred."""
 
     share: float
     factor: float

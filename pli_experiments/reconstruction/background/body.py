@@ -48,7 +48,7 @@ class Wall(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Body:
-    """This is the body on a `grid` that holds it with a margin. A *cell* is 2 × 2 × 2 voxels.
+    """The body, on a `grid` that holds it with a margin. A *cell* is 2 × 2 × 2 voxels.
 
     Attributes:
         active: The voxels where the events are dense.

@@ -10,7 +10,7 @@ from pli_experiments.pairing.settings import Pairing
 
 @dataclass(frozen=True, eq=False)
 class Conditions:
-    """This is what is known of a scan beyond its events and its scanner.
+    """What is known of a scan beyond its events and its scanner.
 
     Attributes:
         pairing: The windows that made the triples. Unless it `knows_windows`, they are usual ones.

@@ -42,7 +42,7 @@ _SCATTER_ERROR, _RANDOM_PAIRS_ERROR = {True: 0.04, False: 0.08}, {True: 0.05, Fa
 
 @dataclass(frozen=True, eq=False)
 class TofPoints:
-    """These are the points of all events, on the grid or not, from a scanner that may be known.
+    """The TOF points of all events, on the grid or not, from a scanner that may be known.
 
     `every` reads them piece by piece, and `sample` is a fair one.
     """

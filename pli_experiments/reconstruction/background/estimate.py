@@ -43,7 +43,7 @@ _NO_SCATTER = 0.1  # of what the body should give; a simulation without scatter 
 
 
 class Counts(NamedTuple):
-    """These are the events between `edges_ns`, as `[cell, bin]` and in the air as `[band, bin]`."""
+    """The counts between `edges_ns`, as `[cell, bin]`, and those in the air as `[band, bin]`."""
 
     edges_ns: Floats
     offset_ns: float
@@ -52,7 +52,7 @@ class Counts(NamedTuple):
 
 
 class Fit(NamedTuple):
-    """These are α, which is 0 without scatter, the window's lower end in keV, and β."""
+    """The fitted values: α, which is 0 without scatter, the window's lower end in keV, and β."""
 
     scale: float
     lowest_kev: float
@@ -61,7 +61,7 @@ class Fit(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """This is the background on the body's cells. Each array but the last two is `[cell, bin]`.
+    """The background on the body's cells. Each array but the last two is `[cell, bin]`.
 
     Attributes:
         scatter, random_pairs: The numbers of those events.
@@ -81,7 +81,7 @@ class Estimate:
 
 
 class _Splitter:
-    """This holds the present split, which each call of `improve` takes further."""
+    """The present split of the events, which each call of `improve` takes further."""
 
     def __init__(
         self, body: Body, counts: Counts, conditions: Conditions, resolution: float, threads: int

@@ -30,7 +30,7 @@ class Part:
 
 @dataclass(frozen=True, eq=False)
 class Background:
-    """The background is events that seem to come from the voxels of a wider `grid`.
+    """The background, as events that seem to come from the voxels of a wider `grid`.
 
     That grid has the scan's voxels, and a margin as wide as the TOF reaches.
 

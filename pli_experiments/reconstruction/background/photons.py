@@ -29,7 +29,7 @@ Vector = tuple[float, float, float]
 
 
 class World(NamedTuple):
-    """This is a `Body` as the kernels take it. `windows_kev` are the lowest energies that count.
+    """A `Body` as the kernels take it. `windows_kev` are the lowest energies that count.
 
     They are that of the pair's photons that are followed, that of its window, and the prompt's.
     """
@@ -45,7 +45,7 @@ class World(NamedTuple):
 
 
 class Found(NamedTuple):
-    """These are weighted events. Each comes from a `source` cell and lands in a `cell`.
+    """Weighted events, each of which comes from a `source` cell and lands in a `cell`.
 
     `band` is the one that it lands in with the TOF's blur. `shift` is its place in `SHIFTS_NS`, and
     `kev` is the lower energy of its pair.
@@ -69,7 +69,7 @@ class Found(NamedTuple):
 
 
 class Totals(NamedTuple):
-    """These are the sums over each source's decays, and one photon of each decay.
+    """The sums over each source's decays, and one photon of each decay.
 
     `trues` is the weight of the unscattered pairs, and `prompts` that of the prompt gammas, as
     `[source, shift]`. `straight` is the unscattered part of it. A row of `singles` has the fate of

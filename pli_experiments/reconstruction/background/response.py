@@ -19,7 +19,7 @@ _FAINT = 0.1  # of the usual chance of a true pair; a fainter cell's events say 
 
 
 class Response(NamedTuple):
-    """This is how the body's sources, which are some of its cells, give background.
+    """How the body's sources, which are some of its cells, give background.
 
     Attributes:
         scatter: Scattered pairs, whose weights are per true event of their source.

@@ -40,7 +40,7 @@ _DAMPING, _RIDGE = 0.3, 0.01
 
 
 class ImageFit:
-    """This is the fit to one set of events, which each call of `converge` takes further.
+    """The fit to one set of events, which each call of `converge` takes further.
 
     `images` is `[pixel, image]`, for the free ones of lifetime, intensity and randoms.
     `shared` holds a, the calibration's three parameters, and b.

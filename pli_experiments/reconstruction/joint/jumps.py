@@ -11,7 +11,7 @@ from pli_experiments.arrays import Floats, Integers
 
 
 class Jumps:
-    """These are the regions of several images, from each pixel's `[pixel, image]` `labels`."""
+    """The regions of several images, made from `labels` of the shape `[pixel, image]`."""
 
     def __init__(self, labels: Integers) -> None:
         pixels, images = labels.shape

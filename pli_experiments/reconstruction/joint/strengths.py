@@ -39,7 +39,7 @@ def _score(tissue: TissueProblem, events: BinnedEvents, threads: int, parameters
 
 
 class Folds:
-    """These are two halves of the events, which are fitted side by side to this `tolerance`.
+    """Two halves of the events, which are fitted side by side to this `tolerance`.
 
     Each half is what the other's fit holds out. A penalty that is far too weak converges slowest,
     and such trials take half of the time. Unless it `is_patient`, the search gives them up as soon

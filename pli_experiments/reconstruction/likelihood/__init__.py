@@ -1,4 +1,4 @@
-"""This package holds the list-mode lifetime likelihood.
+"""The list-mode likelihood of the lifetimes.
 
 It knows sparse rows and lifetimes, not geometry.
 """

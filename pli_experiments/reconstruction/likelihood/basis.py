@@ -31,7 +31,7 @@ _GAUSS = 0.5 / math.sqrt(3)
 
 @dataclass(frozen=True)
 class TauAxis:
-    """This axis has intervals `first` to `last`, even in asinh(τ/knee) and so short at the rise."""
+    """An axis of intervals `first` to `last`, even in asinh(τ/knee) and so short at the rise."""
 
     knee_ns: float
     first: int

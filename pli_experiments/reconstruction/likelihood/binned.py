@@ -15,7 +15,7 @@ _FLOOR = 1e-12  # of a bin's mass, so that no event is impossible at any rate
 
 
 class BinnedLikelihood(RateLikelihood):
-    """This is the likelihood in which p(τ; λ) is the mass of τ's bin.
+    """The likelihood in which p(τ; λ) is the mass of τ's bin.
 
     That costs 1% in a lifetime's SD. `binned` counts a part of the events into the bins between
     `edges_ns`. The other arguments are those of `RateLikelihood`.

@@ -27,7 +27,7 @@ _BLOCKS = 8  # fixed, with the order of their sum, so that threads do not change
 
 
 class FastSum:
-    """This computes `direct_sum` in the separable form, but for events too improbable for that."""
+    """A separable form of `direct_sum`, used for all events that are not too improbable for it."""
 
     def __init__(
         self, mixture: Mixture, bundles: Bundles, model: DelayDensity, threads: int = 1

@@ -24,9 +24,7 @@ class Mixture(NamedTuple):
 
 
 class Sums(NamedTuple):
-    """These are Σ log p, its gradient by each pixel's rate, and each pixel's share of the
-    events.
-    """
+    """Σ log p, its gradient by each pixel's rate, and each pixel's fraction of the events."""
 
     value: float
     gradient: Floats

@@ -18,9 +18,7 @@ from pli_experiments.reconstruction.likelihood.objective import RateLikelihood
 
 
 class RingLikelihood(RateLikelihood):
-    """This is the likelihood for a stored matrix `[row, pixel]`, whose rows hold `counts` events
-    each.
-    """
+    """The likelihood for a stored matrix `[row, pixel]`, whose rows hold `counts` events each."""
 
     def __init__(
         self,

@@ -1,1 +1,1 @@
-"""This package lets another program be a method: its command, its files and its process."""
+"""Let another program be a method: its command, its files and its process."""

@@ -20,7 +20,7 @@ _SHORTEST_NS, _LONGEST_NS = 1e-30, 1e30  # whose squares and inverses can still 
 
 
 class Images:
-    """These are the images that one process writes, in the way that it `returns` them."""
+    """The images that one process writes, in the way that it `returns` them."""
 
     def __init__(
         self,

@@ -26,7 +26,7 @@ _OF_THE_LAUNCHER = "SUBMITIT_"  # these variables name the run's folder, which h
 
 
 class Process(AbstractContextManager["Process"]):
-    """This is one run of a program, with a temporary `folder` for its inputs and images."""
+    """One run of a program, with a temporary `folder` for its inputs and images."""
 
     def __init__(self) -> None:
         self._popen: subprocess.Popen[bytes] | None = None

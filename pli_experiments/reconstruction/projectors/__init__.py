@@ -1,1 +1,1 @@
-"""This package holds the fast forms of the forward model, one for each kind of scan."""
+"""The fast forms of the forward model, one for each kind of scan."""

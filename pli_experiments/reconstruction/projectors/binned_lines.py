@@ -20,7 +20,7 @@ T = TypeVar("T")
 
 
 class BinnedLines:
-    """These are the `BinnedEvents` of lines.
+    """The `BinnedEvents` of a scan of lines.
 
     The `background` has each event's b, in that event's own bin. Threads take whole bins and share
     no output, so their number changes no result.

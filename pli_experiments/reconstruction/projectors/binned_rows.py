@@ -15,9 +15,7 @@ _BLOCKS = 8  # fixed, with the order of their sum, so that threads do not change
 
 
 class BinnedRows:
-    """These are the `BinnedEvents` of a matrix `[row, voxel]` whose rows hold `counts` `[row,
-    bin]`.
-    """
+    """The `BinnedEvents` of a matrix `[row, voxel]` whose rows hold `counts` `[row, bin]`."""
 
     order: Literal["C", "F"] = "C"
 

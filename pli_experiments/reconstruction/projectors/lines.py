@@ -18,7 +18,7 @@ _SUBSET_EVENTS, _MOST_SUBSETS = 250_000, 8
 
 @dataclass(frozen=True, eq=False)
 class LineProjector(Projector):
-    """This is a projector that stores no matrix, and traces each line whenever it is needed."""
+    """A projector that stores no matrix, and traces each line whenever it is needed."""
 
     system: LineMatrix
     detection: Detection

@@ -102,7 +102,7 @@ class PointProjector(Projector):
 
 @dataclass(eq=False)
 class BinnedPoints:
-    """These are the `BinnedEvents` of points. `counts` and `background` are `[row, bin]`."""
+    """The `BinnedEvents` of a scan of points. `counts` and `background` are `[row, bin]`."""
 
     matrix: Any
     counts: Floats

@@ -17,7 +17,7 @@ from pli_experiments.reconstruction.projectors.tracing.ring import RingMatrix, R
 
 @dataclass(frozen=True, eq=False)
 class RingProjector(Projector):
-    """This is the projector for `rows` that hold `counts` events each. A ring has no background.
+    """The projector for a ring's `rows`, which hold `counts` events each and no background.
 
     `built` keeps each matrix by its number of rays, for all scans that have these rows.
     """

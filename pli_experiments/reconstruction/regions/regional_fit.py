@@ -47,7 +47,7 @@ _CONVERGED, _UNSETTLED = 0.01, 1.0  # gains in log-likelihood, of steps of 0.1 a
 
 @dataclass(frozen=True, eq=False)
 class RegionalFit:
-    """This is a fit of the regions, whose `parameters` have a row for each group, regions first.
+    """A fit of the regions. Its `parameters` have a row for each group, with the regions first.
 
     `covariance` is `[group, parameter, group, parameter]`, of the parameters that are its own.
     `counts` is each group's histogram, freed from the events of the others, with its `errors`.

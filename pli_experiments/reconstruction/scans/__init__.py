@@ -1,4 +1,4 @@
-"""This package holds the events of a scan, made ready for an image.
+"""The events of a scan, made ready for an image.
 
 Differences between geometries end here.
 """

@@ -14,7 +14,7 @@ from pli_experiments.reconstruction.scans.delays import Delays
 
 
 class AnyScan(ABC):
-    """These are a scan's events, sorted by their rows of the system matrix.
+    """A scan's events, sorted by their rows of the system matrix.
 
     Row r holds `counts[r]` events, whose delays follow each other in `tau_ns`. In a scan of points,
     one entry of `tau_ns` stands for all events of a voxel in a narrow bin, which `weighted` and
@@ -91,9 +91,7 @@ class AnyScan(ABC):
 
 
 class TofScan(AnyScan):
-    """This is a scan whose events have a line and a TOF, which can be checked against the
-    scanner.
-    """
+    """A scan whose events have a line and a TOF, which can be checked against the scanner."""
 
     tof_leeway: ClassVar[float]  # by how much the two results of `transaxial_mm2` may differ
 

@@ -16,7 +16,7 @@ _CHUNK = 1_000_000
 
 @dataclass(frozen=True, eq=False)
 class Delays:
-    """These are the delays of a scan's events, or of a fair sample of them, in ns."""
+    """The delays in ns of a scan's events, or of a fair sample of them."""
 
     scanner: Detectors
     tau_ns: Floats

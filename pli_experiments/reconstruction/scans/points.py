@@ -32,7 +32,7 @@ def empty_histograms(grid: Grid, sample: Delays, model: FitModel) -> PointHistog
 
 @dataclass(frozen=True, eq=False)
 class PointScan(AnyScan):
-    """This scan's rows are the `voxels` that hold points, and `weights` is `[row, bin]`."""
+    """A scan whose rows are the `voxels` that hold points. `weights` is `[row, bin]`."""
 
     histograms: PointHistograms
     sample: Delays

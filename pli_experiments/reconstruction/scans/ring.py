@@ -19,7 +19,7 @@ from pli_experiments.reconstruction.scans.base import TofScan
 
 @dataclass(frozen=True, eq=False)
 class RingScan(TofScan):
-    """These are a ring's events.
+    """The events of a 2D ring.
 
     Each of its `rows` is a pair of detectors with a TOF bin that has events.
     """

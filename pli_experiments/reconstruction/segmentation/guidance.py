@@ -23,7 +23,7 @@ _LONGEST_SHIFT = 0.5  # of a logarithm, beyond which one Newton step cannot be t
 
 
 class Regions(NamedTuple):
-    """These are the merged segments of each image, as `[pixel, image]` arrays.
+    """The merged segments of each image, as `[pixel, image]` arrays.
 
     They hold the label of a pixel's region, its level, and the fit's shift towards that level.
     """
@@ -48,7 +48,7 @@ def least_errors(threshold: float, regions: Integers, segments: int) -> Floats:
 
 
 class Segments:
-    """These are the segments of a support, with what `events` can tell of their parameters."""
+    """The segments of a support, with what `events` can tell of their parameters."""
 
     def __init__(
         self, tissue: TissueProblem, labels: Integers, fit: ImageFit, events: BinnedEvents

@@ -25,7 +25,7 @@ _SWEEPS, _TENSION = 8, 0.5  # the tension is the cost of each neighbour in anoth
 
 
 class Guide(NamedTuple):
-    """A guide is a positive image, with the least `step` in its logarithm that is an edge."""
+    """A positive image, with the least `step` in its logarithm that is an edge."""
 
     image: Floats
     step: float

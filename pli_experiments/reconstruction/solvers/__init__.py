@@ -1,1 +1,1 @@
-"""This package holds optimisers and penalties that several methods share."""
+"""Optimisers and penalties that several methods share."""

@@ -21,7 +21,7 @@ def forward_steps(axes: int, diagonal: bool, spacing: Sequence[float]) -> tuple[
 
 
 class Neighbours(NamedTuple):
-    """This lists each pair once, as indices into `image[support]`, with its distance in pixels."""
+    """Each pair of neighbours once, as indices into `image[support]` and a distance in pixels."""
 
     first: Integers
     second: Integers

@@ -21,7 +21,7 @@ _TILE = 512  # pixels, whose data stay in the cache from one loop to the next
 
 
 class TvDenoiser:
-    """This denoiser starts each call from the last one's dual, so similar calls converge together.
+    """A denoiser that starts from its last call's dual, so that similar calls converge together.
 
     The penalty is quadratic for steps below `epsilon`. w is 1 over the pair's distance.
     """

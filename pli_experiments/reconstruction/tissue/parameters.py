@@ -15,7 +15,7 @@ from pli_experiments.reconstruction.settings import RATE_RANGE_PER_NS
 
 
 class Parameter(IntEnum):
-    """This gives the number of each parameter's column."""
+    """The number of each parameter's column."""
 
     LIFETIME = 0  # the logarithm of the o-Ps lifetime in ns
     INTENSITY = 1  # the logit of the o-Ps intensity I

@@ -34,7 +34,7 @@ _SLOWER_THAN_DIRECT = 1.5  # o-Ps is the slowest population by at least this fac
 
 @dataclass(frozen=True, eq=False)
 class TissueProblem:
-    """This is a problem in the terms of the tissue model.
+    """A problem in the terms of the tissue model.
 
     Tables have one row per pixel of the `support`. `also` are pixels that it must include.
     """

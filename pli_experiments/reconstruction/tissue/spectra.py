@@ -29,7 +29,7 @@ _FLOOR = 1e-9  # of a probability, so that a stray event is not impossible
 
 
 class Tables(NamedTuple):
-    """These are the masses as `[..., (value, ∂/∂offset, ∂/∂log σ, ∂/∂log lifetime), bin]`."""
+    """The bins' masses, as `[..., (value, ∂/∂offset, ∂/∂log σ, ∂/∂log lifetime), bin]`."""
 
     first_node: float
     ops: Floats  # one for each node of the log lifetime
@@ -40,7 +40,7 @@ class Tables(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Spectra:
-    """This computes the spectra of any parameters.
+    """The lifetime spectra as a function of the parameters.
 
     `edges_ns` are of τ less the model's offset. `short` has the slowest population first.
     """

@@ -1,4 +1,4 @@
-"""This package draws figures and tables from their declarations.
+"""Draw figures and tables from their declarations.
 
 A study's default figures are declared too.
 """

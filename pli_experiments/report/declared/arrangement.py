@@ -21,7 +21,7 @@ _SPREADS = {"ci": "their 95% intervals", "sd": "the SD", "se": "their standard e
 
 @dataclass(frozen=True, eq=False)
 class Arrangement:
-    """These are the rows that a figure or a table shows.
+    """The rows that a figure or a table shows.
 
     `frame` has one row for each replicate of each thing that is shown. `roles` leaves no setting
     out, so rows that agree in them differ only by their replicate. `notes` are the sentences that a

@@ -23,9 +23,7 @@ _BAR_IN = 0.9
 
 @dataclass(frozen=True, eq=False)
 class HeatMap:
-    """This draws the metric over the roles "x" and "y", with a panel for each of "row" and
-    "col".
-    """
+    """A map of the metric over the roles "x" and "y", with a panel for each "row" and "col"."""
 
     config: FigureConfig
     data: Arrangement

@@ -31,7 +31,7 @@ _STAR: Any = {"marker": "*", "ms": 9, "ls": "", "mec": "0.1", "mew": 0.5, "zorde
 
 @dataclass(frozen=True, eq=False)
 class Paths:
-    """This draws one line for each value of the role "hue", through the values of "along".
+    """A figure with one line for each value of the role "hue", through the values of "along".
 
     `measures` describes the axes that hold a metric, by their columns.
     """

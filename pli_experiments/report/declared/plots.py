@@ -31,7 +31,7 @@ _PUBLISHED: dict[str, Any] = {"color": "black", "marker": "D", "markersize": 2.5
 
 @dataclass(frozen=True, eq=False)
 class Plot:
-    """This draws the metric against the role "along", with the roles "hue", "row" and "col"."""
+    """A figure of the metric against the role "along", with the roles "hue", "row" and "col"."""
 
     config: FigureConfig
     data: Arrangement

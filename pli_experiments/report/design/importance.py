@@ -33,7 +33,7 @@ def points_needed(keys: int) -> int:
 
 @dataclass(frozen=True, eq=False)
 class Importance:
-    """This is the importance of each key for one method and condition.
+    """The importance of each key, for one method and condition.
 
     `places` is `[point, key]`, and `values` is `[point, replicate]`. Each key's `levels` are
     equally likely places in its range. `allowance` is the most that noise adds to a point's mean,
@@ -196,7 +196,7 @@ class Importance:
 
     @cached_property
     def _p_values(self) -> dict[int, float]:
-        """Those that were needed so far. Each takes a fit of its own."""
+        """Return the p-values that were needed so far. Each takes a fit of its own."""
         return {}
 
     def _p_value(self, key: int) -> float:

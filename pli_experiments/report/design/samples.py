@@ -27,7 +27,7 @@ COLUMNS = [
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """These are the points of one method and condition, whose `labels` are those of metrics.csv.
+    """The points of one method and condition, whose `labels` are those of metrics.csv.
 
     `points` has a column for each key that has one of the `ranges`. `values` is the metric as
     `[point, replicate]`, or its logarithm. `importance` is None if the points are far too few.

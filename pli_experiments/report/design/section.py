@@ -32,7 +32,7 @@ _CLEAR_MEANS = (
 
 
 class Answer(NamedTuple):
-    """This is what a design found. `importance` is for its CSV file, and `printed` for people."""
+    """What a design found. `importance` is for its CSV file, and `printed` for people."""
 
     findings: list[Finding]
     cautions: list[Finding]

@@ -19,7 +19,7 @@ _POINTS_PER_KEY = 10  # the usual advice for a Gaussian process
 
 @dataclass(frozen=True, eq=False)
 class Wording:
-    """These are the words for the samples of one design. Errors are compared `in_ratios`."""
+    """The words for the samples of one design. Errors are compared `in_ratios`."""
 
     subject: Subject
     samples: Sequence[Sample]

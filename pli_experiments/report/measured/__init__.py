@@ -1,1 +1,1 @@
-"""This package holds the reports of `pli reconstruct` and `pli spectrum`."""
+"""The reports of `pli reconstruct`, `pli pair` and `pli spectrum`."""

@@ -1,1 +1,1 @@
-"""This package shows a run beside what a paper published: its values and its claims."""
+"""Show a run beside what a paper published: its values and its claims."""

@@ -27,7 +27,7 @@ Frames = Mapping[str, pd.DataFrame]  # the rows of "metrics", "intervals" and "r
 
 @dataclass
 class Comparison:
-    """This is how a run compares with a paper.
+    """How a run compares with a paper.
 
     `rows` are those of comparison.csv. `frames` are the run's, with the published marks added.
     `shows_all` says whether the paper's figures show all that the run holds. `blocks` are those

@@ -20,7 +20,7 @@ _KEY = "published"
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """These are the rows of each table at one point of a sweep that the paper does not make itself.
+    """The rows of each table at one point of a sweep that the paper does not make itself.
 
     `departures` says how its scans differ from the paper's.
     """

@@ -1,1 +1,1 @@
-"""This package holds the report of a simulated study or sweep."""
+"""The report of a simulated study or sweep."""

@@ -20,7 +20,7 @@ _POWER = 0.8  # the usual chance that a planned study finds a true difference
 
 
 class Interval(NamedTuple):
-    """This is a mean with its 95% interval, whose ends are NaN if there is only one value."""
+    """A mean with its 95% interval, whose ends are NaN if there is only one value."""
 
     mean: float
     low: float
@@ -63,9 +63,7 @@ def replicates_needed(differences: pd.Series, risk: float = RISK) -> float:
 
 @dataclass(frozen=True)
 class Ranking:
-    """This is the metric by which settings are compared, in one region or else averaged
-    over all.
-    """
+    """The metric by which settings are compared, in one region or else averaged over all."""
 
     metric: str
     measure: Measure

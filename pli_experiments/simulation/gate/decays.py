@@ -23,7 +23,7 @@ _OPPOSITE = -math.cos(math.radians(5))  # allows for the positron's range in lun
 
 
 class Decays(NamedTuple):
-    """These are singles, of which those of one decay follow each other.
+    """Singles in such an order that those of one decay follow each other.
 
     `first` is the row of each single's first sibling. `delays_ns` has the pair's time less the
     prompt gamma's, for each decay whose pair is unscattered and whose gamma is clear.

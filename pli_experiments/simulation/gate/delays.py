@@ -20,7 +20,7 @@ _GOLDEN = 0x9E3779B97F4A7C15
 
 @dataclass
 class InputDelay:
-    """This measures the mean delay that the input has already, from its clear triples."""
+    """A measurement of the mean delay that the input has already, from its clear triples."""
 
     count: int = 0
     _sum_ns: float = 0.0

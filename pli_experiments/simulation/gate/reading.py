@@ -31,7 +31,7 @@ _GATE_10 = {"event": "EventID", "emitted_mev": "GammaEnergy"} | {
 
 @dataclass(frozen=True)
 class DecayRequest(Request):
-    """This asks for singles, with the event number and the decay's place of each."""
+    """A request for singles, each with its event number and the place of its decay."""
 
     def choose(self, names: Sequence[str], units: Sequence[str] = ()) -> dict[str, int]:
         """Return the place among the names of each column that is to be read."""
@@ -53,7 +53,7 @@ class DecayRequest(Request):
 
 
 class DecayReader:
-    """This reads the singles of a scan, and numbers them from 0 in the order of the files."""
+    """A reader of a scan's singles, which numbers them from 0 in the order of the files."""
 
     def __init__(self, separates_clocks: bool) -> None:
         self.rows, self.knows_photons, self.is_gate_10 = 0, True, False

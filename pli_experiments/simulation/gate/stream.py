@@ -44,7 +44,7 @@ _NEIGHBOURS = sorted(product((-1, 0, 1), repeat=3), key=lambda step: np.abs(step
 
 @dataclass
 class AddedLifetimes:
-    """This gives GATE's singles the lifetimes of a phantom.
+    """GATE's singles, with the lifetimes of a phantom added to them.
 
     Afterwards, `decays` counts those "inside" the phantom, on its "rim" and "outside", and
     `input_delay_ns` is the delay that was allowed for.

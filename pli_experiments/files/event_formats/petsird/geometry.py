@@ -27,7 +27,7 @@ _MOST_UNEVEN = 2.0  # for near modules, their centres are a poor guide to their 
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
-    """This is the scanner that a PETSIRD file describes.
+    """The scanner that a PETSIRD file describes.
 
     Crystals are numbered by type of module, by module and by element, in the file's order.
     """

@@ -20,7 +20,7 @@ _FINEST = 0.25  # of the mean distance between uneven slices
 
 @dataclass(frozen=True, eq=False)
 class Stack:
-    """These are parallel frames in their order, at `heights_mm` above the first.
+    """Parallel frames in their order, at `heights_mm` above the first frame.
 
     Their corners lie on a line, which moves by `climb` for each mm of height. If the gantry was
     tilted, that line is not at right angles to the frames.

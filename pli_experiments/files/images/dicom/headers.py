@@ -36,7 +36,7 @@ _LYING = {"supine": "s", "prone": "p", "right": "dr", "left": "dl"}
 
 @dataclass(frozen=True, eq=False)
 class DicomFile:
-    """This is a file's header `data`, after which its pixels begin at the byte `end`."""
+    """A DICOM file with its header `data`. Its pixels begin at the byte `end`."""
 
     path: Path
     data: Any
@@ -55,7 +55,7 @@ class DicomFile:
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """This is one picture, the `index`-th of its file. Its vectors are in LPS."""
+    """One picture, the `index`-th of its file. Its vectors are in LPS coordinates."""
 
     file: DicomFile
     index: int

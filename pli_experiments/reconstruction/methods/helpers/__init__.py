@@ -1,1 +1,1 @@
-"""This package holds parts that only one or two methods use."""
+"""Parts that only one or two methods use."""

@@ -47,7 +47,7 @@ _PLANES, _FIRST, _STRIDE_A, _STRIDE_C = range(4)
 
 
 class Lattice(NamedTuple):
-    """This is a bordered grid along (x, y, z), in float32 but for `sizes`.
+    """A bordered grid along (x, y, z). All but `sizes` is in float32.
 
     The TOF kernel at a distance d is the fourth power of the polynomial `kernel` in (d/reach)².
     """
@@ -61,7 +61,7 @@ class Lattice(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """This is work space. A *row* is a vector of squares; event e has `starts[e]:starts[e + 1]`.
+    """Work space. A *row* is a vector of squares, and event e has `starts[e]:starts[e + 1]`.
 
     Loops run over all rows at once, since the processor cannot foresee where an event's rows end.
     """

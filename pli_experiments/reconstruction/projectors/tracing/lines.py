@@ -23,7 +23,7 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, eq=False)
 class LineMatrix:
-    """This is H[event, voxel], Joseph's weight in mm times the TOF kernel's density per mm.
+    """The matrix H[event, voxel]: Joseph's weight in mm times the TOF kernel's density per mm.
 
     The kernel is the Gaussian's mean over a bin of `bin_mm`, which may be 0. `lines` are the rows
     of `Lines`. A line's attenuation and efficiency cancel in every ratio, so they are left to the

@@ -34,7 +34,7 @@ class Tracer(NamedTuple):
 
 
 class Totals(NamedTuple):
-    """This is what `add_merged_terms` adds to, and its work space."""
+    """The sums that `add_merged_terms` adds to, and its work space."""
 
     gradient: Floats
     curvature: Floats

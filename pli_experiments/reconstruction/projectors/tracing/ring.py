@@ -20,7 +20,7 @@ from pli_experiments.reconstruction.projectors.tracing.siddon import (
 
 
 class RingRows(NamedTuple):
-    """These rows are detector pairs with a TOF bin. Neighbours of one pair share a tracing."""
+    """Rows that are each a detector pair with a TOF bin. Neighbours of one pair share a tracing."""
 
     detector1: Integers
     detector2: Integers
@@ -29,7 +29,7 @@ class RingRows(NamedTuple):
 
 @dataclass(frozen=True)
 class RingMatrix:
-    """This is H[row, pixel], the length of their intersection times the TOF's share in the bin.
+    """The matrix H[row, pixel]: the length of their intersection times the bin's TOF fraction.
 
     `rays=1` is the paper's one ray between detector centres. With more, `rays` × `rays` span
     the detectors' width, and each pair is weighted by the width that its detectors present to

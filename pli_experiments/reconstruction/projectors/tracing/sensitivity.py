@@ -35,8 +35,7 @@ _BLIND = 0.02  # of the highest sensitivity; below it, EM would turn a stray eve
 
 @dataclass(frozen=True, eq=False)
 class Detection:
-    """These are the chances that a voxel's photons are counted, which are computed when first
-    needed.
+    """The chances that a voxel's photons are counted, each computed when it is first needed.
 
     `attenuation_per_mm` is an image at 511 keV, on the grid or else on a `map_grid` that holds the
     whole body. `prompt_gain` is the image of the prompt gammas that count per unscattered one. A

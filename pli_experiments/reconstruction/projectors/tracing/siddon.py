@@ -12,7 +12,7 @@ _TINY_MM = 1e-9
 
 
 class Geometry(NamedTuple):
-    """This is the grid, and the end points of rays as `[detector, point]`."""
+    """The grid, and the end points of the rays as `[detector, point]`."""
 
     rows: int
     columns: int

@@ -18,7 +18,7 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 
 @dataclass(frozen=True, eq=False)
 class TofBlur:
-    """This is a Gaussian of `sigma_mm` along a line, averaged over the lines that a scanner counts.
+    """A Gaussian of `sigma_mm` along a line, averaged over the lines that a scanner counts.
 
     Their directions are even, as far as the sine of their slant is under `steepest`. The kernel has
     a sharp peak and a long tail. It is symmetric, so the blur is its own adjoint.

@@ -1,3 +1,1 @@
-"""This package holds the drawings of Huang et al., arXiv:2206.06463, that no declaration could
-describe.
-"""
+"""The drawings of Huang et al., arXiv:2206.06463, that no declaration could describe."""

@@ -24,7 +24,7 @@ _MODELS = {1: "Single-population", 2: "Two-population"}
 
 
 class Drawn(NamedTuple):
-    """This says whether the rows could be drawn, and whether the drawings show all of them."""
+    """Whether the rows could be drawn, and whether the drawings show all of them."""
 
     at_all: bool
     shows_all: bool = False
