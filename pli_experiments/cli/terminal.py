@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from pli_experiments.cli.columns import laid_out
 from pli_experiments.console import complain, shown_path, width, wrapped
+from pli_experiments.diagnostics import where_explained
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,6 +24,8 @@ def show(results: "Results") -> int:
     if "warnings" in results.manifest:  # those of a study are in its summary
         for warning in results.warnings:
             complain(f"warning: {warning}")
+        for sentence in where_explained(results.warnings):
+            complain(sentence)
     print(f"\nReport: {shown_path(results.folder / 'report.html')}")
     return 0 if results.is_complete else 1
 

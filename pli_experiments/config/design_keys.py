@@ -2,7 +2,6 @@
 
 import inspect
 import re
-import warnings
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import fields, is_dataclass
@@ -17,6 +16,7 @@ from pli_experiments.config.design import Design, Range
 from pli_experiments.config.packaged import SEVERAL_AT_ONCE
 from pli_experiments.config.schema import OF_THE_RUN, StudyConfig
 from pli_experiments.config.targets import TARGET, target_of
+from pli_experiments.diagnostics.studying import LEFT_OUT_OF_DESIGN
 from pli_experiments.errors import InputError, suggestion
 from pli_experiments.validation.conversion import checked, plain
 
@@ -38,7 +38,7 @@ def design_of(job: Composed, on_command_line: Collection[str]) -> Design | None:
         )
         if key in on_command_line and not is_typed:
             note = f"{key} is left out of the design, because the command line sets it"
-            warnings.warn(note, stacklevel=2)
+            LEFT_OUT_OF_DESIGN.warn(note)
         elif key in job.stated:
             source = "the command line" if key in on_command_line else "the sweep or a case"
             raise InputError(f"{where}: {source} sets this key too; keep one of the two")

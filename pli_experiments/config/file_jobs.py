@@ -1,6 +1,5 @@
 """Compose the jobs of a command that works on one scan: simulate, pair, reconstruct or spectrum."""
 
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,6 +11,7 @@ from pli_experiments.config.invocation import Invocation
 from pli_experiments.config.schema import ReconstructConfig
 from pli_experiments.config.sweep import axes_of, expand
 from pli_experiments.config.targets import allow_imports
+from pli_experiments.diagnostics.configuring import IDLE_KEY
 from pli_experiments.errors import InputError
 from pli_experiments.validation.conversion import checked
 
@@ -62,7 +62,7 @@ def file_jobs(command: str, kind: type[Config], invocation: Invocation) -> list[
             )
             if isinstance(config, ReconstructConfig):
                 for note in notes_on(composed, of_a_reconstruction(config)):
-                    warnings.warn(note, stacklevel=2)
+                    IDLE_KEY.warn(note)
     return jobs
 
 
@@ -80,11 +80,9 @@ def composed_jobs(configs: Composer, command: str, invocation: Invocation) -> It
         for key in (
             key for key in invocation.keys if key.split(".")[0] in unused - {"case", "design"}
         ):
-            warnings.warn(
-                f"{key} has no effect, because pli simulate only makes a scan", stacklevel=2
-            )
+            IDLE_KEY.warn(f"{key} has no effect, because pli simulate only makes a scan")
         if composed.config["design"]:
-            warnings.warn("design has no effect, because pli simulate makes one scan", stacklevel=2)
+            IDLE_KEY.warn("design has no effect, because pli simulate makes one scan")
         kept = {key: value for key, value in composed.config.items() if key not in unused}
         yield replace(composed, config=own | kept)
 

@@ -10,6 +10,11 @@ from pli_experiments.config.compose import Composed, defaults_of
 from pli_experiments.config.scan_settings import MATERIAL_KEYS
 from pli_experiments.config.schema import ReconstructConfig, SimulateConfig, Simulation, StudyConfig
 from pli_experiments.config.targets import selected
+from pli_experiments.diagnostics import Coded
+from pli_experiments.diagnostics.configuring import IDLE_KEY
+from pli_experiments.diagnostics.pairing import NEAREST_PROMPT
+from pli_experiments.diagnostics.simulating import FIXED_COUNTS, GAMMA_CASCADE, IDEAL_CRYSTALS
+from pli_experiments.diagnostics.studying import WINDOWED_MEAN_BIAS
 from pli_experiments.errors import InputError
 from pli_experiments.files.images.reading import says_its_place
 from pli_experiments.model.acquisition import Acquisition
@@ -39,43 +44,62 @@ def notes_on(composed: Composed, idle: Iterable[tuple[str, str]]) -> list[str]:
     return list(notes.values())
 
 
-def scan_notes(composed: Composed, config: Simulation, phantom: Phantom) -> list[str]:
+def scan_notes(composed: Composed, config: Simulation, phantom: Phantom) -> list[Coded]:
     """Return what a user should know of the settings of a simulated scan or a study."""
-    acquisition, scanner = config.acquisition, config.scanner
     idle = [*_of_the_counts(config), *_of_the_scanner(config), *_of_the_object(config, phantom)]
     idle += _of_a_study(config, composed) if isinstance(config, StudyConfig) else ()
-    notes = notes_on(composed, idle)
+    notes = [IDLE_KEY.text(note) for note in notes_on(composed, idle)]
+    return [*notes, *_limits_of_the_scan(composed, config)]
+
+
+def _limits_of_the_scan(composed: Composed, config: Simulation) -> Iterator[Coded]:
+    acquisition = config.acquisition
     if not acquisition.duration_s:
         swept = [key for key in composed.swept if key in _OF_THE_YIELD]
         for key in dict.fromkeys(swept + ["isotope"] * bool(acquisition.isotope)):
-            notes.append(
+            yield FIXED_COUNTS.text(
                 f"{key} does not change the number of true triples, because acquisition.events "
                 f"fixes that; {_BY_DOSE}"
             )
     if acquisition.has_rates and acquisition.travel_time != "measured":
-        notes.append(
+        remedy = "give acquisition.travel_time=measured"
+        model = config.model if isinstance(config, StudyConfig) else None
+        if model and model.sigma_ns is None and model.travel_time != "measured":
+            remedy += ", and model.travel_time=measured with it"
+        yield IDLE_KEY.text(
             "acquisition.travel_time has no effect, because triples from rates always have it "
-            "measured; take acquisition=measured, and model=measured with it"
+            f"measured; {remedy}"
         )
     if acquisition.coincidences.prompts == "nearest":
-        notes.append(NEAREST_WARNING)
+        yield NEAREST_PROMPT.text(NEAREST_WARNING)
     if acquisition.has_rates and acquisition.isotope and acquisition.isotope.has_cascades:
-        notes.append(
+        yield GAMMA_CASCADE.text(
             "this isotope emits several gammas in one decay, and the simulator takes all but the "
             "prompt gamma to come alone, so their true triples and false pairs are missing; see "
             "docs/dose.md"
         )
     if isinstance(config, StudyConfig) and config.windowed_mean:
-        notes.append(
+        yield WINDOWED_MEAN_BIAS.text(
             "the windowed mean is biased by short lifetimes, by the events of other regions and by "
             "the choice of prompt gammas, and its intervals do not include that bias"
         )
-    if acquisition.duration_s and not scanner.crystal_material:
-        notes.append(
+    if acquisition.duration_s and not config.scanner.crystal_material:
+        yield IDEAL_CRYSTALS.text(
             "the crystals are ideal and count every photon, so the counts are several times those "
-            "of a real scanner; see scanner.crystal_material"
+            f"of a real scanner; {_how_to_get_a_material(config)}"
         )
-    return notes
+
+
+def _how_to_get_a_material(config: Simulation) -> str:
+    """Name what keeps the crystals ideal; see `scan_settings.with_isotope_and_crystals`."""
+    acquisition = config.acquisition
+    if config.scanner.is_ring:
+        return "a material needs a scanner of crystals, and this is a 2D ring"
+    if acquisition.physics.crystals is False:
+        return f"a material applies only without {_PHYSICS}.crystals=false"
+    if acquisition.physics.crystals or acquisition.duration_s or acquisition.isotope:
+        return "give scanner.crystal_material"
+    return f"a material applies with a duration, an isotope or {_PHYSICS}.crystals=true"
 
 
 def of_a_simulation(config: SimulateConfig) -> Idle:
@@ -93,7 +117,7 @@ def of_a_phantom_for_an_input(config: SimulateConfig, phantom: Phantom) -> Idle:
     no_randoms = replace(config.acquisition, randoms_fraction=0.0)
     for keys, reason in _of_the_object(replace(config, acquisition=no_randoms), phantom):
         if "randoms" in keys:
-            yield keys, "the randoms follow from the input's times"
+            yield keys, "the random prompt gammas follow from the input's times"
         elif "attenuation_per_mm" not in keys:  # which still goes into the truth
             yield keys, reason
 
@@ -132,7 +156,7 @@ def _of_the_counts(config: Simulation) -> Idle:
     if acquisition.duration_s:
         yield "acquisition.events", "the activity and acquisition.duration_s decide the counts"
     if acquisition.has_rates:
-        yield "acquisition.randoms_fraction", "the randoms follow from the activity"
+        yield "acquisition.randoms_fraction", "the random prompt gammas follow from the activity"
     else:
         keys = f"acquisition.activity_mbq acquisition.coincidences {_PHYSICS}.lutetium"
         yield keys, f"acquisition.events decides the counts; {_BY_DOSE}"
@@ -162,7 +186,7 @@ def _of_the_scanner(config: Simulation) -> Idle:
         keys = "scanner.length_mm scanner.diameter_mm scanner.gap_mm"
         yield keys, "scanner.crystals_file places the crystals"
     if not scanner.crystal_material:
-        remedy = f"a material applies with a duration, an isotope or {_PHYSICS}.crystals=true"
+        remedy = _how_to_get_a_material(config)
         yield f"{_MATERIAL} {_PHYSICS}.lutetium", f"the crystals are ideal; {remedy}"
         if acquisition.physics.crystals:
             yield f"{_PHYSICS}.crystals", "the scanner has no crystal_material"
@@ -182,7 +206,7 @@ def _of_the_object(config: Simulation, phantom: Phantom) -> Idle:
 
     randoms = f"phantom.randoms_level_file {of_shapes('randoms_level', 'randoms_slope_per_mm')}"
     if acquisition.has_rates or not acquisition.randoms_fraction:
-        yield randoms, "it only places the randoms of acquisition.randoms_fraction"
+        yield randoms, "it only places the random prompt gammas of acquisition.randoms_fraction"
     attenuation = f"phantom.attenuation_file {of_shapes('attenuation_per_mm')}"
     if config.scanner.is_ring and not acquisition.has_rates:
         yield attenuation, "a 2D ring has no attenuation"
@@ -202,7 +226,8 @@ def _of_the_object(config: Simulation, phantom: Phantom) -> Idle:
     if phantom.ops_intensity is None:
         yield "acquisition.para_follows_ortho", "the phantom has no ops_intensity of its own"
     if len(acquisition.populations) == 1:
-        yield "phantom.tissue_intensities", "the scan has o-Ps alone; take acquisition=tissue"
+        remedy = "add short-lived populations to acquisition.populations"
+        yield "phantom.tissue_intensities", f"the scan has o-Ps alone; {remedy}"
     if not _has_placed_images(spec):
         yield f"{_PLACING} phantom.centred", _NONE_PLACED
     elif spec.centred:
@@ -214,7 +239,8 @@ def _of_the_object(config: Simulation, phantom: Phantom) -> Idle:
     if not spec.ct_file:
         yield "ct_kvp", "there is no phantom.ct_file"
     if isinstance(config, SimulateConfig):
-        yield f"{_PHYSICS}.attenuation_map", "pli simulate reconstructs nothing; see truth=true"
+        remedy = "" if config.truth else "; see truth=true"
+        yield f"{_PHYSICS}.attenuation_map", f"pli simulate reconstructs nothing{remedy}"
 
 
 def _of_a_study(config: StudyConfig, composed: Composed) -> Idle:

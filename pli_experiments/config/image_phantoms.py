@@ -1,7 +1,6 @@
 """Build phantoms from a user's images, or from a segmentation and a table of tissues."""
 
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import replace
@@ -12,6 +11,7 @@ import numpy as np
 from pli_experiments import limits, machine
 from pli_experiments.arrays import Floats, Integers
 from pli_experiments.config.schema import GridChoice, PhantomConfig, Simulation, Tissue
+from pli_experiments.diagnostics.simulating import EMPTY_TISSUE
 from pli_experiments.errors import InputError, spelled, suggestion
 from pli_experiments.files.images.ct import as_attenuation
 from pli_experiments.files.images.placement import PlacedImage, placed
@@ -127,7 +127,7 @@ def _of_tissues(
             raise InputError(f"{key}: give its lifetime_ns, or a tissue that is known. {advice}")
         if not (inside := on_grid == label).any():
             message = f"{key}: the label {line.label} lies off the grid, or its mask is empty"
-            warnings.warn(message, stacklevel=2)
+            EMPTY_TISSUE.warn(message)
         elif line.activity:
             name = line.region or spelled(line.tissue or "", names)
             name = name or segmentation.notes.names.get(label, f"region_{label}")
@@ -138,7 +138,8 @@ def _of_tissues(
                 1 + names.index(name),
             )
     if not names:
-        raise InputError("phantom.tissues: no activity lies on the grid; try phantom.centred=true")
+        remedy = "check grid.shape" if spec.centred else "try phantom.centred=true"
+        raise InputError(f"phantom.tissues: no activity lies on the grid; {remedy}")
     own = intensity if any(stated) else None
     maps = _maps(spec, images, grid)
     return Phantom(grid, activity, rate_per_ns, labels, tuple(names), own, *maps)

@@ -1,7 +1,6 @@
 """Resolve references such as ${seed} and ${now:%H%M} in the paths of a command line."""
 
 import re
-import warnings
 from pathlib import Path
 from typing import Any, cast
 
@@ -9,6 +8,7 @@ from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
 from pli_experiments.config import addresses
+from pli_experiments.diagnostics.configuring import UNKNOWN_REFERENCE
 from pli_experiments.errors import InputError
 
 _REFERENCE = re.compile(r"\$\{([\w./]+)(:[^{}]*)?\}")
@@ -33,7 +33,7 @@ def expanded(key: str, path: str, config: DictConfig) -> str:
                 value = config.hydra.reference
         except (OmegaConfBaseException, KeyError):
             message = f"{key}: {reference[0]} refers to no key, so it stays part of the name"
-            warnings.warn(message, stacklevel=2)
+            UNKNOWN_REFERENCE.warn(message)
             return reference[0]
         if OmegaConf.is_config(value):
             raise InputError(f"{key}: {reference[0]} holds several values; name one key inside it")

@@ -1,6 +1,5 @@
 """Build the phantom that a config describes."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +7,8 @@ import numpy as np
 from pli_experiments.config import ranges
 from pli_experiments.config.image_phantoms import fine_grid, from_images
 from pli_experiments.config.schema import SimulateConfig, Simulation
+from pli_experiments.diagnostics import Coded
+from pli_experiments.diagnostics.simulating import NO_SHORT_LIFETIMES
 from pli_experiments.errors import InputError
 from pli_experiments.files.crystals import detectors_of
 from pli_experiments.model.acquisition import Physics
@@ -32,10 +33,10 @@ def build_phantom(config: Simulation, replicate: int = 0) -> Phantom:
         raise InputError("phantom: the input's decays lie in a volume, so choose a 3D phantom")
     population_weights(phantom, config.acquisition, np.flatnonzero(phantom.support))  # checks them
     if phantom.ops_intensity is not None and len(config.acquisition.populations) == 1:
-        message = (
-            "phantom: with o-Ps alone its ops_intensity has no effect; take acquisition=tissue"
+        NO_SHORT_LIFETIMES.warn(
+            "phantom: with o-Ps alone its ops_intensity has no effect; add short-lived populations "
+            "to acquisition.populations"
         )
-        warnings.warn(message, stacklevel=2)
     acquisition = config.acquisition
     if (
         config.scanner.is_ring
@@ -53,7 +54,7 @@ def build_phantom(config: Simulation, replicate: int = 0) -> Phantom:
     return replace(phantom, labels=labels, region_names=(_WHOLE,))
 
 
-def expected_events(config: Simulation, phantom: Phantom) -> tuple[int, list[str]]:
+def expected_events(config: Simulation, phantom: Phantom) -> tuple[int, list[Coded]]:
     """Return about how many triples the scan will have, and a warning if that is too few."""
     if not config.acquisition.has_rates:
         return config.acquisition.events, []

@@ -6,7 +6,6 @@ file, and silently prefers a packaged file to the user's of the same name.
 
 import re
 import shutil
-import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,6 +17,7 @@ from omegaconf.errors import OmegaConfBaseException
 from pli_experiments.config.names import NAMED_BY_USERS, quoted_in_yaml
 from pli_experiments.config.packaged import CONF, SEVERAL_AT_ONCE, groups
 from pli_experiments.config.program_words import with_literal_commands
+from pli_experiments.diagnostics.configuring import REPLACED_OPTION
 from pli_experiments.errors import InputError
 from pli_experiments.files.versions import upgraded
 from pli_experiments.files.yaml_files import read_yaml
@@ -73,7 +73,7 @@ def stage(user_folders: Sequence[Path], target: Path) -> Staged:
                 (target / name).unlink(missing_ok=True)  # the packaged one must not stand in
                 continue
             if (target / name).exists():
-                warnings.warn(f"{file} takes the place of the packaged {name}", stacklevel=2)
+                REPLACED_OPTION.warn(f"{file} takes the place of the packaged {name}")
             (target / name).parent.mkdir(parents=True, exist_ok=True)
             (target / name).write_text(text, encoding="utf-8")
             origins[name.with_suffix("").as_posix()] = file

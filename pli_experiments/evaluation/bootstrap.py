@@ -1,7 +1,6 @@
 """Estimate the spread of an image, from the one scan that there is."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass, replace
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pli_experiments.arrays import Floats
+from pli_experiments.diagnostics.studying import BOOTSTRAP_RETUNED
 from pli_experiments.evaluation.selection import Choice, Fixed
 from pli_experiments.reconstruction.problem import Method, Problem
 
@@ -32,11 +32,10 @@ def bootstrap_sd(method: Method, problem: Problem, choice: Choice, samples: int)
             if name in tuned and not math.isclose(value, tuned[name]):
                 not_held.add(name)
     if not_held:
-        warnings.warn(
+        BOOTSTRAP_RETUNED.warn(
             f"the bootstrap could not hold {', '.join(sorted(not_held))} of "
             f"{type(method).__name__} fixed, so its SD may be wrong. Make the method a dataclass "
-            "with a field for each name in tuned, and have it use a value that is given there",
-            stacklevel=2,
+            "with a field for each name in tuned, and have it use a value that is given there"
         )
     sd = np.ma.masked_invalid(images).std(axis=0, ddof=1).filled(np.nan)
     return np.where(np.isnan(choice.iterate.rate_per_ns), np.nan, sd)

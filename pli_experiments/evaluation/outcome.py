@@ -1,6 +1,5 @@
 """Run one method on one problem, up to the arrays and facts that are stored."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from typing import Any, NamedTuple
@@ -8,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pli_experiments.arrays import Mask
+from pli_experiments.diagnostics.studying import TIME_LIMIT
 from pli_experiments.evaluation.bootstrap import bootstrap_sd
 from pli_experiments.evaluation.iterations import Limit, Loop, Observer, without_start_up
 from pli_experiments.evaluation.selection import Choice, Rule, is_iterative, select
@@ -83,6 +83,6 @@ def _watched(
         outcome = "so the best iterate up to then was kept"
         if max(loop.counts) == 1:
             outcome = "but the method could not be stopped before its first image"
-        warnings.warn(f"time_limit_s={watch.limit.seconds:g} was reached, {outcome}", stacklevel=2)
+        TIME_LIMIT.warn(f"time_limit_s={watch.limit.seconds:g} was reached, {outcome}")
     timed_on = {"processor": processor(), "threads": problem.threads}
     return choice, facts | {"iterations_run": loop.counts, "timed_on": timed_on}

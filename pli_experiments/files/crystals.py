@@ -1,6 +1,5 @@
 """Read a scanner as a table of its crystals."""
 
-import warnings
 from functools import lru_cache
 from pathlib import Path
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from pli_experiments import limits
 from pli_experiments.arrays import Floats
+from pli_experiments.diagnostics.reading_events import UNREAD_CRYSTAL_COLUMN
 from pli_experiments.errors import InputError
 from pli_experiments.files.opening import require_file
 from pli_experiments.files.text.number_grid import read_number_grid
@@ -77,5 +77,5 @@ def _columns(path: Path) -> tuple[dict[str, Floats], list[int]]:
             message = (
                 f"{path}: {name} is not read; name it efficiency or time_offset_ps if it is one"
             )
-            warnings.warn(message, stacklevel=2)
+            UNREAD_CRYSTAL_COLUMN.warn(message)
     return dict(zip(names, table.T, strict=True)), grid.lines

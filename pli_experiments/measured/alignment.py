@@ -8,6 +8,8 @@ import numpy as np
 from scipy.ndimage import find_objects, gaussian_filter
 
 from pli_experiments.arrays import Floats
+from pli_experiments.diagnostics import Coded
+from pli_experiments.diagnostics.reading_images import IMAGE_MISPLACED, IMAGE_TOO_SMALL
 from pli_experiments.files.images.placement import PlacedImage, Placement
 from pli_experiments.files.images.values import Image
 from pli_experiments.model.grid import Grid
@@ -21,17 +23,17 @@ _CONVINCING = 0.5  # of that variance; a cold organ that is turned onto a hot on
 _LUNG_PER_MM = 0.0015
 
 
-def misfit(image: Image, placement: Placement, scan: AnyScan, kind: str) -> str:
-    """Say how the image misses the events and what would fit, or return "" if it does not.
+def misfit(image: Image, placement: Placement, scan: AnyScan, kind: str) -> Coded | None:
+    """Say how the image misses the events and what would fit, or return None if it does not.
 
     `kind` is "regions", which may cover a part of the object, or else "activity" or "attenuation".
     """
     if not (isinstance(image, PlacedImage) and image.values.ndim == 3 and scan.grid.is_volume):
-        return ""
+        return None
     grid, pixels = scan.grid, scan.tof_pixels()
     counts = np.bincount(pixels + 1, minlength=grid.size + 1)[1:].reshape(grid.shape)
     if not counts.any():
-        return ""
+        return None
     density = gaussian_filter(counts.astype(float), _SMOOTHING_MM / np.array(grid.spacing_mm))
     inside = (classes := _classes(image, grid, kind)) > 0
     in_object = density > _IN_THE_OBJECT * np.average(density, weights=density)
@@ -41,18 +43,20 @@ def misfit(image: Image, placement: Placement, scan: AnyScan, kind: str) -> str:
         is_dense = in_object & (density > density.mean())
         misses = density[inside].sum() < _MOSTLY * density[is_dense].sum()
     other = replace(placement, frame="ras" if placement.frame == "lps" else "lps")
-    turn_it = f"{image.path} fits the events better if it is turned; try image_frame={other.frame}"
+    turn_it = IMAGE_MISPLACED.text(
+        f"{image.path} fits the events better if it is turned; try image_frame={other.frame}"
+    )
     if not misses:
         gain = _explained(_classes(image.moved(placement, other), grid, kind), density)
         least = _explained(classes, density) + _CLEARLY_BETTER
         if kind == "regions" and not placement.position:
             fit, position = max(_feet_first(classes, density))
             if fit > max(least, gain + _CLEARLY_BETTER, _CONVINCING):
-                return (
+                return IMAGE_MISPLACED.text(
                     f"{image.path} fits the events better if the patient lay feet first; try "
                     f"patient_position={position}, which may need another image_shift_mm"
                 )
-        return turn_it if gain >= least else ""
+        return turn_it if gain >= least else None
     found = [
         _best_shift(image.moved(placement, each), each, density, grid, kind)
         for each in (placement, other)
@@ -65,8 +69,10 @@ def misfit(image: Image, placement: Placement, scan: AnyScan, kind: str) -> str:
         is_turned = is_moved = False
     if is_turned and not is_moved:
         return turn_it
-    if not is_moved:  # regions that lie outside the object get a warning of their own
-        return (kind != "regions") * (
+    if not is_moved and kind == "regions":
+        return None  # regions that lie outside the object get a warning of their own
+    if not is_moved:
+        return IMAGE_TOO_SMALL.text(
             f"{image.path} covers only a part of the events, and no shift would help; check its "
             "voxel size, and that it holds the whole body"
         )
@@ -74,13 +80,13 @@ def misfit(image: Image, placement: Placement, scan: AnyScan, kind: str) -> str:
     if not is_turned:
         frame = f"in its present image_frame={placement.frame or 'ras'} with"
     shift = ",".join(f"{round(each):d}" for each in shift_mm)
-    return (
+    return IMAGE_MISPLACED.text(
         f"{image.path} misses the events. To within a few mm it would fit "
         f"{frame} 'image_shift_mm=[{shift}]'; check that in the report's figure"
     )
 
 
-def misfits(images: dict[str, Image], placement: Placement, scan: AnyScan) -> Iterator[str]:
+def misfits(images: dict[str, Image], placement: Placement, scan: AnyScan) -> Iterator[Coded]:
     """Yield what `misfit` says of each of these images, which are given by their kinds."""
     found = (
         misfit(image, placement, scan, kind) for kind, image in images.items() if kind != "anatomy"

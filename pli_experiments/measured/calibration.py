@@ -1,6 +1,5 @@
 """Use a stored spectrum fit as the calibration of a reconstruction."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import fields
@@ -9,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pli_experiments.diagnostics.reconstructing import CALIBRATION_SIMPLIFIED
 from pli_experiments.errors import InputError
 from pli_experiments.model.scanner import FWHM_PER_SIGMA
 from pli_experiments.reconstruction.settings import FitModel
@@ -47,7 +47,7 @@ def with_calibration(model: FitModel, path: Path, stated: set[str], events_diges
     path = path / FIT_FILE if path.is_dir() else path
     keys, errors = calibrated_model(path), _errors(read_fit(path))
     for loss in _losses(read_fit(path)):
-        warnings.warn(f"the calibration {loss}", stacklevel=2)
+        CALIBRATION_SIMPLIFIED.warn(f"the calibration {loss}")
     if stated & (randoms := {"randoms_per_ns", "randoms_window_ns"}):
         stated = stated | randoms
     keys = {key: value for key, value in keys.items() if key not in stated}

@@ -1,10 +1,10 @@
 """Find triples that occur more than once. They fool cross-validation and narrow every interval."""
 
-import warnings
 from typing import TypeVar
 
 import numpy as np
 
+from pli_experiments.diagnostics.reading_events import DUPLICATES
 from pli_experiments.errors import InputError
 from pli_experiments.model.events import Lines, RingEvents
 from pli_experiments.threads import in_pieces
@@ -49,12 +49,11 @@ def checked_for_duplicates(events: Triples, drops: bool, threads: int = 1) -> Tr
     if excess <= max(_HARMLESS * len(own), by_chance, 5 * np.sqrt(2 * by_chance + 1)):
         return events
     if not drops:
-        warnings.warn(
+        DUPLICATES.warn(
             f"{'about ' * (every > 1 or by_chance > 0)}{excess * every:,} of the {len(events):,} "
             "events are duplicates of others, as from jobs with one seed or a file that was joined "
             "twice. They make the image noisy and every interval too narrow; give "
-            "drop_duplicates=true",
-            stacklevel=2,
+            "drop_duplicates=true"
         )
         return events
     if by_chance > 10 * _HARMLESS * len(own):

@@ -1,6 +1,5 @@
 """Open a user's event file, with the scanner that it is read for."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from itertools import chain
@@ -12,6 +11,12 @@ import numpy as np
 from pli_experiments import machine
 from pli_experiments.arrays import Floats
 from pli_experiments.config.schema import EventInput, FileInput, GridChoice
+from pli_experiments.diagnostics.reading_events import (
+    ISOTOPE_OVERRIDDEN,
+    NO_DETECTOR,
+    SCANNER_ASSUMED,
+    SCANNER_OVERRIDDEN,
+)
 from pli_experiments.errors import InputError, suggestion
 from pli_experiments.files.crystals import detectors_of
 from pli_experiments.files.event_formats.columns import COLUMNS, POINT
@@ -59,7 +64,7 @@ class EventFile:
         for key in config.scanner:
             if key in _ESSENTIAL and own.get(key, getattr(scanner, key)) != getattr(scanner, key):
                 message = f"{path} states scanner.{key}={own[key]:g}; using the given value"
-                warnings.warn(message, stacklevel=2)
+                SCANNER_OVERRIDDEN.warn(message)
         if "detectors" in own and scanner.is_ring and not scanner.tof_bin_ps:
             # Another CRT must not rescale the file's TOF bins.
             own_bin_ns = checked(Scanner, own, f"{path}: scanner").bin_ns
@@ -83,7 +88,7 @@ class EventFile:
         isotope = getattr(config, "isotope", None) or its_own
         if its_own and isotope and its_own.prompt_energy_kev != isotope.prompt_energy_kev:
             message = f"{path} states another isotope; using the given one"
-            warnings.warn(message, stacklevel=2)
+            ISOTOPE_OVERRIDDEN.warn(message)
         made: list[Any] = [
             checked(kind, header[key], f"{path}: {key}") if key in header else None
             for key, kind in (("pairing", Pairing), ("random_pairs", RandomPairs))
@@ -112,8 +117,7 @@ class EventFile:
             raise InputError(f"{self.request.path}: no event is left, since {reasons}; {remedy}")
         if off:
             total = len(events) + sum(left_out.values())
-            message = off_detector_in_words(off, total, "triples have a photon")
-            warnings.warn(message, stacklevel=2)
+            NO_DETECTOR.warn(off_detector_in_words(off, total, "triples have a photon"))
         count, events = len(events), checked_for_duplicates(events, self.drops_duplicates, threads)
         left_out |= {DUPLICATE: count - len(events)} if len(events) < count else {}
         if isinstance(events, Lines):
@@ -122,9 +126,7 @@ class EventFile:
             return events, crystals or Crystals.seen_at(scanner, np.concatenate(hits_mm)), left_out
         if self.assumed:
             values = " ".join(f"scanner.{key}={getattr(scanner, key):g}" for key in self.assumed)
-            warnings.warn(
-                f"the file states no scanner; assuming the paper's {values}", stacklevel=2
-            )
+            SCANNER_ASSUMED.warn(f"the file states no scanner; assuming the paper's {values}")
         return events, scanner, left_out
 
 

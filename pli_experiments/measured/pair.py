@@ -1,6 +1,5 @@
 """Turn a user's singles into a file of triples, and what the report on that needs."""
 
-import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, replace
@@ -16,6 +15,17 @@ from pli_experiments.arrays import Floats, Integers
 from pli_experiments.config.invocation import Invocation
 from pli_experiments.config.isotopes import USUAL_ISOTOPE, packaged_isotopes
 from pli_experiments.config.schema import PairConfig
+from pli_experiments.diagnostics import Coded, warn_of
+from pli_experiments.diagnostics.pairing import (
+    CLOCKS_NOT_SEPARABLE,
+    DUPLICATES_DROPPED,
+    HITS_NOT_SINGLES,
+    NEAREST_PROMPT,
+    NO_CRT,
+    REPEATED_FILES,
+    SINGLES_MISS_CRYSTALS,
+)
+from pli_experiments.diagnostics.reading_events import DUPLICATES, NO_DETECTOR
 from pli_experiments.errors import InputError
 from pli_experiments.files.event_formats.columns import HOLDS_HITS
 from pli_experiments.files.event_formats.gate import are_hits
@@ -35,7 +45,7 @@ from pli_experiments.measured.event_file import EventFile
 from pli_experiments.model.crystals import as_crystals
 from pli_experiments.model.events import Singles
 from pli_experiments.model.isotope import Isotope
-from pli_experiments.pairing.clocks import Clocks
+from pli_experiments.pairing.clocks import Clocks, durations_ps, overlap_doubts, restart_doubts
 from pli_experiments.pairing.coincidences import Coincidences, Fate
 from pli_experiments.pairing.doubts import (
     delay_doubts,
@@ -133,22 +143,14 @@ class _Scan:
 
     def _warn_of(self, request: Request, clocks: Clocks, is_alone: bool) -> None:
         if clocks.restarts_of_pairs:
-            warnings.warn(
+            CLOCKS_NOT_SEPARABLE.warn(
                 f"{request.path}: its clock starts anew {clocks.restarts_of_pairs} time(s), as "
                 "when GATE runs several threads or its jobs are joined. Its energy windows are "
                 "kept apart, so all are paired as one scan with their summed activity, which adds "
-                "randoms; to have them paired apart, write one tree of singles",
-                stacklevel=2,
+                "random coincidences and random prompt gammas; to have them paired apart, write "
+                "one tree of singles"
             )
-        if clocks.restarts:
-            ending = "each run is paired by itself" if clocks.separates else "that adds randoms"
-            if not clocks.separates or not is_alone:
-                ending += "; if all are separate runs, give independent_files=true"
-            warnings.warn(
-                f"{request.path}: it holds {clocks.restarts + 1} clocks that each start anew, as "
-                f"when the files of several jobs are joined; {ending}",
-                stacklevel=2,
-            )
+        warn_of(restart_doubts(request.path, clocks, is_alone))
 
     def _requests(self, path: Path) -> list[Request]:
         is_first = path == self._config.input[0]
@@ -166,19 +168,17 @@ def _check_for_hits(request: Request, first: Singles) -> None:
     if share > _SOME_FRAGMENTS and (are_hits(request.table or "") or are_hits(request.path.stem)):
         raise InputError(f"{request.path}: {seen}, so it {HOLDS_HITS}")
     if share > _MANY_FRAGMENTS:
-        warnings.warn(
+        HITS_NOT_SINGLES.warn(
             f"{request.path}: {seen}, as hits do, or singles before the readout. Photons that left "
-            "several deposits then miss their energy window; pair the digitizer's last stage",
-            stacklevel=2,
+            "several deposits then miss their energy window; pair the digitizer's last stage"
         )
 
 
 def _check_the_scanner(request: Request, first: Singles) -> None:
     if request.crystals and misses_the_crystals(first.places_mm, request.crystals):
-        warnings.warn(
+        SINGLES_MISS_CRYSTALS.warn(
             "over a fifth of the singles lie far from the stated scanner's crystals, which would "
-            "give a wrong sensitivity; check the scanner, the positions' unit and the key axes",
-            stacklevel=2,
+            "give a wrong sensitivity; check the scanner, the positions' unit and the key axes"
         )
 
 
@@ -194,7 +194,7 @@ def pair_files(
 
 def _pair(config: PairConfig, invocation: Invocation, folder: Path) -> dict[str, Any]:
     if config.pairing.prompts == "nearest":
-        warnings.warn(NEAREST_WARNING, stacklevel=2)
+        NEAREST_PROMPT.warn(NEAREST_WARNING)
     scan, scratch = (
         _Scan(config, invocation.in_memory.get("input")),
         config.output.parent.absolute(),
@@ -218,12 +218,12 @@ def _pair(config: PairConfig, invocation: Invocation, folder: Path) -> dict[str,
         made = {"pairing": plain(pairing), "random_pairs": plain(delayed.measured(len(triples)))}
         write_events(config.output, triples.columns, _stated(scan.first) | made)
 
-    duration_s, overlap = _duration_s(scan.spans_ps, config.independent_files)
-    doubts = [*delay_doubts(delays), *_file_doubts(scan.first, overlap)]
-    doubts += position_doubts(scan.radii_mm, coincidences, _stated_radius_mm(scan.first))
-    doubts += _repeat_doubts(config, scan, repeats.count)
-    for doubt in doubts:
-        warnings.warn(doubt, stacklevel=2)
+    total_ps, covered_ps = durations_ps(scan.spans_ps)
+    duration_s = (total_ps if config.independent_files else covered_ps) / 1e12
+    warn_of(delay_doubts(delays))
+    warn_of(_file_doubts(config, scan))
+    warn_of(position_doubts(scan.radii_mm, coincidences, _stated_radius_mm(scan.first)))
+    warn_of(_repeat_doubts(config, scan, repeats.count))
     spectrum = scan.energy.spectrum
     _write_histogram(folder / "energies.csv", "energy_kev", (0, STEP_KEV * len(spectrum)), spectrum)
     _write_histogram(folder / "histogram.csv", "tau_ns", pairing.window_ns, delays)
@@ -259,11 +259,9 @@ def _isotope_taken(config: PairConfig, scan: _Scan) -> Isotope | None:
 
 def _warn_of_singles(scan: _Scan, isotope: Isotope | None) -> None:
     """Warn of the singles before any error, since they may be why there is no triple."""
-    doubts = energy_doubts(scan.pairing, scan.energy, isotope, packaged_isotopes())
+    warn_of(energy_doubts(scan.pairing, scan.energy, isotope, packaged_isotopes()))
     if scan.off_detector:
-        doubts.append(off_detector_in_words(scan.off_detector, scan.singles, "singles lie"))
-    for doubt in doubts:
-        warnings.warn(doubt, stacklevel=2)
+        NO_DETECTOR.warn(off_detector_in_words(scan.off_detector, scan.singles, "singles lie"))
 
 
 def _collect(blocks: Iterator[dict[str, Floats]], triples: Spool, pairing: Pairing) -> Integers:
@@ -289,16 +287,18 @@ def _stated_radius_mm(file: EventFile) -> float | None:
     return None if "diameter_mm" in file.assumed else file.request.scanner.diameter_mm / 2
 
 
-def _repeat_doubts(config: PairConfig, scan: _Scan, repeats: int) -> Iterator[str]:
+def _repeat_doubts(config: PairConfig, scan: _Scan, repeats: int) -> Iterator[Coded]:
     if repeats and config.drop_duplicates:
-        yield f"{repeats:,} singles were duplicates of others, and are dropped"
+        yield DUPLICATES_DROPPED.text(
+            f"{repeats:,} singles were duplicates of others, and are dropped"
+        )
     elif repeats > _CHANCE_REPEATS * scan.energy.spectrum.sum():
-        yield (
+        yield DUPLICATES.text(
             f"{repeats:,} singles are duplicates of others, as from jobs with one seed. They "
             "multiply the triples and make every interval too narrow; give drop_duplicates=true"
         )
     elif copies := len(scan.openings) - len(set(scan.openings)):
-        yield (
+        yield REPEATED_FILES.text(
             f"{copies} of the files begin with the same singles as another, as jobs with one seed "
             "do, so their triples are duplicates; leave those files out"
         )
@@ -325,25 +325,11 @@ def _stated(file: EventFile) -> Stated:
     }
 
 
-def _duration_s(spans_ps: list[tuple[int, int]], are_independent: bool) -> tuple[float, bool]:
-    """Return the time that the files cover, and whether they mostly cover the same."""
-    first_ps, last_ps = np.array(sorted(spans_ps), float).T
-    reached_ps = np.r_[-np.inf, np.maximum.accumulate(last_ps)[:-1]]
-    total_ps = (last_ps - first_ps).sum()
-    covered_ps = (last_ps - np.maximum(first_ps, reached_ps)).clip(min=0).sum()
-    if are_independent:
-        return float(total_ps) / 1e12, False
-    return float(covered_ps) / 1e12, bool(total_ps > 1.2 * covered_ps)
-
-
-def _file_doubts(file: EventFile, overlap: bool) -> Iterator[str]:
-    if overlap:
-        yield (
-            "the files overlap in time and were merged, which is right if each has a part of the "
-            "scanner; if they are separate runs, that adds randoms, so give independent_files=true"
-        )
-    if "crt_ps" in file.assumed:
-        yield "scanner.crt_ps was not given, so pli reconstruct will ask for it"
+def _file_doubts(config: PairConfig, scan: _Scan) -> Iterator[Coded]:
+    if not config.independent_files:
+        yield from overlap_doubts(scan.spans_ps)
+    if "crt_ps" in scan.first.assumed:
+        yield NO_CRT.text("scanner.crt_ps was not given, so pli reconstruct will ask for it")
 
 
 def _write_histogram(path: Path, name: str, ends: tuple[float, float], counts: Integers) -> None:

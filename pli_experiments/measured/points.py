@@ -4,7 +4,6 @@ A sample sets the bins, and then all are counted into them.
 """
 
 import math
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,6 +12,7 @@ from itertools import permutations, product
 import numpy as np
 
 from pli_experiments.arrays import Floats, Mask
+from pli_experiments.diagnostics.reading_events import POINTS_OFF_GRID
 from pli_experiments.errors import InputError
 from pli_experiments.files.event_formats.request import Request
 from pli_experiments.files.event_kinds.points import INVALID, read_points, sample_points
@@ -166,7 +166,7 @@ class PointFile:
         if grid.is_volume and within.mean() > _SOME:
             share /= within.mean()
         if share < _MOSTLY:
-            warnings.warn(f"{1 - share:.0%} of the points miss the grid; {advice}", stacklevel=2)
+            POINTS_OFF_GRID.warn(f"{1 - share:.0%} of the points miss the grid; {advice}")
         return kept
 
 

@@ -1,8 +1,7 @@
 """Turn a user's events into stored images."""
 
-import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,8 @@ from pli_experiments.arrays import Mask
 from pli_experiments.config.invocation import Invocation
 from pli_experiments.config.schema import ReconstructConfig
 from pli_experiments.config.targets import build
+from pli_experiments.diagnostics import warn_of
+from pli_experiments.diagnostics.configuring import IDLE_KEY
 from pli_experiments.errors import InputError
 from pli_experiments.evaluation.checks.doubts import doubts_after, doubts_before
 from pli_experiments.evaluation.checks.predicted_histogram import predicted_histogram
@@ -54,10 +55,10 @@ def reconstruct_file(
     if is_program(node := inputs.method.node):  # only the events show what kind of scan it is
         key = f"method.{inputs.method.name}.command"
         check_geometry(stated_words(node), isinstance(loaded.scan, RingScan), key)
-    _warn(misfits(inputs.images, inputs.placement, loaded.scan))
+    warn_of(misfits(inputs.images, inputs.placement, loaded.scan))
     regions, problem = _regions(inputs, loaded.scan.grid), _problem(inputs, loaded)
     name, method = _method(inputs, problem, regions)
-    _warn(doubts_before(problem, loaded.scan))
+    warn_of(doubts_before(problem, loaded.scan))
     if (wanted := config.uncertainty).tiles and wanted.tile_mm:
         check_side(problem, wanted.tile_mm)
     arrays, facts = run_method(problem, method, inputs.rule, regions, inputs.bootstrap)
@@ -100,7 +101,7 @@ def _problem(inputs: Inputs, loaded: LoadedScan) -> Problem:
             problem, inputs.model, inputs.corrections, conditions_of(inputs, loaded), points
         )
     elif inputs.corrections != Corrections():
-        _warn(["corrections has no effect, because the grid is 2D"])
+        IDLE_KEY.warn("corrections has no effect, because the grid is 2D")
     if "activity" not in inputs.images:
         return problem
     known = inputs.images["activity"].on(loaded.scan.grid, smooth=True)
@@ -119,7 +120,9 @@ def _method(inputs: Inputs, problem: Problem, regions: dict[str, Mask]) -> tuple
         and type(method) is not JointGuided
         and ".methods." in type(method).__module__
     ):
-        _warn([f"anatomy_file has no effect, because the method is {name} and not joint_guided"])
+        IDLE_KEY.warn(
+            f"anatomy_file has no effect, because the method is {name} and not joint_guided"
+        )
     return name, method
 
 
@@ -162,7 +165,7 @@ def _write_results(
 ) -> dict[str, Any]:
     """Write the tables on the method's result, and return its images as they are stored."""
     histogram = predicted_histogram(problem, arrays, facts)
-    _warn(doubts_after(problem, arrays, histogram))
+    warn_of(doubts_after(problem, arrays, histogram))
     write_csv(folder / "histogram.csv", pd.DataFrame(histogram))
     if problem.background:
         for name in _CURVES:
@@ -174,11 +177,6 @@ def _write_results(
         # The paper's methods fit every pixel of an estimated activity, however faint.
         support &= support_of(problem, problem.activity, SUPPORT_FRACTION)
     return _images(arrays, support)
-
-
-def _warn(doubts: Iterable[str]) -> None:
-    for doubt in doubts:
-        warnings.warn(doubt, stacklevel=3)
 
 
 def _images(arrays: dict[str, np.ndarray], support: Mask) -> dict[str, Any]:

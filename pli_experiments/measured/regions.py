@@ -1,6 +1,5 @@
 """Write the tables on a user's regions: intervals, differences and histograms."""
 
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
@@ -9,6 +8,13 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from pli_experiments.arrays import Floats, Mask
+from pli_experiments.diagnostics import Coded, warn_of
+from pli_experiments.diagnostics.reconstructing import (
+    LITTLE_OPS,
+    REGION_FEW_EVENTS,
+    REGION_MISFIT,
+    REGION_OUTSIDE_OBJECT,
+)
 from pli_experiments.evaluation.checks.images import LEAST_INTENSITY
 from pli_experiments.evaluation.checks.remedies import left_to_be_found
 from pli_experiments.evaluation.intervals import differences, estimates, intervals
@@ -38,10 +44,9 @@ def write_regions(
     support = support_of(problem, activity, SUPPORT_FRACTION)
     if missed := [name for name, region in regions.items() if support[region].mean() < _INSIDE]:
         remedy = advice() if advice else "check that the labels and the events share their axes"
-        warnings.warn(
+        REGION_OUTSIDE_OBJECT.warn(
             f"the events miss the region(s) {', '.join(missed)}, much of which lies outside "
-            f"the object; {remedy}",
-            stacklevel=2,
+            f"the object; {remedy}"
         )
         pixels = problem.scan.tof_pixels()
         seen = np.bincount(pixels[pixels >= 0], minlength=support.size).reshape(support.shape) > 0
@@ -64,21 +69,27 @@ def write_regions(
     )
     write_csv(folder / "region_histograms.csv", pd.concat(histograms))
     for number, name in enumerate(names):
-        for doubt in _doubts(fit, found, number, left_to_be_found(problem.model)):
-            warnings.warn(f"the region {name} {doubt}", stacklevel=2)
+        warn_of(_doubts(fit, found, number, name, left_to_be_found(problem.model)))
 
 
-def _doubts(fit: RegionalFit, found: dict[str, Floats], number: int, untried: str) -> Iterator[str]:
+def _doubts(
+    fit: RegionalFit, found: dict[str, Floats], number: int, name: str, untried: str
+) -> Iterator[Coded]:
     if found["ops_intensity"][number] < LEAST_INTENSITY:
-        yield "has almost no o-Ps, so its lifetime means little"
+        yield LITTLE_OPS.text(f"the region {name} has almost no o-Ps, so its lifetime means little")
     elif found["log_error"][number] > _VAGUE:
-        yield "has too few events for its interval to be more than a guide; draw it larger"
+        yield REGION_FEW_EVENTS.text(
+            f"the region {name} has too few events for its interval to be more than a guide; draw "
+            "it larger"
+        )
     expected, residuals = fit.expected[number], fit.counts[number] - fit.expected[number]
     filled = expected > 3 * fit.errors[number]
     squares = (residuals / fit.errors[number])[filled] ** 2
     is_improbable = filled.any() and chdtrc(len(squares), squares.sum()) < _IMPROBABLE
     if is_improbable and np.abs(residuals[filled]).sum() / 2 > _MISPLACED * expected.sum():
-        yield (
-            "does not fit the model, so its interval is too narrow; see its histogram, and divide "
-            "it if it holds several tissues" + f", or try {untried}" * bool(untried)
+        yield REGION_MISFIT.text(
+            f"the region {name} does not fit the model, so its interval is too narrow; see its "
+            "histogram, and divide it if it holds several tissues"
+            + f", or try {untried}"
+            * bool(untried)
         )

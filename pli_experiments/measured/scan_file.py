@@ -1,6 +1,5 @@
 """Turn a user's event file into the scan and the model that a method gets."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 
 from pli_experiments import machine
 from pli_experiments.arrays import Floats
+from pli_experiments.diagnostics.reading_events import ABSURD_DELAYS
 from pli_experiments.errors import InputError
 from pli_experiments.files.event_kinds.values import Values
 from pli_experiments.files.images.placement import PlacedImage
@@ -110,10 +110,9 @@ def _triples(
     if (strays := absurd(events.tau_ns)).any():
         left_out[_ABSURD] = int(strays.sum())
         worst_ns = events.tau_ns[np.argmax(np.abs(events.tau_ns) * strays)]
-        warnings.warn(
+        ABSURD_DELAYS.warn(
             f"{strays.sum():,} event(s) have an absurd τ, such as {worst_ns:g} ns, and are left "
-            "out; check how the file marks an invalid delay",
-            stacklevel=2,
+            "out; check how the file marks an invalid delay"
         )
         events = events.selected(~strays)
     return events, scanner, left_out

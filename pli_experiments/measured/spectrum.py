@@ -1,6 +1,5 @@
 """Turn a user's histogram, or the histogram of their events, into a stored fit."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import chain
@@ -13,6 +12,8 @@ import pandas as pd
 from pli_experiments import limits
 from pli_experiments.config.invocation import Invocation
 from pli_experiments.config.schema import SpectrumConfig
+from pli_experiments.diagnostics import Coded, warn_of
+from pli_experiments.diagnostics.fitting_spectra import REVERSED_AXIS, SPIKES
 from pli_experiments.errors import InputError
 from pli_experiments.files.event_formats.delimited import has_header
 from pli_experiments.files.event_kinds.points import INVALID, read_points
@@ -47,8 +48,7 @@ def fit_file(
         fit = fit_spectrum(spectrum, config)
     except InputError as error:
         raise InputError(f"{config.input}: {error}") from error
-    for doubt in chain(_of_spikes(spectrum), fit_doubts(spectrum, fit)):
-        warnings.warn(doubt, stacklevel=2)
+    warn_of(chain(_of_spikes(spectrum), fit_doubts(spectrum, fit)))
     write_fit(folder / FIT_FILE, _summary(spectrum, fit))
     model, used = fit.values.expected(spectrum), spectrum.recorded()
     own, source = np.split(fit.values.components(spectrum).T, [config.components])
@@ -81,10 +81,9 @@ def _of_histogram(config: SpectrumConfig, counts: Any) -> Spectrum:
     else:
         spectrum = spectrum_of_counts(config.input, counts, config.channel_ps)
     if config.reverse_axis is None and spectrum.is_reversed:
-        warnings.warn(
+        REVERSED_AXIS.warn(
             "the tail lies before the peak, as when start and stop are swapped, so the axis is "
-            "reversed for the fit; reverse_axis=true or false says which is right",
-            stacklevel=2,
+            "reversed for the fit; reverse_axis=true or false says which is right"
         )
         spectrum = spectrum.mirrored()
     elif config.reverse_axis or config.reverse_delay:
@@ -126,12 +125,12 @@ def _of_events(config: SpectrumConfig, frame: Any) -> tuple[Spectrum, dict[str, 
     return spectrum, left_out
 
 
-def _of_spikes(spectrum: Spectrum) -> Iterator[str]:
+def _of_spikes(spectrum: Spectrum) -> Iterator[Coded]:
     if len(spikes := np.flatnonzero(spectrum.spikes)):
         listed = ", ".join(
             f"{spectrum.counts[n]:g} at {spectrum.centres_ns[n]:.3g} ns" for n in spikes[:5]
         )
-        yield (
+        yield SPIKES.text(
             f"{len(spikes)} channel(s) stand far above their neighbours, as an overflow channel or "
             f"a number of the header does, and are left out: {listed}"
         )

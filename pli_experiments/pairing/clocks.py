@@ -1,9 +1,13 @@
 """Find several clocks in one stream of singles, as joining the files of GATE's jobs leaves them."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
+from pli_experiments.diagnostics import Coded
+from pli_experiments.diagnostics.pairing import FILES_OVERLAP, SEVERAL_CLOCKS
 from pli_experiments.pairing.energy import Photons
 
 _LEAST_RUN = 30  # photons in order, of which a run of one clock has more and a shuffle fewer
@@ -13,6 +17,8 @@ _LEAST_SHARE = (
     0.01  # of neighbours that are a pair; by chance that takes millions of singles a second
 )
 _PAUSE_PS = 10**7  # longer than any window of τ
+_OVERLAPPING = 1.2  # the sum of the files' durations, over the time that they cover
+_ADDS_RANDOMS = "that adds random coincidences and random prompt gammas"
 
 
 class Clocks:
@@ -57,6 +63,40 @@ class Clocks:
         self._tail = _last(tail, photons.selected(slice(start, None)))
         is_shifted = self.separates and self.restarts
         return replace(photons, time_ps=time_ps + shifts_ps) if is_shifted else photons
+
+
+def restart_doubts(path: Path, clocks: Clocks, is_alone: bool) -> Iterator[Coded]:
+    """Warn of a file with several clocks. It `is_alone` if no other file is merged with it."""
+    if not clocks.restarts:
+        return
+    ending = "the runs are put one after another"
+    if not clocks.separates:
+        ending = f"{_ADDS_RANDOMS}, so give independent_files=true"
+    elif not is_alone:
+        ending += "; if the files are separate runs too, give independent_files=true"
+    yield SEVERAL_CLOCKS.text(
+        f"{path}: it holds {clocks.restarts + 1} clocks that each start anew, as when the files of "
+        f"several jobs are joined; {ending}"
+    )
+
+
+def durations_ps(spans_ps: Sequence[tuple[int, int]]) -> tuple[float, float]:
+    """Return the sum of the spans' lengths, and the time that at least one of them covers."""
+    first_ps, last_ps = np.array(sorted(spans_ps), float).T
+    reached_ps = np.r_[-np.inf, np.maximum.accumulate(last_ps)[:-1]]
+    covered_ps = (last_ps - np.maximum(first_ps, reached_ps)).clip(min=0).sum()
+    return float((last_ps - first_ps).sum()), float(covered_ps)
+
+
+def overlap_doubts(spans_ps: Sequence[tuple[int, int]]) -> Iterator[Coded]:
+    """Warn if files that were merged, with these first and last times, cover the same time."""
+    total_ps, covered_ps = durations_ps(spans_ps)
+    if total_ps > _OVERLAPPING * covered_ps:
+        yield FILES_OVERLAP.text(
+            "the files overlap in time and were merged, which is right if each has a part of the "
+            f"scanner or one thread of a run; if they are separate runs, {_ADDS_RANDOMS}, so give "
+            "independent_files=true"
+        )
 
 
 def _last(earlier: Photons | None, later: Photons) -> Photons:

@@ -5,6 +5,17 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from pli_experiments.arrays import Floats, Integers
+from pli_experiments.diagnostics import Coded
+from pli_experiments.diagnostics.pairing import (
+    DELAYS_AT_WINDOW_END,
+    FLAT_DELAYS,
+    NO_DETECTOR_SURFACE,
+    NO_PROMPT_PEAK,
+    OTHER_ISOTOPE,
+    PEAK_OUTSIDE_WINDOW,
+    UNKNOWN_ENERGY_PEAK,
+    WRONG_RADIUS,
+)
 from pli_experiments.model.events import Singles
 from pli_experiments.model.isotope import Isotope
 from pli_experiments.pairing.coincidences import Coincidences, Fate
@@ -44,7 +55,7 @@ def why_no_triples(pairing: Pairing, energy: EnergyFilter, coincidences: Coincid
 
 def energy_doubts(
     pairing: Pairing, energy: EnergyFilter, isotope: Isotope | None, known: Mapping[str, Isotope]
-) -> list[str]:
+) -> list[Coded]:
     """Say if the energies contradict the `isotope` that was taken, or the windows.
 
     It is None if the windows were given without one. `known` has the isotopes that can be named.
@@ -59,15 +70,14 @@ def energy_doubts(
         name, doubts = isotope.name or "the isotope", list(_of_windows(pairing, energy, "pair_kev"))
         remedy = "check the isotope and the energy calibration"
         if peak := peaks.unexplained(isotope):
-            doubts.append(
-                f"the energies peak at {peak.energy_kev:.0f} keV, which is no line of {name}; "
-                f"{remedy}"
-            )
+            found = f"the energies peak at {peak.energy_kev:.0f} keV, which is no line of {name}"
+            doubts.append(UNKNOWN_ENERGY_PEAK.text(f"{found}; {remedy}"))
         elif peaks.lacks_prompt(isotope):
-            doubts.append(
+            found = (
                 f"the energies show no peak at {isotope.prompt_energy_kev:.0f} keV, where the "
-                f"prompt gamma of {name} should be; {remedy}"
+                f"prompt gamma of {name} should be"
             )
+            doubts.append(NO_PROMPT_PEAK.text(f"{found}; {remedy}"))
         return doubts
     if not isotope and peaks.peaks and any(not peaks.unexplained(each) for each in suited):
         return list(_of_windows(pairing, energy, "pair_kev"))
@@ -80,19 +90,19 @@ def _of_another_isotope(
     key: str,
     known: Mapping[str, Isotope],
     peaks: Photopeaks,
-) -> str:
+) -> Coded:
     strongest = sorted(peaks.peaks, key=lambda peak: -peak.area)[:3]
     listed = ", ".join(f"{kev:.0f}" for kev in sorted(peak.energy_kev for peak in strongest))
     taken = f"not of {used.name or 'the given isotope'}" if used else "the windows do not suit it"
     own_kev = used.windows_kev["prompt_kev"] if used else None
-    return (
+    return OTHER_ISOTOPE.text(
         f"the energies peak at {listed} keV, like those of {known[key].name or key} and {taken}; "
         f"give isotope={key}{' without pairing.prompt_kev' * (pairing.prompt_kev != own_kev)}, or "
         "check the energy calibration"
     )
 
 
-def _of_windows(pairing: Pairing, energy: EnergyFilter, *keys: str) -> Iterator[str]:
+def _of_windows(pairing: Pairing, energy: EnergyFilter, *keys: str) -> Iterator[Coded]:
     middles_kev = STEP_KEV * (np.arange(len(energy.spectrum) - 1) + 0.5)
     smooth = np.convolve(energy.spectrum[:-1], np.ones(5), "same")
     for key, (low_kev, high_kev) in {
@@ -107,22 +117,22 @@ def _of_windows(pairing: Pairing, energy: EnergyFilter, *keys: str) -> Iterator[
             continue
         peak = int(np.argmax(smooth[part]))
         if peak and np.sqrt(smooth[part][peak]) > np.sqrt(2 * inside) + _CLEAR:
-            yield (
+            yield PEAK_OUTSIDE_WINDOW.text(
                 f"the energies peak at {middles_kev[part][peak]:.0f} keV, outside pairing.{key}="
                 f"{list(window_kev)}; check the isotope and the energy calibration"
             )
 
 
-def delay_doubts(delays: Integers) -> Iterator[str]:
+def delay_doubts(delays: Integers) -> Iterator[Coded]:
     """Yield doubts about the histogram of τ over its window."""
     coarse = delays.reshape(-1, 10).sum(axis=1)
     if np.sqrt(coarse.max()) < np.sqrt(np.median(coarse)) + _CLEAR and delays.sum() > 1000:
-        yield (
-            "the delays are flat, so the triples are all randoms; the singles may have no prompt "
-            "gamma, or the files may not share one clock"
+        yield FLAT_DELAYS.text(
+            "the delays are flat, so all triples have random prompt gammas; the singles may have "
+            "no prompt gamma, or the files may not share one clock"
         )
     elif np.argmax(coarse) in (0, len(coarse) - 1) and delays.sum() > 1000:
-        yield "the delays peak at an end of pairing.window_ns; widen it"
+        yield DELAYS_AT_WINDOW_END.text("the delays peak at an end of pairing.window_ns; widen it")
 
 
 def share_of_fragments(singles: Singles) -> float:
@@ -137,21 +147,25 @@ def share_of_fragments(singles: Singles) -> float:
 
 def position_doubts(
     radii_mm: Floats, coincidences: Coincidences, stated_radius_mm: float | None
-) -> Iterator[str]:
+) -> Iterator[Coded]:
     """Say if the singles fit no scanner. `radii_mm` are the distances of some from the z axis."""
     inner_mm, usual_mm = np.percentile(radii_mm, [10, 50])
     tally = coincidences.tally
     lost = (tally[Fate.NEAR_EACH_OTHER] + tally[Fate.OUTSIDE_THE_FIELD]) / tally[Fate.PAIRS]
     place = f"the singles lie about {usual_mm:.0f} mm from the z axis"
     if stated_radius_mm and not 2 / 3 < usual_mm / stated_radius_mm < 3 / 2:
-        yield f"{place}, and the scanner's wall at {stated_radius_mm:.0f} mm; check their unit"
+        yield WRONG_RADIUS.text(
+            f"{place}, and the scanner's detector surface at {stated_radius_mm:.0f} mm; check "
+            "their unit"
+        )
     elif usual_mm < _NARROW_MM and lost > _MANY_LOST:
-        yield (
+        yield WRONG_RADIUS.text(
             f"{place}, and {lost:.0%} of the pairs are too near each other or have a TOF that so "
             "small a scanner cannot give; check the unit of the positions"
         )
     elif inner_mm < usual_mm / 2:
-        yield (
-            f"{place}, but a tenth of them within {inner_mm:.0f} mm, so they lie on no wall around "
-            "it; check that they are the detectors' global positions, and the key axes"
+        yield NO_DETECTOR_SURFACE.text(
+            f"{place}, but a tenth of them within {inner_mm:.0f} mm, so they lie on no detector "
+            "surface around it; check that they are the detectors' global positions, and the key "
+            "axes"
         )

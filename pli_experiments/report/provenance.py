@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from pli_experiments.diagnostics import where_explained
 from pli_experiments.report import labels
 from pli_experiments.report.page import Section
 from pli_experiments.report.reported_run import ReportedRun
@@ -76,7 +77,8 @@ def warnings_section(run: ReportedRun) -> Section:
     """Return the section that lists the warnings, which is empty if there are none."""
     section = Section("Warnings")
     if len(warned := cautions(run)):
-        section.table("warnings", "Each warning, and in how many replicates it came.", warned)
+        caption = "Each warning, and in how many replicates it came."
+        section.table("warnings", " ".join([caption, *where_explained(warned["Warning"])]), warned)
     return section
 
 

@@ -5,6 +5,8 @@ from collections import Counter
 import numpy as np
 
 from pli_experiments import limits
+from pli_experiments.diagnostics import Coded
+from pli_experiments.diagnostics.simulating import LOW_DOSE
 from pli_experiments.errors import InputError
 from pli_experiments.model.acquisition import Acquisition
 from pli_experiments.model.crystals import Detectors, as_crystals
@@ -40,14 +42,15 @@ def checked_total(expected: Counter[str]) -> int:
     return int(total)
 
 
-def shortage(expected: Counter[str]) -> list[str]:
-    """Return a sentence if there are too few true triples for a lifetime."""
+def shortage(expected: Counter[str]) -> list[Coded]:
+    """Return a warning if there are too few true triples for a lifetime."""
     if (trues := expected["trues"] + expected["scattered"]) >= _FEW_TRUES:
         return []
-    return [
+    message = (
         f"this dose gives only about {float(f'{trues:.2g}'):,.0f} true triples, which is too few "
         f"for a lifetime; raise {DOSE_KEYS.replace(',', ' or')}"
-    ]
+    )
+    return [LOW_DOSE.text(message)]
 
 
 def measured_rates(source: Source, stream: np.random.SeedSequence) -> dict[str, float]:

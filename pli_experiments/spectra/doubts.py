@@ -4,6 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pli_experiments.diagnostics import Coded
+from pli_experiments.diagnostics.fitting_spectra import (
+    FRACTIONAL_COUNTS,
+    LIFETIME_TOO_LONG,
+    NO_RISING_EDGE,
+    POOR_FIT,
+    UNDETERMINED_COMPONENT,
+    UNDETERMINED_GAUSSIAN,
+    UNUSUAL_RESOLUTION,
+)
 from pli_experiments.errors import InputError
 from pli_experiments.model.delays.spectrum import Spectrum
 from pli_experiments.spectra.fit import SpectrumFit, deviance_residuals
@@ -25,39 +35,62 @@ def require_a_peak(spectrum: Spectrum) -> None:
         raise InputError("its counts are flat, with no peak to fit; check range_ns and column")
 
 
-def fit_doubts(spectrum: Spectrum, fit: SpectrumFit) -> Iterator[str]:
-    """Yield a sentence for each reason to distrust a fit."""
+def fit_doubts(spectrum: Spectrum, fit: SpectrumFit) -> Iterator[Coded]:
+    """Yield a warning for each reason to distrust a fit."""
     values, errors, (time_ns, smooth, _) = fit.values, fit.errors, spectrum.smooth
     if fit.is_poor:
-        yield (
+        yield POOR_FIT.text(
             f"the fit is poor: the deviance is {fit.deviance / fit.degrees_of_freedom:.3g} per "
             f"degree of freedom (p = {fit.p_value:.1g}), so the standard errors are too small; "
             + _cause(spectrum, fit)
         )
-    if smooth[0] > 0.5 * smooth.max() and (errors.offset_ns or fit.fwhm_error_ns):
-        yield (
+    # A value that the user has fixed has no error, and the advice does not name it again.
+    timing = {"offset_ns": errors.offset_ns, "fwhm_ns": fit.fwhm_error_ns}
+    free = " and ".join(key for key, error in timing.items() if error)
+    if smooth[0] > 0.5 * smooth.max() and free:
+        yield NO_RISING_EDGE.text(
             "the spectrum begins after its rising edge, so the offset, the resolution and the "
-            "intensities mean little; widen range_ns, or fix offset_ns and fwhm_ns"
+            f"intensities mean little; widen range_ns, or fix {free}"
         )
     elif not _USUAL_FWHM_NS[0] < values.fwhm_ns < _USUAL_FWHM_NS[1] and fit.fwhm_error_ns:
-        yield (
+        yield UNUSUAL_RESOLUTION.text(
             f"the resolution is {values.fwhm_ns:.2g} ns, which no instrument has; check the "
             "channel width"
         )
     if (spectrum.counts != np.round(spectrum.counts)).any():
-        yield "the counts are not whole numbers, so Poisson errors and goodness of fit are nominal"
+        yield FRACTIONAL_COUNTS.text(
+            "the counts are not whole numbers, so Poisson errors and goodness of fit are nominal"
+        )
     if values.lifetimes_ns[-1] > (time_ns[-1] - values.offset_ns) / 2 and errors.lifetimes_ns[-1]:
-        yield (
+        yield LIFETIME_TOO_LONG.text(
             f"the longest lifetime, {values.lifetimes_ns[-1]:.3g} ns, hardly decays within the "
-            "spectrum, so it cannot be told from the background; take fewer components, widen "
-            "range_ns, or fix background"
+            "spectrum, so it cannot be told from the background; "
+            + _choices(
+                "take fewer components" * (len(values.lifetimes_ns) > 1),
+                "widen range_ns",
+                "fix background" * bool(errors.background),
+            )
         )
     if any(
         (getattr(errors, n) > getattr(values, n)).any() for n in ("lifetimes_ns", "intensities")
     ):
-        yield "the data do not determine every component; take fewer, or fix some with lifetimes_ns"
+        yield UNDETERMINED_COMPONENT.text(
+            "the data do not determine every component; "
+            + _choices("take fewer", "fix some with lifetimes_ns" * bool(errors.lifetimes_ns.any()))
+        )
     if (errors.gaussian_weights > values.gaussian_weights).any():
-        yield "the data do not determine every Gaussian; take fewer, or fix gaussian_shifts_ns"
+        yield UNDETERMINED_GAUSSIAN.text(
+            "the data do not determine every Gaussian; "
+            + _choices(
+                "take fewer", "fix gaussian_shifts_ns" * bool(errors.gaussian_shifts_ns.any())
+            )
+        )
+
+
+def _choices(*remedies: str) -> str:
+    """Join the remedies that are not empty."""
+    *others, last = filter(None, remedies)
+    return ", ".join([*others, f"or {last}"]) if others else last
 
 
 def _cause(spectrum: Spectrum, fit: SpectrumFit) -> str:

@@ -1,11 +1,12 @@
 """Let a folder keep the packaged values with which it was begun, where those were revised since."""
 
-import warnings
-from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from pli_experiments.config.compose import Composed
+from pli_experiments.diagnostics.configuring import REVISED_VALUE
 from pli_experiments.model.isotope import Isotope
 from pli_experiments.store.manifest import MANIFEST_FILE, read_manifest
 
@@ -58,15 +59,22 @@ def _without_tissue_intensities(config: Any) -> Any:
     return replace(config, phantom=replace(config.phantom, tissue_intensities={}))
 
 
-def _stored_configs(config: Any) -> Iterator[dict[str, Any]]:
-    manifest = read_manifest(config.output_dir)
-    for each in manifest.get("jobs", [manifest]):
-        yield each.get("config", {})
+def _stored_configs(config: Any) -> list[dict[str, Any]]:
+    status = (config.output_dir / MANIFEST_FILE).stat()
+    return _configs_in(
+        config.output_dir.absolute(), status.st_ino, status.st_size, status.st_mtime_ns
+    )
+
+
+@lru_cache(maxsize=1)
+def _configs_in(folder: Path, *_: int) -> list[dict[str, Any]]:
+    """Read a manifest once for all jobs of a sweep, and again only when its file has changed."""
+    manifest = read_manifest(folder)
+    return [each.get("config", {}) for each in manifest.get("jobs", [manifest])]
 
 
 def _warn(config: Any, former: str, present: str) -> None:
-    warnings.warn(
+    REVISED_VALUE.warn(
         f"output_dir: {config.output_dir} was begun with {former}, and keeps that; a new folder "
-        f"gets {present}",
-        stacklevel=2,
+        f"gets {present}"
     )

@@ -7,6 +7,7 @@ import numpy as np
 
 from pli_experiments.arrays import Floats
 from pli_experiments.config.schema import Node
+from pli_experiments.diagnostics.studying import CURVE_GAPS
 from pli_experiments.evaluation import metrics
 from pli_experiments.evaluation.curves import Curve
 from pli_experiments.evaluation.measures import OF_AN_IMAGE
@@ -52,6 +53,6 @@ class Recorder:
     def finished(self) -> Curve:
         """Return the curve, and warn of the metrics that failed on some iterate."""
         for name, why in self._failures.items():
-            warnings.warn(f"the curve of the metric {name} has gaps, from {why}", stacklevel=2)
+            CURVE_GAPS.warn(f"the curve of the metric {name} has gaps, from {why}")
         columns = [*OF_AN_IMAGE, *self._chosen]
         return Curve(columns, np.array(self._scores), np.array(self._seconds))

@@ -2,7 +2,6 @@
 numerics.
 """
 
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -18,6 +17,8 @@ from pli_experiments.config.phantoms import build_phantom, expected_events
 from pli_experiments.config.schema import OF_THE_RUN, StudyConfig
 from pli_experiments.config.sweep import at_point, expand_study
 from pli_experiments.config.targets import build, refuse_unused, selected, variants
+from pli_experiments.diagnostics import Coded, warn_of
+from pli_experiments.diagnostics.studying import MORE_WARNINGS
 from pli_experiments.errors import InputError, suggestion
 from pli_experiments.evaluation.measures import STANDARD
 from pli_experiments.files.crystals import detectors_of
@@ -49,7 +50,7 @@ class Job:
     swept: dict[str, Any]
     memory_bytes: float
     hydra: HydraSettings
-    notes: list[str]
+    notes: list[Coded]
     standing: Standing | None = None
     user_files: Mapping[str, Path] = field(default_factory=dict)
 
@@ -78,38 +79,40 @@ def compose_jobs(
         refuse_unused(group, [getattr(job.config, group) for job in jobs], harmless)
     notes = list(dict.fromkeys(note for job in jobs for note in job.notes))
     if len(notes) > _MOST_NOTES and any(job.config.design for job in jobs):
-        notes[_MOST_NOTES:] = [f"the report has {len(notes) - _MOST_NOTES} more warnings"]
-    for note in notes:
-        warnings.warn(note, stacklevel=2)
+        more = len(notes) - _MOST_NOTES
+        notes[_MOST_NOTES:] = [MORE_WARNINGS.text(f"the report has {more} more warnings")]
+    warn_of(notes)
     return jobs
 
 
-def _with_named_metrics(
-    config: StudyConfig, composer: Composer, more: Iterable[str]
-) -> StudyConfig:
-    """Choose each metric that the report, the objective, a paper or a target names."""
-    named = dict.fromkeys([*config.report.named_columns(), config.objective.metric, *more])
+def _named_metrics(config: StudyConfig, composer: Composer, more: Iterable[str]) -> list[str]:
+    """List the metrics to add because the report, the objective, a paper or a target names them."""
+    named = [*config.report.named_columns(), config.objective.metric, *more]
     if isinstance(with_target := config.metric.get("time_to_error_s", {}).get("metric"), str):
-        named[with_target] = None
-    added = {
-        name: composer.option("metric", name) | config.metric.get(name, {})
-        for name in named
-        if name in composer.options["metric"] and name not in {*STANDARD, *selected(config.metric)}
-    }
-    return replace(config, metric=config.metric | added) if added else config
+        named.append(with_target)
+    return [name for name in named if name in composer.options["metric"] and name not in STANDARD]
 
 
-def _with_baselines(config: StudyConfig, composer: Composer) -> StudyConfig:
-    """Choose the methods that take part whatever `method` says."""
-    for name in (name for name in config.baselines if name not in composer.options["method"]):
-        advice = suggestion(name, composer.options["method"])
-        raise InputError(f"baselines: there is no method '{name}'. {advice}")
+def _baselines(config: StudyConfig, composer: Composer) -> Sequence[str]:
+    """List the methods that take part whatever `method` says."""
+    for name in config.baselines:
+        if name not in composer.options["method"]:
+            advice = suggestion(name, composer.options["method"])
+            raise InputError(f"baselines: there is no method '{name}'. {advice}")
+    return config.baselines
+
+
+def _with_options(
+    config: StudyConfig, composer: Composer, group: str, names: Iterable[str]
+) -> StudyConfig:
+    """Choose these options of a group too, with any of their keys that the config sets."""
+    stated = getattr(config, group)
     added = {
-        name: composer.option("method", name) | config.method.get(name, {})
-        for name in config.baselines
-        if name not in selected(config.method)
+        name: composer.option(group, name) | stated.get(name, {})
+        for name in names
+        if name not in selected(stated)
     }
-    return replace(config, method=config.method | added) if added else config
+    return replace(config, **{group: stated | added}) if added else config
 
 
 def _named_job(composed: Composed, composer: Composer, standings: Standings) -> Job:
@@ -137,7 +140,8 @@ def _job(composed: Composed, composer: Composer, standings: Standings) -> Job:
     standing = standings.of(composed, config := checked(StudyConfig, composed.config))
     config = with_stored_values(config, composed)
     named = standing.published.named_columns() if standing else ()
-    config = _with_baselines(_with_named_metrics(config, composer, named), composer)
+    config = _with_options(config, composer, "metric", _named_metrics(config, composer, named))
+    config = _with_options(config, composer, "method", _baselines(config, composer))
     methods = selected(config.method)
     if not selected(config.activity):
         raise InputError("activity: choose known, estimated or both")
@@ -189,7 +193,7 @@ def _phantoms(config: StudyConfig) -> tuple[Phantom, ...]:
     return (first, *(build_phantom(config, number) for number in range(1, count)))
 
 
-def _demands(config: StudyConfig, phantom: Phantom) -> tuple[float, list[str]]:
+def _demands(config: StudyConfig, phantom: Phantom) -> tuple[float, list[Coded]]:
     """Return the bytes that one replicate needs, and any warning that its events are too few."""
     methods = selected(config.method)
     stated = [node.get("rays") for node in methods.values()]

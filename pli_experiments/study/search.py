@@ -5,7 +5,6 @@ trial is checked, cached, run and reported like a job of any other sweep.
 """
 
 import math
-import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack
 from functools import partial
@@ -23,6 +22,7 @@ from pli_experiments.config.compose import Composer, hydra_context
 from pli_experiments.config.invocation import Invocation
 from pli_experiments.config.overrides import Axis
 from pli_experiments.config.sweep import first_values
+from pli_experiments.diagnostics.studying import UNKNOWN_DIRECTION, WRONG_DIRECTION
 from pli_experiments.errors import InputError, spelled, suggestion
 from pli_experiments.evaluation.measures import STANDARD, Measure
 from pli_experiments.store.digests import digest
@@ -98,17 +98,15 @@ class Search:
             return self._measure.better == "higher"
         else:
             name = self._objective.metric
-            warnings.warn(
+            UNKNOWN_DIRECTION.warn(
                 f"objective.metric: {name} does not say which way is better, so it is minimised; "
-                "hydra.sweeper.direction=maximize changes that",
-                stacklevel=2,
+                "hydra.sweeper.direction=maximize changes that"
             )
             return False
         if self._measure.better == ("lower" if is_maximised else "higher"):
-            warnings.warn(
+            WRONG_DIRECTION.warn(
                 f"hydra.sweeper.direction: {self._objective.metric} is better where it is "
-                f"{self._measure.better}, so this search looks for the worst setting",
-                stacklevel=2,
+                f"{self._measure.better}, so this search looks for the worst setting"
             )
         return is_maximised
 

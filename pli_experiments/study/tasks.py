@@ -17,6 +17,7 @@ from threadpoolctl import ThreadpoolController
 from pli_experiments import progress
 from pli_experiments.config.schema import Node
 from pli_experiments.config.targets import allow_imports, build
+from pli_experiments.diagnostics import warn_of
 from pli_experiments.errors import ProgramError
 from pli_experiments.evaluation.checks.doubts import all_doubts
 from pli_experiments.evaluation.curves import SECONDS
@@ -211,8 +212,8 @@ def _result(task: Task, key: str, whole: AnyScan, problem_for: Callable[..., Pro
         else:
             arrays, facts = _reconstructed(task, key, problem)
         is_checked = recipe.checks and recipe.method is not None
-        for doubt in all_doubts(problem, whole, arrays, facts) if is_checked else problem.doubts:
-            warnings.warn(doubt, stacklevel=2)
+        doubts = all_doubts(problem, whole, arrays, facts) if is_checked else problem.doubts
+        warn_of(doubts)  # type: ignore[arg-type]
     facts["warnings"] = sorted({str(warning.message) for warning in caught})
     facts["seconds"] = round(time.perf_counter() - started, 3)
     # A method with random numbers of its own gives other images when it is computed again.

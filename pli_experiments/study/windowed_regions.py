@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from pli_experiments.arrays import Mask
+from pli_experiments.diagnostics.studying import NO_WINDOWED_MEAN
 from pli_experiments.model.events import Lines
 from pli_experiments.model.grid import Grid
 from pli_experiments.pairing.coincidences import COLUMNS
@@ -41,8 +42,10 @@ def windowed_result(
     found = estimate_regions(triples, list(regions.values()), settings)
     lifetime_ns, error_ns, counts, randoms = np.array(found).T
     warnings = [
-        f"the windowed mean gives no lifetime for the region '{name}', because no decay is left "
-        "after the random prompt gammas are subtracted; take a longer scan"
+        NO_WINDOWED_MEAN.text(
+            f"the windowed mean gives no lifetime for the region '{name}', because no decay is "
+            "left after the random prompt gammas are subtracted; take a longer scan"
+        )
         for name, own_ns in zip(regions, lifetime_ns, strict=True)
         if np.isnan(own_ns)
     ]

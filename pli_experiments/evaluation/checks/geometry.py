@@ -5,6 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.ndimage import binary_dilation, binary_erosion, uniform_filter
 
+from pli_experiments.diagnostics import Coded
+from pli_experiments.diagnostics.checking_events import (
+    BACKGROUND_OFF_GRID,
+    SOURCE_OFF_GRID,
+    TOF_CUT,
+    TOF_REVERSED,
+    TOF_SPREAD,
+    UNUSED_DETECTORS,
+)
 from pli_experiments.model.grid import Grid
 from pli_experiments.model.scanner import LIGHT_MM_PER_NS
 from pli_experiments.reconstruction.forward_model import RowSums
@@ -27,8 +36,8 @@ _GRAZING_PER_MM, _SMALL_MM = 0.007, 40.0  # a torso has lines 85 mm out, and a r
 _EM = OsEm(iterations=20)
 
 
-def geometry_doubts(scan: AnyScan, may_be_longer: bool = False) -> Iterator[str]:
-    """Yield a sentence for each way in which the events contradict the scanner or the grid.
+def geometry_doubts(scan: AnyScan, may_be_longer: bool = False) -> Iterator[Coded]:
+    """Yield a warning for each way in which the events contradict the scanner or the grid.
 
     If the object `may_be_longer`, since that is corrected, events off the grid raise no doubt.
     """
@@ -37,7 +46,7 @@ def geometry_doubts(scan: AnyScan, may_be_longer: bool = False) -> Iterator[str]
     if isinstance(scan, RingScan):
         highest, count = int(scan.rows.detector2.max()), scan.scanner.detectors
         if highest < _USED_DETECTORS * (count - 1):
-            yield (
+            yield UNUSED_DETECTORS.text(
                 f"no detector above {highest} has an event, but scanner.detectors={count}; is it "
                 f"{highest + 1}?"
             )
@@ -50,7 +59,7 @@ def geometry_doubts(scan: AnyScan, may_be_longer: bool = False) -> Iterator[str]
     yield from list(_of_sign(wider)) or ([] if may_be_longer else _of_outside(wider, grid))
 
 
-def _of_a_cut(scan: TofScan) -> Iterator[str]:
+def _of_a_cut(scan: TofScan) -> Iterator[Coded]:
     """An uncut TOF ends in its blur's thin tail, and a cut one at full density."""
     sigma_mm = scan.scanner.tof_sigma_mm
     if not isinstance(scan, LineScan) or scan.scanner.bin_mm > sigma_mm:
@@ -61,14 +70,14 @@ def _of_a_cut(scan: TofScan) -> Iterator[str]:
         *np.add(scan.grid.half_size_mm, np.abs(scan.grid.middle_mm[: len(scan.grid.shape)]))[:2]
     )
     if end_mm < reach_mm and np.mean(along_mm > end_mm - sigma_mm / 2) > _AT_A_CUT:
-        yield (
+        yield TOF_CUT.text(
             f"the TOF ends abruptly at ±{2e3 * end_mm / LIGHT_MM_PER_NS:.0f} ps, inside the "
             "object, so the activity is too high in the middle; record the pairs with "
             "a wider window"
         )
 
 
-def _of_tof(scan: TofScan) -> Iterator[str]:
+def _of_tof(scan: TofScan) -> Iterator[Coded]:
     measured, expected = scan.transaxial_mm2()
     # In a large body the lines that graze it are least attenuated, and their TOFs are short.
     grazing = np.exp(-_GRAZING_PER_MM * max(np.sqrt(expected) - _SMALL_MM, 0) * scan.grid.is_volume)
@@ -77,14 +86,14 @@ def _of_tof(scan: TofScan) -> Iterator[str]:
         <= (ratio := np.sqrt(measured / expected))
         <= 1 + scan.tof_leeway
     ):
-        yield (
+        yield TOF_SPREAD.text(
             f"the TOF spreads {ratio:.2g} times as far as the lines and the CRT imply; check the "
             "unit of the TOF, that bin 0 is central, scanner.tof_bin_ps, scanner.crt_ps and "
             "scanner.diameter_mm"
         )
 
 
-def _of_sign(scan: TofScan) -> Iterator[str]:
+def _of_sign(scan: TofScan) -> Iterator[Coded]:
     """Fit the activity under both signs, to early and to late events apart.
 
     The two differ if the lifetime varies, so even a round object can show the sign.
@@ -101,14 +110,14 @@ def _of_sign(scan: TofScan) -> Iterator[str]:
         ratios = np.log((opposite + floor) / (stated + floor))
         gain, squares = gain + counts @ ratios, squares + counts @ ratios**2
     if gain > _CLEAR_SDS * np.sqrt(squares):
-        yield (
+        yield TOF_REVERSED.text(
             f"the events fit better with the opposite sign of the TOF, by {gain:,.0f} in "
             "log-likelihood, so the image is scrambled; its sign should be t1 − t2, so switch "
             "the key reverse_tof"
         )
 
 
-def _of_outside(wider: AnyScan, grid: Grid) -> Iterator[str]:
+def _of_outside(wider: AnyScan, grid: Grid) -> Iterator[Coded]:
     problem = Problem(wider, activity_source=_EM)
     seen = problem.activity * problem.sensitivity
     centres_mm, reach_mm = wider.grid.centres_mm(), np.add(grid.half_size_mm, wider.grid.pixel_mm)
@@ -120,17 +129,17 @@ def _of_outside(wider: AnyScan, grid: Grid) -> Iterator[str]:
     beyond = uniform_filter(seen * ~(binary_dilation(inside) | is_rim), 3)
     usual = np.average(seen[inside], weights=seen[inside] + 1e-30)
     if beyond.max() < _THIN * usual and share < _MOSTLY:
-        yield (
-            f"{share:.0%} of the events are spread thinly off the grid, as random pairs and "
-            "scatter are; those that lie over the object are not corrected. If another source lies "
-            "far off, enlarge grid.shape"
+        yield BACKGROUND_OFF_GRID.text(
+            f"{share:.0%} of the events are spread thinly off the grid, as scatter and random "
+            "coincidences of the pair are; those that lie over the object are not corrected. If "
+            "another source lies far off, enlarge grid.shape"
         )
         return
     densest = np.unravel_index(np.argmax(seen * ~inside), inside.shape)
     place = ", ".join(
         f"{axis} = {c[densest]:.0f}" for axis, c in zip("xyz", centres_mm, strict=False)
     )
-    yield (
+    yield SOURCE_OFF_GRID.text(
         f"{share:.0%} of the events come from off the grid, most densely near {place} mm, and "
         "they distort the pixels at its edge; enlarge grid.shape or grid.pixel_mm, or check "
         "scanner.diameter_mm and the unit of the TOF"

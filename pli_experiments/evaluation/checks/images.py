@@ -6,6 +6,8 @@ import numpy as np
 from scipy.special import chdtrc, expit
 
 from pli_experiments.arrays import Floats
+from pli_experiments.diagnostics import Coded
+from pli_experiments.diagnostics.reconstructing import LITTLE_OPS, NOT_UNIFORM, PIXELS_AT_BOUND
 from pli_experiments.evaluation.checks.remedies import left_to_be_found
 from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.reconstruction.regions.regional_fit import RegionalFit, fit_regions
@@ -20,7 +22,7 @@ _HARMLESS_INTENSITY, _HARMLESS_RANDOMS = 0.05, 0.1  # RMS of logit and log; tiss
 _AT_A_BOUND = 1e-3  # an optimiser ends this near to a bound, not on it
 
 
-def image_doubts(problem: Problem, images: Mapping[str, Floats]) -> Iterator[str]:
+def image_doubts(problem: Problem, images: Mapping[str, Floats]) -> Iterator[Coded]:
     """Yield the doubts about a method's `images`, which have the grid's shape."""
     rates = images["rate_per_ns"][support_of(problem, images["activity"], SUPPORT_FRACTION)]
     lowest, highest = RATE_RANGE_PER_NS
@@ -29,13 +31,13 @@ def image_doubts(problem: Problem, images: Mapping[str, Floats]) -> Iterator[str
     if count := np.count_nonzero(
         (rates <= (1 + _AT_A_BOUND) * lowest) | (rates >= (1 - _AT_A_BOUND) * highest)
     ):
-        yield (
+        yield PIXELS_AT_BOUND.text(
             f"{count} pixel(s) are at a bound of the lifetime, {1 / highest:.2g} or "
             f"{1 / lowest:.3g} ns, and mean nothing; {_cause_of_bounds(problem, images)}"
         )
     if "ops_intensity" in images:
         if count := np.count_nonzero(images["ops_intensity"] < LEAST_INTENSITY):
-            yield (
+            yield LITTLE_OPS.text(
                 f"{count} pixel(s) have almost no o-Ps, as in metal, so their lifetime comes from "
                 "their neighbours or means nothing; see the image ops_intensity"
             )
@@ -50,13 +52,13 @@ def _cause_of_bounds(problem: Problem, images: Mapping[str, Floats]) -> str:
         smoothing = "method=joint"
     if settings := left_to_be_found(problem.model):
         return (
-            "this comes from a population or randoms that the model lacks, or from too little "
-            f"smoothing, so try {settings}, or {smoothing}"
+            "this comes from a population or random prompt gammas that the model lacks, or from "
+            f"too little smoothing, so try {settings}, or {smoothing}"
         )
     return f"they have too few events for so little smoothing, so try larger voxels, or {smoothing}"
 
 
-def _of_uniformity(tiles: RegionalFit) -> Iterator[str]:
+def _of_uniformity(tiles: RegionalFit) -> Iterator[Coded]:
     """The method took the model's intensity and randoms for every pixel. Do tiles agree?"""
     events, start = tiles.expected.sum(axis=1), tiles.tissue.start
     for column, harmless in {
@@ -75,12 +77,12 @@ def _of_uniformity(tiles: RegionalFit) -> Iterator[str]:
             name, natural = (
                 ("o-Ps intensity", expit)
                 if column == Parameter.INTENSITY
-                else ("level of the randoms", np.exp)
+                else ("level of the random prompt gammas", np.exp)
             )
             low, *_, high = np.sort(natural(tiles.parameters[events > events.mean() / 2, column]))[
                 [0, -1]
             ]
-            yield (
+            yield NOT_UNIFORM.text(
                 f"the {name} runs from about {low:.2g} to {high:.2g} across the object, but this "
                 f"method takes {natural(start[column]):.2g} everywhere and mistakes the difference "
                 "for lifetime; take method=joint"

@@ -19,6 +19,12 @@ def left_to_be_found(model: FitModel) -> str:
     return " ".join(f"model.{key}=auto" for key in get_args(Estimable) if key not in found)
 
 
-def auto_for(model: FitModel, key: Estimable) -> str:
-    """Return the setting that has one part found: that key, or all if none is found yet."""
-    return f"model.{key}=auto" if model.estimate else "model=auto"
+def or_auto(model: FitModel, key: Estimable, or_all: bool = False) -> str:
+    """Return the clause that advises to have one part found, or "" if it is found already.
+
+    With `or_all`, a model of which no part is found yet is advised to have all of them found.
+    """
+    if key in model.estimate:
+        return ""
+    setting = "model=auto" if or_all and not model.estimate else f"model.{key}=auto"
+    return f", or leave it to be found with {setting}"

@@ -1,10 +1,14 @@
 """Turn a CT in Hounsfield units into a map of the attenuation at 511 keV."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
+from pli_experiments.diagnostics.reading_images import (
+    CT_MOSTLY_BONE,
+    CT_VOLTAGE_OUT_OF_RANGE,
+    CT_VOLTAGE_OVERRIDDEN,
+)
 from pli_experiments.errors import InputError
 from pli_experiments.files.images.values import Image
 
@@ -51,15 +55,14 @@ def _voltage(ct: Image, stated: float | None) -> float:
     own = ct.notes.kvp
     if stated and own and stated != own:
         message = f"{ct.path}: it was taken at {own:g} kVp, but ct_kvp={stated:g} is used"
-        warnings.warn(message, stacklevel=3)
+        CT_VOLTAGE_OVERRIDDEN.warn(message)
     voltage, lowest, highest = stated or own or _USUAL_KVP, min(_BONE_LINES), max(_BONE_LINES)
     if not lowest <= voltage <= highest:
         nearest, error = (lowest, "high") if voltage < lowest else (highest, "low")
-        warnings.warn(
+        CT_VOLTAGE_OUT_OF_RANGE.warn(
             f"{ct.path}: the conversion to 511 keV is known from {lowest} to {highest} kVp. Its "
             f"{voltage:g} kVp are converted as {nearest} kVp, so the attenuation of bone is too "
-            f"{error}",
-            stacklevel=3,
+            f"{error}"
         )
     return voltage
 
@@ -79,6 +82,8 @@ def _require_hounsfield_units(ct: Image) -> None:
     lacks_air = not np.fmin.reduce(ct.values, None) < _AIR_HU / 2
     has_only_padding = light < min(_RIM * inside.size, padding.size)
     rescale = "apply the DICOM files' RescaleIntercept, or give their folder"
+    if ct.path.is_dir():
+        rescale = "check the DICOM files' RescaleIntercept"
     if (lacks_air or has_only_padding) and raised > _AN_OBJECT * inside.size:
         raise refuse("it has no air near −1000, and much of it is near +1000", rescale)
     if lacks_air:
@@ -88,8 +93,7 @@ def _require_hounsfield_units(ct: Image) -> None:
         cause = "its air is near −2024 and its tissue near −1024"
         raise refuse(cause, "apply the RescaleIntercept only once")
     if raised > _TOO_MUCH_BONE * (inside > _AIR_HU / 2).sum():
-        warnings.warn(
+        CT_MOSTLY_BONE.warn(
             f"{ct.path}: much of the object is near +1000 HU, as dense bone is. If it is soft "
-            f"tissue, the image is not in Hounsfield units; {rescale}",
-            stacklevel=3,
+            f"tissue, the image is not in Hounsfield units; {rescale}"
         )

@@ -2,13 +2,13 @@
 
 import math
 import re
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pli_experiments import limits
+from pli_experiments.diagnostics.reading_images import NO_VOXEL_SIZE
 from pli_experiments.errors import InputError
 from pli_experiments.extras import optional
 from pli_experiments.files.images.headers import META_IMAGE, read_header
@@ -39,7 +39,7 @@ def read_itk(path: Path) -> Volume:
         stack = sitk.GetArrayFromImage(image).reshape(*(*size, 1)[2::-1], layers).T
         values, names = _segments(path, stack, fields)
     if not header.has_spacing:
-        warnings.warn(f"{path}: it states no voxel size, so 1 mm is assumed", stacklevel=2)
+        NO_VOXEL_SIZE.warn(f"{path}: it states no voxel size, so 1 mm is assumed")
     affine = LPS_TO_RAS @ _affine(image)
     affine[:3] *= header.mm_per_unit
     return Volume(path, values, affine, Notes(names), is_lps_format=True)

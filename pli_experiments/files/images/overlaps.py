@@ -1,6 +1,5 @@
 """Join masks into one image of labels. Where masks overlap, the smallest keeps the voxel."""
 
-import warnings
 from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from pli_experiments.arrays import Mask
+from pli_experiments.diagnostics.reading_images import REGIONS_OVERLAP
 from pli_experiments.files.images.values import listed
 
 
@@ -35,10 +35,9 @@ class Painter:
         """Say which masks have lost voxels to which."""
         pairs = [f"{self._names[a]} from {self._names[b]}" for a, b in sorted(self._overlaps)]
         if pairs:
-            warnings.warn(
+            REGIONS_OVERLAP.warn(
                 f"{self._path}: some regions overlap, and the smaller one takes the shared voxels "
-                f"from the larger: {listed(pairs)}",
-                stacklevel=2,
+                f"from the larger: {listed(pairs)}"
             )
 
 

@@ -1,6 +1,5 @@
 """Place an image that says where it lies in the scanner's coordinates, and resample it."""
 
-import warnings
 from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from pli_experiments.arrays import Floats
+from pli_experiments.diagnostics.reading_images import FRAME_UNKNOWN, IMAGE_CENTRED, IMAGE_OFF_GRID
 from pli_experiments.errors import InputError
 from pli_experiments.files.images.positions import Position, turn_of
 from pli_experiments.files.images.values import Image, Notes
@@ -167,7 +167,7 @@ class PlacedImage(Image):
         affine, axes = self.affine.copy(), values.ndim
         if not (grid.is_volume or self.is_centred or self.lies_on(grid)):
             message = f"{self.path}: its affine puts it off the grid, so it is centred instead"
-            warnings.warn(message, stacklevel=2)
+            IMAGE_CENTRED.warn(message)
             affine[:3, 3] += grid.middle_mm - self.middle_mm
         # From the grid's indices to the image's, both in the order of an array's axes.
         inverse = np.linalg.inv(affine[:axes, :axes])
@@ -204,10 +204,9 @@ class PlacedImage(Image):
         indices = (filled - offset) @ np.linalg.inv(matrix).T
         lost = ((indices < -0.5) | (indices > np.subtract(grid.shape, 0.5))).any(axis=1)
         if len(filled) and lost.mean() > _MUCH_OFF_THE_GRID:
-            warnings.warn(
+            IMAGE_OFF_GRID.warn(
                 f"{self.path}: {lost.mean():.0%} of what it holds lies off the grid and is left "
-                "out; enlarge grid.shape, or move grid.centre_mm",
-                stacklevel=2,
+                "out; enlarge grid.shape, or move grid.centre_mm"
             )
 
 
@@ -221,10 +220,9 @@ def placed(image: Image | Volume, placement: Placement) -> Image:
         cause = "its x and y both run backward, as in images from ITK, GATE and DICOM"
         if image.is_lps_format:
             cause = "its format counts in LPS coordinates, and the default frame is RAS"
-        warnings.warn(
+        FRAME_UNKNOWN.warn(
             f"{image.path}: {cause}. If its LPS coordinates are the scanner's, it is now turned by "
-            "180°; say which is right with image_frame=lps or image_frame=ras",
-            stacklevel=2,
+            "180°; say which is right with image_frame=lps or image_frame=ras"
         )
     volume = image.along_the_axes(placement.matrix)
     values = volume.values.T[:, ::-1]

@@ -1,6 +1,5 @@
 """Read the images of a command in any format, and agree on how the patient lay."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pli_experiments import limits
+from pli_experiments.diagnostics.reading_images import PATIENT_TURNED, POSITIONS_DIFFER
 from pli_experiments.errors import InputError
 from pli_experiments.files.images.dicom.headers import is_dicom
 from pli_experiments.files.images.dicom.reading import read_dicom
@@ -77,17 +77,15 @@ def _with_position(placement: Placement, images: list[Image | Volume]) -> Placem
     source, position = ("patient_position", placement.position) if placement.position else stated[0]
     for path, own in stated:
         if own != position:
-            warnings.warn(
+            POSITIONS_DIFFER.warn(
                 f"{path}: it says that the patient lay {in_words(own)}, but it is placed "
-                f"{in_words(position)}, as {source} says",
-                stacklevel=3,
+                f"{in_words(position)}, as {source} says"
             )
     if not placement.position and position != "hfs":
-        warnings.warn(
+        PATIENT_TURNED.warn(
             f"{source}: the patient lay {in_words(position)}, so all images with coordinates are "
             f"turned into that position; confirm it with patient_position={position}, or give "
-            "patient_position=hfs if the events are in the patient's coordinates too",
-            stacklevel=3,
+            "patient_position=hfs if the events are in the patient's coordinates too"
         )
     return replace(placement, position=position)
 

@@ -1,6 +1,5 @@
 """Hold a user's image, and check its values."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,6 +8,7 @@ import numpy as np
 
 from pli_experiments import limits
 from pli_experiments.arrays import Floats, Integers
+from pli_experiments.diagnostics.reading_images import EMPTY_REGION, LOW_ATTENUATION
 from pli_experiments.errors import InputError
 from pli_experiments.files.images.positions import Position
 from pli_experiments.model.grid import Grid
@@ -62,10 +62,9 @@ class Image:
             raise InputError(f"{self.path}: {len(used)} regions; 1 to {_MOST_REGIONS} are possible")
         own = self.notes.names
         if empty := [name for label, name in own.items() if label not in used]:
-            warnings.warn(
+            EMPTY_REGION.warn(
                 f"{self.path}: {len(empty)} region(s) have no voxel, and are left out: "
-                f"{listed(empty)}",
-                stacklevel=2,
+                f"{listed(empty)}"
             )
         named = names or tuple(own.get(int(label), f"region_{int(label)}") for label in used)
         shown = np.array([own.get(int(label), f"{label:g}") for label in used])
@@ -81,7 +80,7 @@ class Image:
             )
             if not is_kept.any():
                 raise InputError(message)
-            warnings.warn(f"{message}, and is left out", stacklevel=2)
+            EMPTY_REGION.warn(f"{message}, and is left out")
         kept = tuple(name for name, keep in zip(named, is_kept, strict=True) if keep)
         return np.searchsorted(used[is_kept], values, side="right").astype(np.int32), kept
 
@@ -95,10 +94,9 @@ class Image:
             remedy = (
                 "if it is in 1/mm, leave out attenuation_per_cm" if is_per_cm else "check its unit"
             )
-            warnings.warn(
+            LOW_ATTENUATION.warn(
                 f"{self.path}: its attenuation is about {usual:.2g} /mm, which is less than any "
-                f"tissue's, and water's is 0.0096; {remedy}",
-                stacklevel=2,
+                f"tissue's, and water's is 0.0096; {remedy}"
             )
         if usual > _DENSER_THAN_BONE_PER_MM:
             remedy = "if it is in 1/cm, give attenuation_per_cm=true"

@@ -1,6 +1,5 @@
 """Hold counts as a file gives them, and the time axis that follows from what it states."""
 
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from pli_experiments import limits
 from pli_experiments.arrays import Floats
+from pli_experiments.diagnostics.fitting_spectra import CHANNEL_WIDTH_OVERRIDDEN
 from pli_experiments.errors import InputError
 from pli_experiments.files.text.units import TIMES
 from pli_experiments.model.delays.spectrum import Spectrum
@@ -60,10 +60,9 @@ class Channels:
         stated_ns = self.width_ns or of_axis_ns
         if channel_ps:
             if stated_ns and not np.isclose(channel_ps, stated_ns * 1e3, rtol=1e-3):
-                warnings.warn(
+                CHANNEL_WIDTH_OVERRIDDEN.warn(
                     f"{self.path} states {stated_ns * 1e3:g} ps per channel; using "
-                    f"channel_ps={channel_ps:g}",
-                    stacklevel=2,
+                    f"channel_ps={channel_ps:g}"
                 )
             return channel_ps * 1e-3
         if stated_ns and of_axis_ns and not np.isclose(stated_ns, of_axis_ns, rtol=0.02):

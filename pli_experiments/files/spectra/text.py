@@ -3,7 +3,6 @@ write too.
 """
 
 import re
-import warnings
 from itertools import compress, pairwise
 from pathlib import Path
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from pli_experiments import limits
 from pli_experiments.arrays import Floats
+from pli_experiments.diagnostics.fitting_spectra import NOT_COUNTS
 from pli_experiments.errors import InputError
 from pli_experiments.files.spectra.channels import Channels
 from pli_experiments.files.text.number_grid import NumberGrid, read_number_grid
@@ -173,5 +173,5 @@ def _chosen(path: Path, table: Floats, names: list[str], column: Choice) -> list
         )
     for name in (names[place] for place in chosen if _NO_COUNT.search(names[place])):
         message = f"{path}: the column {name} seems not to hold counts, which Poisson errors need"
-        warnings.warn(message, stacklevel=2)
+        NOT_COUNTS.warn(message)
     return chosen

@@ -11,6 +11,7 @@ from scipy import ndimage
 
 from pli_experiments import progress
 from pli_experiments.arrays import Floats, Mask
+from pli_experiments.diagnostics import Coded
 from pli_experiments.model.crystals import Detectors
 from pli_experiments.model.delays.bins import two_sided_edges_ns
 from pli_experiments.model.grid import Grid
@@ -110,7 +111,7 @@ class _Correction:
         if isinstance(scan, LineScan) and (parts or map_is_longer):
             detection = self._detection(scan.detection, "scatter" in parts or "prompts" in parts)
             sensitivity, scan = detection.pair, replace(scan, detection=detection.within(scan.grid))
-        doubts: tuple[str, ...] = ()
+        doubts: tuple[Coded, ...] = ()
         if self.body.is_cropped:
             doubts = (cropped_doubt("random_pairs" in parts),)
         if not parts:

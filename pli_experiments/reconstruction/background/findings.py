@@ -4,6 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pli_experiments.diagnostics import Coded
+from pli_experiments.diagnostics.reconstructing import (
+    BACKGROUND_MISFIT,
+    EVENTS_CROPPED,
+    SCATTER_SCALE,
+)
 from pli_experiments.reconstruction.background.images import Background
 from pli_experiments.reconstruction.settings import Corrections
 
@@ -49,25 +55,25 @@ def background_in_words(background: Background | None, wanted: Corrections) -> I
         )
 
 
-def cropped_doubt(has_random_pairs: bool) -> str:
+def cropped_doubt(has_random_pairs: bool) -> Coded:
     """Say what is lost without the events in the air, if random pairs were corrected or not."""
-    lost = "scatter" if has_random_pairs else "scatter and random pairs"
-    return (
+    lost = "scatter" if has_random_pairs else "scatter and random coincidences of the pair"
+    return EVENTS_CROPPED.text(
         f"the events end right beside the body, so {lost} could not be corrected, and lifetimes "
         "may be off by more than their intervals; keep 10 cm of the air around it, as with a wider "
         "fov_mm"
     )
 
 
-def background_doubts(background: Background) -> Iterator[str]:
-    """Yield a sentence for each sign that the estimate of the background is poor."""
+def background_doubts(background: Background) -> Iterator[Coded]:
+    """Yield a warning for each sign that the estimate of the background is poor."""
     if not (found := background.findings)["scale"]:
         return
     remedy = "give attenuation_file or ct_file"
     if found["is_map_given"]:
         remedy = "check the attenuation map"
     if not _USUAL_SCALE[0] < found["scale"] < _USUAL_SCALE[1]:
-        yield (
+        yield SCATTER_SCALE.text(
             f"the events show {found['scale']:.2g} times the scatter that the body should give, so "
             f"its correction may be off by more than the intervals allow; {remedy}, and "
             "see that pairing.pair_kev is the scan's own window"
@@ -78,7 +84,7 @@ def background_doubts(background: Background) -> Iterator[str]:
     )
     noise = np.sqrt(2 * np.abs(model) / np.pi).sum()
     if (misfit := (np.abs(counts - model).sum() - noise) / max(counts.sum(), 1)) > _MISFIT:
-        yield (
+        yield BACKGROUND_MISFIT.text(
             f"the background misses {misfit:.0%} of the events beside the body, so lifetimes of "
             f"cold organs may be off; see the report's figure of it, and {remedy}"
         )

@@ -6,7 +6,6 @@ activity is spread within a cell, and each cell's total is fitted too. So neithe
 nor its noise passes events from one group to another unnoticed.
 """
 
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,6 +16,7 @@ from scipy.sparse import csr_array
 
 from pli_experiments import progress
 from pli_experiments.arrays import Floats, Integers, Mask
+from pli_experiments.diagnostics.reconstructing import NOT_CONVERGED
 from pli_experiments.errors import InputError
 from pli_experiments.reconstruction.forward_model import BINS, BinnedEvents
 from pli_experiments.reconstruction.problem import Problem
@@ -264,7 +264,7 @@ def fit_groups(layout: Layout, noun: str) -> RegionalFit:
             groups.events = sampled.every
     if not has_settled:
         message = f"the fit of the {noun} had not converged; they may be too small for the events"
-        warnings.warn(message, stacklevel=2)
+        NOT_CONVERGED.warn(message)
     if is_large or isinstance(sampled, SampledEvents):
         groups.may_reuse = False
         groups.scores(vector)

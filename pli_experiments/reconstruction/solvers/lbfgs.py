@@ -1,6 +1,5 @@
 """Run SciPy's L-BFGS-B, as a stream of iterates or to convergence."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from queue import SimpleQueue
 from threading import Thread
@@ -10,6 +9,7 @@ import scipy  # loads scipy.optimize, which is slow, only when that is used
 
 from pli_experiments import progress
 from pli_experiments.arrays import Floats
+from pli_experiments.diagnostics.reconstructing import NOT_CONVERGED
 
 Objective = Callable[[Floats], tuple[float, Floats]]
 
@@ -85,5 +85,5 @@ def converge(
         options={"ftol": 0, "gtol": 0, "maxiter": _MOST_ITERATIONS, "maxls": 10},
     )
     if result.nit >= _MOST_ITERATIONS:
-        warnings.warn(f"L-BFGS-B had not converged after {result.nit} iterations", stacklevel=2)
+        NOT_CONVERGED.warn(f"L-BFGS-B had not converged after {result.nit} iterations")
     return result.x

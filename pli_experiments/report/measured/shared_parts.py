@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from pli_experiments.diagnostics import where_explained
 from pli_experiments.report import style
 from pli_experiments.report.page import Report, Section
 from pli_experiments.report.provenance import provenance_section
@@ -19,6 +20,8 @@ def opening(title: str, manifest: dict[str, Any]) -> Section:
     section = Section(title, manifest["command"])
     for warning in manifest["warnings"]:
         section.text(f"Warning: {warning}.", alert=True)
+    for sentence in where_explained(manifest["warnings"]):
+        section.text(sentence)
     return section
 
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
+from pli_experiments.diagnostics import where_explained
 from pli_experiments.report.paper.scorecard import VERDICTS, Verdict, tally
 from pli_experiments.report.reported_run import ReportedRun
 from pli_experiments.report.words import capitalised, listed
@@ -39,8 +40,8 @@ def brief_of(
         shown = "Table or claim" + (f" ({len(rows)} of them)" if len(rows) < len(verdicts) else "")
         brief[f"Scorecard: {tally(verdicts)}"] = pd.DataFrame(rows, columns=["Verdict", shown])
     every = run.reconstructions
-    warned = _counted(run, every["warnings"].explode())
-    brief["Warnings"] = _first([*warned, *map(capitalised, run.notes)], _MOST_PROBLEMS)
+    warned = [*_counted(run, every["warnings"].explode()), *map(capitalised, run.notes)]
+    brief["Warnings"] = [*_first(warned, _MOST_PROBLEMS), *where_explained(warned)]
     brief["Missing results"] = _first(_counted(run, every["missing"]), _MOST_PROBLEMS)
     return {title: content for title, content in brief.items() if len(content)}
 

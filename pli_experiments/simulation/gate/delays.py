@@ -1,12 +1,12 @@
 """Draw the delay that each annihilation still lacks, given the one that Geant4 has added."""
 
 import math
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
 from pli_experiments.arrays import Floats, Integers
+from pli_experiments.diagnostics.simulating import INPUT_DELAY_ASSUMED, INPUT_DELAY_DIFFERS
 from pli_experiments.errors import InputError
 from pli_experiments.model.acquisition import Acquisition
 from pli_experiments.model.phantom import Phantom
@@ -54,7 +54,7 @@ class InputDelay:
         measured = f"its pairs come {self.mean_ns:.3f} ± {self.error_ns:.3f} ns after their gammas"
         if stated_ns is not None:
             if not fitting:
-                warnings.warn(f"input_delay_ns is {stated_ns:g}, but {measured}", stacklevel=2)
+                INPUT_DELAY_DIFFERS.warn(f"input_delay_ns is {stated_ns:g}, but {measured}")
             return stated_ns
         if not fitting:
             raise InputError(
@@ -65,11 +65,10 @@ class InputDelay:
         if len(fitting) == 1 or self.error_ns < GEANT4_NS / 6:
             return min(fitting, key=lambda each: abs(self.mean_ns - each))
         assumed_ns = GEANT4_NS * is_gate_10
-        warnings.warn(
+        INPUT_DELAY_ASSUMED.warn(
             f"input: its {self.count} clear triples do not show whether Geant4 has delayed the "
             f"annihilations, so input_delay_ns={assumed_ns:g} is assumed; Geant4 11.4 adds "
-            f"{GEANT4_NS} ns",
-            stacklevel=2,
+            f"{GEANT4_NS} ns"
         )
         return assumed_ns
 

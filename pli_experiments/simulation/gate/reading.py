@@ -1,19 +1,19 @@
 """Read GATE's singles together with the decay that each of them came from."""
 
-import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pli_experiments import limits
+from pli_experiments.diagnostics import warn_of
 from pli_experiments.errors import InputError
 from pli_experiments.files.event_formats.columns import DECAY, Header
 from pli_experiments.files.event_formats.request import Request
 from pli_experiments.files.event_kinds.singles import SinglesReader
 from pli_experiments.files.event_kinds.values import Values
 from pli_experiments.files.events import read_values
-from pli_experiments.pairing.clocks import Clocks
+from pli_experiments.pairing.clocks import Clocks, overlap_doubts, restart_doubts
 from pli_experiments.pairing.energy import Photons
 
 # The columns of `Photons.hits`. The first four are those that `Clocks` reads. Event numbers repeat
@@ -59,7 +59,7 @@ class DecayReader:
         self.rows, self.knows_photons, self.is_gate_10 = 0, True, False
         self._separates_clocks = separates_clocks
 
-    def read(self, files: Iterable[Sequence[Request]]) -> Iterator[Photons]:
+    def read(self, files: Sequence[Sequence[Request]]) -> Iterator[Photons]:
         """Yield the singles of files on one clock. Each file has a request for each table."""
         reader, spans_ps = SinglesReader(), []
         for requests in files:
@@ -71,9 +71,9 @@ class DecayReader:
                         photons = clocks(self._photons(reader, values))
                         ends_ps += int(photons.time_ps.min()), int(photons.time_ps.max())
                         yield photons
-                _warn_of_restarts(request, clocks)
+                warn_of(restart_doubts(request.path, clocks, is_alone=len(files) == 1))
             spans_ps.append((min(ends_ps), max(ends_ps)))
-        _warn_of_overlap(spans_ps)
+        warn_of(overlap_doubts(spans_ps))
 
     def _photons(self, reader: SinglesReader, values: Values) -> Photons:
         singles = reader.singles_of(values)
@@ -112,23 +112,3 @@ def _missing(quantity: str, gate: dict[str, str]) -> str:
         remedy = f"Name yours as in columns.{column}=NAME"
     missing = f"branch {gate[column]}" if gate else f"column {column}"
     return f"no {missing}, and a lifetime needs for each single {what}. {remedy}"
-
-
-def _warn_of_restarts(request: Request, clocks: Clocks) -> None:
-    if clocks.restarts:
-        ending = "that adds randoms, so give independent_files=true"
-        warnings.warn(
-            f"{request.path}: it holds {clocks.restarts + 1} clocks that each start anew; "
-            + ("the runs are put one after another" if clocks.separates else ending),
-            stacklevel=2,
-        )
-
-
-def _warn_of_overlap(spans_ps: list[tuple[int, int]]) -> None:
-    first_ps, last_ps = np.array(spans_ps, float).T
-    if (last_ps - first_ps).sum() > 1.2 * (last_ps.max() - first_ps.min()):
-        warnings.warn(
-            "the files overlap in time and were merged, which is right for the threads of one run; "
-            "if they are separate runs, that adds randoms, so give independent_files=true",
-            stacklevel=2,
-        )

@@ -4,7 +4,6 @@ The first pass sorts them, finds each decay's annihilation photons and its voxel
 delay that Geant4 has added. The second delays those photons, and restores the order of time.
 """
 
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -15,6 +14,7 @@ import numpy as np
 
 from pli_experiments import progress
 from pli_experiments.arrays import Floats, Integers
+from pli_experiments.diagnostics.simulating import DECAYS_OUTSIDE_PHANTOM
 from pli_experiments.errors import InputError
 from pli_experiments.files.event_formats.request import Request
 from pli_experiments.files.spool import Spool, pieces
@@ -138,7 +138,7 @@ class AddedLifetimes:
             message = (
                 f"{found}. They get no lifetime, as suits decays in the crystals; else {remedy}"
             )
-            warnings.warn(message, stacklevel=2)
+            DECAYS_OUTSIDE_PHANTOM.warn(message)
 
     def _delayed(self, marked: Iterable[Piece], input_delay_ns: float) -> Iterator[Piece]:
         late: Piece = {}

@@ -3,7 +3,6 @@ timing.
 """
 
 import re
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -13,6 +12,7 @@ import numpy as np
 
 from pli_experiments import limits
 from pli_experiments.arrays import Floats, Integers, Mask
+from pli_experiments.diagnostics.reading_events import UNEQUAL_CRTS
 from pli_experiments.errors import InputError
 from pli_experiments.files.event_formats.conventions import EnergyWindows
 from pli_experiments.files.event_formats.petsird.stream import MM_PER_NS, is_identity
@@ -232,10 +232,9 @@ class Geometry:
         crt_ps = np.array([[rows[max(a, b)][min(a, b)] for b in kinds] for a in kinds], float)
         crt_ps *= 1e3 / MM_PER_NS
         if crt_ps.max() > _UNEQUAL_CRT * crt_ps.min():
-            warnings.warn(
+            UNEQUAL_CRTS.warn(
                 f"{self.path}: its types of module have CRTs from {crt_ps.min():.0f} to "
-                f"{crt_ps.max():.0f} ps, and the model has one for all, which may bias lifetimes",
-                stacklevel=2,
+                f"{crt_ps.max():.0f} ps, and the model has one for all, which may bias lifetimes"
             )
         shares = self._counts / self._counts.sum()
         return _short(np.sqrt(shares @ crt_ps**2 @ shares))

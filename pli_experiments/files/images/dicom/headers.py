@@ -1,6 +1,5 @@
 """Read what a DICOM file says of its frames. An enhanced file has many, and any other has one."""
 
-import warnings
 from collections import ChainMap
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ from typing import Any, BinaryIO, cast, get_args
 import numpy as np
 
 from pli_experiments.arrays import Floats
+from pli_experiments.diagnostics.reading_images import UNKNOWN_POSITION
 from pli_experiments.errors import InputError
 from pli_experiments.extras import optional
 from pli_experiments.files.images.positions import Position
@@ -172,10 +172,9 @@ def position_of(file: DicomFile) -> Position | None:
     if code in get_args(Position):
         return cast(Position, code)
     if code:
-        warnings.warn(
+        UNKNOWN_POSITION.warn(
             f"{file.path}: its patient position {code.upper()!r} is not known, and is passed over; "
-            "check the image's place in the report, or state patient_position",
-            stacklevel=2,
+            "check the image's place in the report"
         )
     return None
 

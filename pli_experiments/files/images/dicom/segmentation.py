@@ -1,12 +1,12 @@
 """Read a DICOM SEG into one image of labels, which are its segments' numbers."""
 
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from pli_experiments.arrays import Floats, Mask
+from pli_experiments.diagnostics.reading_images import SEGMENTATION_GAPS
 from pli_experiments.errors import InputError
 from pli_experiments.files.images.dicom import geometry
 from pli_experiments.files.images.dicom.headers import DicomFile, Frame, frames_of, position_of
@@ -87,11 +87,10 @@ def _planes(path: Path, heights_mm: Floats, spacings_mm: Floats) -> tuple[float,
     gaps_mm = np.diff(heights_mm)
     is_open = gaps_mm > _ADJOINING * (spacings_mm[:-1] + spacings_mm[1:]) / 2
     if "1" * _STRIPES in "".join(map(str, is_open.astype(int))):
-        warnings.warn(
+        SEGMENTATION_GAPS.warn(
             f"{path}: its frames lie up to {gaps_mm.max():.3g} mm apart, but it states slices of "
             f"{spacings_mm.min():.3g} mm. The space between them belongs to no region; check the "
-            "regions in the report's figure",
-            stacklevel=2,
+            "regions in the report's figure"
         )
     step_mm = spacings_mm.min()
     if not is_open.all():

@@ -1,12 +1,12 @@
 """Read the frames of one DICOM series into a volume."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from pli_experiments.arrays import Floats, Mask
+from pli_experiments.diagnostics.reading_images import CT_VOLTAGE_VARIES
 from pli_experiments.errors import InputError
 from pli_experiments.files.images.dicom import geometry
 from pli_experiments.files.images.dicom.headers import Frame, position_of
@@ -136,10 +136,9 @@ def _kvp(path: Path, frames: Sequence[Frame]) -> float | None:
         return None
     middle = voltages[len(voltages) // 2]
     if voltages[-1] - voltages[0] > 1:
-        warnings.warn(
+        CT_VOLTAGE_VARIES.warn(
             f"{path}: its slices were taken at {voltages[0]:g} to {voltages[-1]:g} kVp, and the "
-            f"whole series counts as one of {middle:g} kVp",
-            stacklevel=2,
+            f"whole series counts as one of {middle:g} kVp"
         )
     return middle
 
