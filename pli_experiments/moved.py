@@ -15,6 +15,9 @@ _MOVED = {
     "reconstruction.tissue.regional_fit": "reconstruction.regions.regional_fit",
     "reconstruction.tissue.segments": "reconstruction.segmentation.segments",
     "reconstruction.tissue.strengths": "reconstruction.joint.strengths",
+    "report.declared.image_panels": "report.declared.images",
+    "report.measured.overlays": "report.measured.reconstruction",
+    "report.volumes": "report.viewer",
 }
 
 

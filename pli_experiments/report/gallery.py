@@ -1,14 +1,19 @@
-"""Draw images side by side. Each is shown as the method gave it, under the outline of the truth."""
+"""Draw the figures that are panels of images.
+
+`image_panels` sets the images of several methods on one scale, under the outline of the truth.
+The other figures show *layers*, which are different images of one scan, each on its own scale.
+"""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
-from pli_experiments.arrays import Floats
+from pli_experiments.arrays import Floats, Integers, Mask
+from pli_experiments.model.grid import Grid
 from pli_experiments.model.phantom import Phantom
 from pli_experiments.report import layout, style
 
@@ -17,14 +22,18 @@ SCALES = {  # the title and the colours of each image
     "rate_per_ns": ("Rate (1/ns)", "viridis"),
     "activity": ("Activity (relative)", "gray"),
     "ops_intensity": ("o-Ps intensity", "cividis"),
+    "randoms_share": ("Share of randoms in the window", "magma"),
+    "lifetime_sd_ns": ("Bootstrap SD of the lifetime (ns)", "magma"),
+    "attenuation_per_mm": ("Attenuation (1/mm)", "gray"),
 }
 _BESIDE_IN = {"rate_per_ns": 1.5}  # for the axis and the colour bar, whose ticks may be long
 _LARGEST_IN = 2.2
+_MOST_OUTLINED = 40
 _OUTLINED = {"object": "the phantom", "regions": "each region"}
 
 
 class Panel(NamedTuple):
-    """A panel is one image on the grid of the phantom or its finer truth, or None if it is missing.
+    """One image on the grid of the phantom or its finer truth, or None if it is missing.
 
     Of a volume it shows the slice through the point `through_mm`, or else the middle one.
     """
@@ -38,6 +47,22 @@ class Panel(NamedTuple):
 class Scale(NamedTuple):
     name: str
     limits: style.Limits
+
+
+class Layer(NamedTuple):
+    """An image with its colour scale. NaN has no estimate, and a low `opacity` fades to grey."""
+
+    title: str
+    image: Floats
+    limits: style.Limits
+    colours: str
+    opacity: Floats | None = None
+
+
+def layer_of(name: str, image: Floats, limits: style.Limits) -> Layer:
+    """Give one of the images of `SCALES` its title and its colours."""
+    title, colours = SCALES[name]
+    return Layer(title, image, limits, colours)
 
 
 def true_rates(phantom: Phantom) -> Floats:
@@ -122,6 +147,70 @@ def phantom_figure(phantom: Phantom) -> Figure:
     return figure
 
 
+def layers_figure(grid: Grid, layers: Sequence[Layer]) -> Figure:
+    """Draw the layers of a 2D image, two in a line."""
+    rows, (width_mm, height_mm) = -(-len(layers) // 2), grid.half_size_mm
+    figure, axes = style.panels(rows, 2, rows * (0.55 + 2.5 * min(height_mm / width_mm, 1.5)))
+    for ax, layer in zip(axes.flat, layers, strict=False):
+        style.colour_bar(figure, [_show(ax, layer, grid)], "", **style.beside(ax))
+    for ax in axes.flat[len(layers) :]:
+        ax.set_visible(False)
+    return figure
+
+
+def views_figure(grid: Grid, layers: Sequence[Layer], outlined: Mask | None = None) -> Figure:
+    """Draw the three middle slices of each layer of a volume, with the edge of a mask."""
+    x, y, z = grid.half_size_mm
+    row_in = 0.6 + min(4.9 * max(y, z) / (2 * x + y), 2.4)
+    figure, axes = style.panels(len(layers), 3, len(layers) * row_in, width_ratios=[x, x, y])
+    _views(figure, axes, grid, layers, outlined)
+    return figure
+
+
+def regions_figure(grid: Grid, layers: Sequence[Layer], labels: Integers) -> Figure:
+    """Draw each layer under the edges of the regions. A volume is cut through the smallest one."""
+    used, through_mm = _smallest_first(labels), None
+    if used and grid.is_volume:
+        smallest = labels == used[0]
+        through_mm = np.array([np.median(axis[smallest]) for axis in grid.centres_mm()])
+    figure, axes = style.panels(len(layers), 3 if grid.is_volume else 1, 2.4 * len(layers))
+    _views(figure, axes, grid, layers, labels, through_mm)
+    return figure
+
+
+def _views(
+    figure: Figure,
+    axes: Any,
+    grid: Grid,
+    layers: Sequence[Layer],
+    labels: Integers | Mask | None,
+    through_mm: Floats | None = None,
+) -> None:
+    """Fill a line of axes for each layer, with its slices across z, y and x."""
+    outlined = [] if labels is None else _smallest_first(labels)[:_MOST_OUTLINED]
+    for row, layer in zip(axes, layers, strict=True):
+        drawn = []
+        for ax, across in zip(row, (2, 1, 0), strict=False):
+            titled = layer if across == 2 else layer._replace(title="")
+            drawn.append(_show(ax, titled, grid, across, through_mm))
+            for label in outlined:
+                style.outline(ax, labels == label, grid, across, through_mm)
+        style.colour_bar(figure, drawn, "", aspect=12, shrink=0.9)
+
+
+def _smallest_first(labels: Integers | Mask) -> list[int]:
+    used, sizes = np.unique(labels[labels > 0], return_counts=True)
+    return used[np.argsort(sizes, kind="stable")].tolist()
+
+
+def _show(
+    ax: Axes, layer: Layer, grid: Grid, across: int = 2, through_mm: Floats | None = None
+) -> AxesImage:
+    title, image, limits, colours, opacity = layer
+    title = style.literal(title)
+    return style.show(ax, image, grid, title, limits, colours, across, through_mm, opacity)
+
+
 def _draw(ax: Axes, panel: Panel, scale: Scale, outline: str) -> AxesImage:
     title, image, phantom, through_mm = panel
     fine = phantom.fine
@@ -131,8 +220,7 @@ def _draw(ax: Axes, panel: Panel, scale: Scale, outline: str) -> AxesImage:
         image = np.full(phantom.grid.shape, np.nan)
         ax.text(0.5, 0.5, "Not\nestimated", ha="center", va="center", transform=ax.transAxes)
     grid = phantom.grid if image.shape == phantom.grid.shape else fine.grid
-    colours = SCALES[scale.name][1]
-    drawn = style.show(ax, image, grid, style.literal(title), scale.limits, colours, 2, through_mm)
+    drawn = _show(ax, Layer(title, image, scale.limits, SCALES[scale.name][1]), grid, 2, through_mm)
     masks = {"object": [fine.support], "regions": [fine.support, *fine.regions.values()]}
     for mask in masks.get(outline, ()):
         style.outline(ax, mask, fine.grid, 2, through_mm)

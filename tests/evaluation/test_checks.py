@@ -62,7 +62,7 @@ def test_random_pairs_are_named_and_do_not_pass_for_a_wrong_tof():
     )
     scan = scan_of(lines, Crystals.cylinder(scanner), Grid((10, 10, 10), 10))
     (doubt,) = geometry_doubts(scan)
-    assert "as random pairs and scatter are" in doubt
+    assert "as scatter and random coincidences of the pair are" in doubt
 
 
 def test_a_reversed_sign_shows_in_the_lifetime_of_a_round_object(ring):
@@ -84,7 +84,7 @@ def test_a_reversed_sign_shows_in_the_lifetime_of_a_round_object(ring):
         ({}, None),
         ({"populations": (Population(1),)}, "short-lived populations, which the model lacks"),
         ({"populations": (Population(0.3), Population(0.7, 4))}, "direct annihilation has"),
-        ({"randoms_per_ns": 0}, "have randoms"),
+        ({"randoms_per_ns": 0}, "have random prompt gammas"),
         ({"offset_ns": 0}, "start at τ = 0.15"),
         ({"sigma_ns": 0.25}, "blurred by σ = 0.12"),
         ({"window_ns": (-2, 30)}, "missing above"),
@@ -110,7 +110,7 @@ def test_one_intensity_for_an_object_that_has_several_and_pixels_at_a_bound(tiss
     bound, intensity, randoms = image_doubts(Problem(tissue_scan, RIGHT), images)
     assert bound.startswith("1 pixel(s) are at a bound")
     assert intensity.startswith("the o-Ps intensity runs from about 0.1")
-    assert randoms.startswith("the level of the randoms runs")
+    assert randoms.startswith("the level of the random prompt gammas runs")
 
 
 @pytest.mark.parametrize(
@@ -130,6 +130,13 @@ def test_no_advice_names_what_is_in_use(tissue_scan, estimate, advised):
     misfit, bound, _ = doubts_after(problem, images, histogram)
     for said in (misfit, bound):
         assert set(re.findall(r"[\w.]+=\w+", said)) == advised
+
+
+@pytest.mark.parametrize("is_found", [False, True])
+def test_no_advice_on_the_delays_names_what_is_in_use(tissue_scan, is_found):
+    model = replace(RIGHT, offset_ns=0.6, estimate=("offset_ns",) * is_found)
+    (said,) = (text for text in delay_doubts(Problem(tissue_scan, model)) if "start at" in text)
+    assert ("model.offset_ns=auto" in said) != is_found
 
 
 @pytest.mark.parametrize("crt_ps", [200, 600])

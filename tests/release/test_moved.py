@@ -20,6 +20,9 @@ from pli_experiments.store.digests import code_files
         ("reconstruction.tissue.regional_fit", "fit_regions"),
         ("reconstruction.tissue.segments", "segments_of"),
         ("reconstruction.tissue.strengths", "Folds"),
+        ("report.declared.image_panels", "image_figure"),
+        ("report.measured.overlays", "add_overlays"),
+        ("report.volumes", "add_volumes"),
     ],
 )
 def test_a_former_name_gives_the_present_object_and_enters_the_cache_key(module, name):

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -13,6 +14,8 @@ from pli_experiments import open_results
 from pli_experiments.config import papers
 from pli_experiments.config.compose import composer
 from pli_experiments.config.packaged import groups
+from pli_experiments.config.published import Value
+from pli_experiments.report.paper.values import Cell, table_layout
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 
@@ -172,3 +175,25 @@ def test_a_released_folder_is_still_held_against_the_paper(pli):
     pli("report", "out")
     pd.testing.assert_frame_equal(pd.read_csv("out/comparison.csv"), before)
     assert len(before) == 75
+
+
+@pytest.mark.parametrize(
+    ("published", "shown"),
+    [
+        ([(1.84, 0.03), (2.5, None)], ["1.84 (0.03)", "2.50"]),
+        ([(40172, None), (0.02, None)], ["40,172", "0.0200"]),
+        ([(2.71, None), (4.06e-3, 1e-4)], ["2.71e+00", "4.06e-03 (1.00e-04)"]),
+    ],
+)
+def test_a_table_has_powers_of_ten_only_if_a_value_needs_them(published, shown):
+    point = SimpleNamespace(run=SimpleNamespace(words=None), departures="another scanner")
+    cells = [
+        (
+            line,
+            "Value",
+            Cell(Value(metric="lifetime_ns", mean=mean, sd=sd, factor=None if sd else 2), point),
+        )
+        for line, (mean, sd) in enumerate(published)
+    ]
+    _, theirs = table_layout(SimpleNamespace(rows=()), cells)
+    assert theirs["Value"].tolist() == shown

@@ -5,8 +5,9 @@ import pytest
 from helpers import in_browser, needs_browser
 
 from pli_experiments.model.grid import Grid
+from pli_experiments.report.gallery import Layer
 from pli_experiments.report.page import Report, Section
-from pli_experiments.report.volumes import Layer, add_volumes
+from pli_experiments.report.viewer import add_volumes
 
 # Moves the sliders onto the one bright voxel, and writes down what the page then shows.
 DRIVER = """<script>

@@ -296,6 +296,29 @@ def test_a_key_without_effect_is_warned_of(pli, words, message):
     assert message in pli("run", *SMALL, *words, "--cfg", "job").err
 
 
+UNMEASURED = ["acquisition.singles=true", "acquisition.travel_time=exact"]
+ONLY_OPS = ["phantom=tissue", "acquisition=tissue", "acquisition.populations=[{weight:1}]"]
+
+
+@pytest.mark.parametrize(
+    ("words", "advised", "in_use"),
+    [
+        (
+            ["acquisition=measured", "model=measured", *UNMEASURED],
+            "give acquisition.travel_time=measured [idle-key]",
+            "model",
+        ),
+        (["model=paper", *UNMEASURED], "and model.travel_time=measured", "acquisition=m"),
+        (ONLY_OPS, "to acquisition.populations [no-short-lifetimes]", "acquisition=tissue"),
+        (["acquisition.duration_s=1"], "needs a scanner of crystals", "with a duration"),
+    ],
+)
+def test_no_warning_advises_what_is_in_use(pli, words, advised, in_use):
+    said = pli("run", *words, "--cfg", "job").err
+    assert advised in said
+    assert in_use not in said
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("file", sorted(ROOT.glob("conf/experiment/*")), ids=lambda file: file.stem)
 def test_no_packaged_experiment_sets_an_idle_key(pli, file):

@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 from helpers import ROOT, manifest, metrics, write
 
+from pli_experiments.store import revised_values
+
 FORMER = ["-cd", "former"]
 pytestmark = pytest.mark.usefixtures("no_figures")
 RING = ["scanner.detectors=60", "method=gamma", "activity=known", "selection=fixed", "n_jobs=1"]
@@ -76,3 +78,18 @@ def test_tissues_have_their_published_intensities_unless_the_folder_is_older(pli
     assert metrics("old")["true_ops_intensity"].tolist() == pytest.approx([0.27, 0.27, 0.27, 0.3])
     pli(*words, "output_dir=new")
     assert metrics("new")["true_ops_intensity"].tolist() == pytest.approx([0.186, 0.129, 0.27, 0.3])
+
+
+def test_a_sweep_reads_the_manifest_once_and_again_when_it_has_changed(pli, monkeypatch):
+    read, original = [], revised_values.read_manifest
+    monkeypatch.setattr(
+        revised_values, "read_manifest", lambda folder: read.append(folder) or original(folder)
+    )
+    stored = json.loads((ROOT / "tests/stored/v4/run/manifest.json").read_text("utf-8"))
+    words = ["run", "-m", *RING, *BY_DOSE, "isotope=sc44", "seed=1,2,3", "output_dir=old"]
+    for number, half_life_s in enumerate([14551, 14292.0], start=1):
+        stored["jobs"][0]["config"]["isotope"] = {"name": "⁴⁴Sc", "half_life_s": half_life_s}
+        write("old/manifest.json", json.dumps(stored))
+        said = pli(*words, "--cfg", "job").err
+        assert len(read) == number
+        assert ("[revised-value]" in said) == (half_life_s == 14292)

@@ -12,7 +12,7 @@ from pli_experiments.config.report import FigureConfig, TableConfig
 from pli_experiments.report import gallery
 from pli_experiments.report.declared.arrangement import Arrangement, arranged, spread_note
 from pli_experiments.report.declared.heat_maps import HeatMap
-from pli_experiments.report.declared.image_panels import image_figure, with_truths
+from pli_experiments.report.declared.images import image_figure, with_truths
 from pli_experiments.report.declared.joined import joined_notes, whole_iterations
 from pli_experiments.report.declared.paths import Paths
 from pli_experiments.report.declared.plots import Plot

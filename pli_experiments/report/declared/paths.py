@@ -19,7 +19,8 @@ from pli_experiments.config.report import FigureConfig
 from pli_experiments.evaluation.measures import Measure
 from pli_experiments.report import layout, style
 from pli_experiments.report.declared.arrangement import CHOSEN, Arrangement
-from pli_experiments.report.declared.plots import LEAST_PANEL_IN, bar_ends, set_scale
+from pli_experiments.report.declared.plots import bar_ends, set_scale
+from pli_experiments.report.declared.sheets import LEAST_PANEL_IN, Sheet
 from pli_experiments.report.words import STOPS, capitalised
 
 _MOST_MARKED = 8  # points of one line that get a marker and error bars
@@ -44,34 +45,21 @@ class Paths:
 
     def draw(self) -> Figure:
         """Draw a panel for each row and column, with one legend."""
-        config, figure_in = self.config, self.config.width_mm / 25.4
-        room_in = layout.panel_width_in(figure_in, 1) + 0.15
-        most = config.col_wrap or max(int(room_in / (1.3 * LEAST_PANEL_IN)), 1)
-        lines = layout.in_lines(self.data.panels(), most)
-        panel_in = layout.panel_width_in(figure_in, max(map(len, lines)))
-        line_in = (config.height_mm or 25.4 * np.clip(0.85 * panel_in, 1.5, 2.8)) / 25.4
-        shared = dict.fromkeys(("sharex", "sharey"), not config.own_scales)
-        figure, panels = layout.sheet(lines, line_in + 0.6, figure_in, **shared)
-        firsts = {id(line[0]) for line in lines}
+        sheet = Sheet(self.config, self.data, 1.3 * LEAST_PANEL_IN)
+        height_in = sheet.height_in(0.85, 1.5, 2.8)
+        figure, panels = sheet.panels(height_in, "x", "y")
         drawn = []
-        for number, (panel, ax) in enumerate(panels, start=1):
-            title, part = panel
-            drawn.append({hue: self._points(own) for hue, own in part.groupby(self._hue_codes)})
+        for ax, rows, opens_its_line in panels:
+            drawn.append({hue: self._points(own) for hue, own in rows.groupby(self._hue_codes)})
             for hue, points in drawn[-1].items():
                 self._line(ax, points, style.series_style(hue))
-            if config.kind == "scatter":
-                self._replicates(ax, part)
-            title = f"({number}) {title}" if config.numbered else title
-            ax.set_title(style.literal(title))
-            self._dress(ax, has_y_title=id(panel) in firsts)
+            if self.config.traits.marks == "each":
+                self._replicates(ax, rows)
+            self._dress(ax, has_y_title=opens_its_line)
         if not self._is_progress:
-            for (_, ax), own in zip(panels, drawn, strict=True):
-                _name_points(ax, own, (panel_in, line_in))
-        if handles := self._handles():
-            layout.add_legend(figure, handles, self.data.title("hue"))
-        if self.note:
-            layout.add_note(figure, self.note)
-        return figure
+            for panel, own in zip(panels, drawn, strict=True):
+                _name_points(panel.ax, own, (sheet.panel_in, height_in))
+        return sheet.finish(figure, self._handles(), self.note)
 
     @property
     def has_stars(self) -> bool:
@@ -124,7 +112,7 @@ class Paths:
         for axis, column in (("x", x), ("y", y)):
             ends = np.full((len(points), 2), np.nan)
             is_drawn = points["is_marked"] | (self._is_progress and axis == "y")
-            if self.config.kind == "line" and column in self.measures:
+            if self.config.traits.marks == "mean" and column in self.measures:
                 how = self.config.spread, self.measures[column], self._is_log(axis)
                 for number, (_, values) in enumerate(groups[column]):
                     if is_drawn.iloc[number] and values.notna().any():

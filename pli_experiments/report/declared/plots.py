@@ -18,9 +18,9 @@ from pli_experiments.config.report import FigureConfig, Spread
 from pli_experiments.evaluation.measures import Measure
 from pli_experiments.report import layout, style
 from pli_experiments.report.declared.arrangement import Arrangement, published_columns, spread_ends
+from pli_experiments.report.declared.sheets import LEAST_PANEL_IN, Sheet
 from pli_experiments.report.words import STOPS, capitalised, is_number
 
-LEAST_PANEL_IN = 1.45
 _LOG_SPAN = 10  # settings that span this factor get a logarithmic axis
 _NUDGE_IN = 0.02
 _TICKS_IN = 0.3  # what a panel with a scale of its own loses to the numbers on it
@@ -46,41 +46,27 @@ class Plot:
         figure_in = self.config.width_mm / 25.4
         down, down_in = layout.names_down(list(self._along.cat.categories), 0.35 * figure_in)
         beside_in = max(layout.width_in(name, layout.SMALL_PT) for name in down) * self._is_sideways
-        room_in = layout.panel_width_in(figure_in - beside_in, 1)
         least_in = LEAST_PANEL_IN
         if self._has_categories and not self._is_sideways:
             least_in = max(least_in, len(down) * max(0.14, 0.05 * len(self._hues.cat.categories)))
-        most = self.config.col_wrap or max(int((room_in + 0.15) / least_in), 1)
-        lines = layout.in_lines(self.data.panels(), most)
-        panel_in = layout.panel_width_in(figure_in - beside_in, max(map(len, lines)))
-        line_in = (self.config.height_mm or 25.4 * np.clip(0.8 * panel_in, 1.4, 2.3)) / 25.4
+        sheet = Sheet(self.config, self.data, least_in, beside_in)
+        panel_in, height_in = sheet.panel_in, sheet.height_in(0.8, 1.4, 2.3)
         if self.config.own_scales and not self._is_sideways:
             panel_in -= _TICKS_IN
         if self._is_sideways and self._has_categories:
             needed_in = max(down_in, 0.06 * len(down) * len(self._hues.cat.categories))
-            line_in = max(needed_in, line_in if self.config.height_mm else 0.7)
-        shared = {"sharex" if self._is_sideways else "sharey": not self.config.own_scales}
-        figure, panels = layout.sheet(lines, line_in + 0.6, figure_in, **shared)
-        firsts = {id(line[0]) for line in lines}
-        for number, ((title, part), ax) in enumerate(panels, start=1):
-            self._marks(ax, part)
-            self._published(ax, part)
-            title = f"({number}) {title}" if self.config.numbered else title
-            ax.set(title=style.literal(title), xlabel="", ylabel="")
-        for panel, ax in panels:
-            self._dress_metric(ax, is_first=id(panel) in firsts)
-            added_in = self._dress_along(ax, panel_in, down if id(panel) in firsts else None)
-        layout.grow(figure, len(lines) * added_in)
+            height_in = max(needed_in, height_in if self.config.height_mm else 0.7)
+        figure, panels = sheet.panels(height_in, "x" if self._is_sideways else "y")
+        for ax, rows, _ in panels:
+            self._marks(ax, rows)
+            self._published(ax, rows)
+            ax.set(xlabel="", ylabel="")
+        for ax, _, opens_its_line in panels:
+            self._dress_metric(ax, is_first=opens_its_line)
+            added_in = self._dress_along(ax, panel_in, down if opens_its_line else None)
+        layout.grow(figure, len(sheet.lines) * added_in)
         self._nudge(figure)
-        names = [capitalised(name) for name in self._hues.cat.categories if self.data.roles["hue"]]
-        handles = dict(zip(names, map(self._handle, range(len(names))), strict=True))
-        if self.has_published:
-            handles["Published"] = Line2D([], [], **_PUBLISHED)
-        if handles:
-            layout.add_legend(figure, handles, self.data.title("hue"))
-        if self.note:
-            layout.add_note(figure, self.note)
-        return figure
+        return sheet.finish(figure, self._handles(), self.note)
 
     @property
     def has_published(self) -> bool:
@@ -130,7 +116,7 @@ class Plot:
     def _marks(self, ax: Axes, part: pd.DataFrame) -> None:
         import seaborn as sns  # slow to import, and a cached figure does not need it
 
-        kind, count = self.config.kind, len(self._hues.cat.categories)
+        marks, count = self.config.traits.marks, len(self._hues.cat.categories)
         part = part.assign(
             _place=self._places, _hue=self._hues.cat.codes, _value=part[self.metric].astype(float)
         )
@@ -149,7 +135,7 @@ class Plot:
                 "orient": along,
                 "dodge": True,
             }
-            if kind == "bar":
+            if marks == "mean":
                 sns.barplot(part, errorbar=ends, err_kws={"lw": 0.7, "color": "0.2"}, **mapping)
             else:
                 sns.boxplot(part, linewidth=0.7, fliersize=2, gap=0.15, **mapping)
@@ -161,7 +147,7 @@ class Plot:
                 continue
             shift = _DODGE * ((index + 0.5) / count - 0.5) * self._has_categories
             own = own.assign(_place=own["_place"] + shift)
-            if kind == "scatter":
+            if marks == "each":
                 sns.scatterplot(own, s=12, linewidth=0, alpha=0.8, **look, **mapping)
                 continue
             look |= {"linestyle": "" if self._has_categories else "-", "markeredgewidth": 0}
@@ -204,6 +190,13 @@ class Plot:
         line(mean, color=colour, linestyle="--")
         if np.isfinite(ends).all():
             band(*ends, color=colour, alpha=0.15, lw=0)
+
+    def _handles(self) -> dict[str, Any]:
+        names = self._hues.cat.categories if self.data.roles["hue"] else ()
+        handles = {capitalised(name): self._handle(number) for number, name in enumerate(names)}
+        if self.has_published:
+            handles["Published"] = Line2D([], [], **_PUBLISHED)
+        return handles
 
     def _handle(self, index: int) -> Any:
         look = style.series_style(index)

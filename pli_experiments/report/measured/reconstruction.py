@@ -3,29 +3,35 @@
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from pli_experiments.files.tables import read_csv
 from pli_experiments.model.grid import Grid
 from pli_experiments.report import style
+from pli_experiments.report.gallery import (
+    Layer,
+    layer_of,
+    layers_figure,
+    regions_figure,
+    views_figure,
+)
 from pli_experiments.report.measured.background import background_section
 from pli_experiments.report.measured.contrast import add_kept_contrast
-from pli_experiments.report.measured.overlays import add_overlays
 from pli_experiments.report.measured.regions import regions_section
 from pli_experiments.report.measured.shared_parts import file_report, histogram_figure, opening
 from pli_experiments.report.measured.tiles import add_tiles, fading_note, with_tiles
 from pli_experiments.report.page import Report, Section
-from pli_experiments.report.volumes import Layer, add_volumes, views_figure
+from pli_experiments.report.viewer import add_volumes
 from pli_experiments.store.images import read_images, read_overlays
 from pli_experiments.store.manifest import read_manifest
 
-_IMAGES = {  # title, colour map, and whether the scale starts at zero
-    "lifetime_ns": ("o-Ps lifetime (ns)", "viridis_r", False),
-    "ops_intensity": ("o-Ps intensity", "cividis", False),
-    "activity": ("Activity (relative)", "gray", True),
-    "randoms_share": ("Share of randoms in the window", "magma", True),
-    "lifetime_sd_ns": ("Bootstrap SD of the lifetime (ns)", "magma", True),
+_IMAGES = {  # each image that is shown, and whether its scale starts at zero
+    "lifetime_ns": False,
+    "ops_intensity": False,
+    "activity": True,
+    "randoms_share": True,
+    "lifetime_sd_ns": True,
 }
 
 
@@ -33,8 +39,8 @@ def reconstruction_report(folder: Path) -> Report:
     """Build the report on a folder that `pli reconstruct` filled."""
     manifest, stored = read_manifest(folder), read_images(folder)
     layers = [
-        Layer(title, stored[name], style.robust(stored[name], from_zero), colours)
-        for name, (title, colours, from_zero) in _IMAGES.items()
+        layer_of(name, stored[name], style.robust(stored[name], from_zero))
+        for name, from_zero in _IMAGES.items()
         if name in stored
     ]
     grid, section = Grid(**manifest["resolved"]["grid"]), opening("Images", manifest)
@@ -59,7 +65,7 @@ def reconstruction_report(folder: Path) -> Report:
             section.figure("tiles", caption, partial(views_figure, grid, layers[:3]), folded=True)
     else:
         caption += " An arrow marks pixels beyond a scale."
-        section.figure("images", caption, partial(_images_figure, grid, layers))
+        section.figure("images", caption, partial(layers_figure, grid, layers))
     of_tiles = add_tiles(section, read_csv(folder / "tiles.csv"), side_mm) if side_mm else []
     if found := manifest.get("found", []):
         section.points(found)
@@ -95,12 +101,18 @@ def _under(folder: Path, layers: list[Layer]) -> list[Layer]:
     return [layer for layer in layers if layer.colours == "gray"] + mapped
 
 
-def _images_figure(grid: Grid, layers: list[Layer]) -> Figure:
-    rows, (width_mm, height_mm) = -(-len(layers) // 2), grid.half_size_mm
-    figure, axes = style.panels(rows, 2, rows * (0.55 + 2.5 * min(height_mm / width_mm, 1.5)))
-    for ax, (title, image, limits, colours, opacity) in zip(axes.flat, layers, strict=False):
-        drawn = style.show(ax, image, grid, title, limits, colours, opacity=opacity)
-        style.colour_bar(figure, [drawn], "", **style.beside(ax))
-    for ax in axes.flat[len(layers) :]:
-        ax.set_visible(False)
-    return figure
+def add_overlays(section: Section, folder: Path, grid: Grid) -> None:
+    """Show a user's regions and attenuation with the activity, where a mirror image stands out."""
+    if "activity" not in (stored := read_overlays(folder)):
+        return
+    labels = stored.get("labels", np.zeros(grid.shape, int))
+    images = {name: stored[name] for name in ("activity", "attenuation_per_mm") if name in stored}
+    layers = [
+        layer_of(name, image, style.robust(np.where(image > 0, image, np.nan), True))
+        for name, image in images.items()
+    ]
+    caption = "Check here that your images lie as the events do."
+    if labels.any():
+        caption += " The lines are the edges of the regions."
+        caption += " The slices go through the smallest region." * grid.is_volume
+    section.figure("overlays", caption, partial(regions_figure, grid, layers, labels), folded=False)

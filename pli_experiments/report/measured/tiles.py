@@ -11,8 +11,8 @@ from scipy.special import ndtri
 
 from pli_experiments.arrays import Floats
 from pli_experiments.report import style
+from pli_experiments.report.gallery import Layer
 from pli_experiments.report.page import Section
-from pli_experiments.report.volumes import Layer
 
 _KNOWN, _UNKNOWN = 0.07, 0.15  # relative errors, between which a colour fades
 _FAINTEST = 0.12

@@ -10,6 +10,7 @@ import pandas as pd
 from pli_experiments.config.published import Table, Value
 from pli_experiments.errors import InputError
 from pli_experiments.report import labels
+from pli_experiments.report.digits import decimals_for, rounded
 from pli_experiments.report.paper.sample import Point, Sample, averaged, cause, samples
 from pli_experiments.report.paper.scorecard import (
     NOT_COMPARABLE,
@@ -24,6 +25,7 @@ from pli_experiments.report.words import capitalised, listed, number
 _WITHIN_SDS = 2
 _OF_THEIRS = " of the published value"
 _MOST_NAMED = 8
+_PLAIN = (0.01, 1e6)  # the sizes of the numbers that a table writes without a power of ten
 _COLUMNS = [
     *("table", "metric", "condition", "activity", "region", "method", "beta", "populations"),
     *("published", "published_sd", "ours", "ours_sd", "distance_sd", "verdict", "reason"),
@@ -197,6 +199,9 @@ def table_layout(
     Each cell comes with the number of its line and the title of its column.
     """
     ours, theirs = dict[Any, dict[str, str]](), dict[Any, dict[str, str]]()
+    # One form holds for the whole table, and the published values choose it.
+    sizes = [abs(cell.value.mean) for *_, cell in cells if cell.value.mean]
+    is_plain = all(_PLAIN[0] <= size < _PLAIN[1] for size in sizes)
     for line, title, cell in cells:
         words, left_open = cell.point.run.words, cell.sample.setting if cell.sample else {}
         heads = {}
@@ -204,15 +209,21 @@ def table_layout(
             text = words.value(key, cell.setting[key])
             heads[words.title(key)] = capitalised(text) if key in ("region", "case") else text
         place = line, *heads.values()
-        ours.setdefault(place, heads)[title] = _with_sd(cell.ours, cell.ours_sd)
-        published = _with_sd(cell.value.mean, cell.value.sd or np.nan)
+        ours.setdefault(place, heads)[title] = _with_sd(cell.ours, cell.ours_sd, is_plain)
+        published = _with_sd(cell.value.mean, cell.value.sd or np.nan, is_plain)
         theirs.setdefault(place, {})[title] = published + " ✗" * (cell.verdict == NOT_REPRODUCED)
     frame = pd.DataFrame(list(ours.values())).fillna("")
     return frame, pd.DataFrame(list(theirs.values())).reindex(columns=frame.columns)
 
 
-def _with_sd(mean: float, sd: float) -> str:
-    return "" if np.isnan(mean) else f"{mean:.2e}" + ("" if np.isnan(sd) else f" ({sd:.2e})")
+def _with_sd(mean: float, sd: float, is_plain: bool) -> str:
+    if np.isnan(mean):
+        return ""
+    if is_plain:
+        text, of_sd = rounded(mean, max(decimals_for(mean, np.nan), 0)), number(sd, 2)
+    else:
+        text, of_sd = f"{mean:.2e}", f"{sd:.2e}"
+    return text if np.isnan(sd) else f"{text} ({of_sd})"
 
 
 def _miss(table: Table, title: str, cell: Cell) -> str:

@@ -10,10 +10,11 @@ from pli_experiments.config.report import FigureConfig, Spread
 from pli_experiments.evaluation.image_quality import images_of
 from pli_experiments.report import gallery, labels, layout, style
 from pli_experiments.report.declared.displays import add_figure
+from pli_experiments.report.gallery import Layer
 from pli_experiments.report.page import Section
 from pli_experiments.report.reported_run import ReportedRun
 from pli_experiments.report.study.statistics import SETTING, Ranking
-from pli_experiments.report.volumes import Layer, add_volumes
+from pli_experiments.report.viewer import add_volumes
 from pli_experiments.report.words import capitalised
 
 _SCORES = {"HeldOut": "Held-out log-likelihood", "BestSalr": "SALR"}  # by the rule's class
@@ -115,9 +116,7 @@ def add_volume(
         limits = style.padded(truth[image])
         if image == "activity":
             limits = style.robust(np.where(phantom.support, found[image], np.nan), True)
-        layers.append(
-            Layer(gallery.SCALES[image][0], found[image], limits, gallery.SCALES[image][1])
-        )
+        layers.append(gallery.layer_of(image, found[image], limits))
     setting = run.spell(run.joined((row["series"], row["condition"])))
     caption = f"One replicate of {setting}, under the true outline."
     if (settings := frame.groupby(SETTING).ngroups) > 1:

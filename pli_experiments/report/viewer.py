@@ -1,32 +1,22 @@
-"""Show volumes in three orthogonal views: as a figure, and in the page with sliders."""
+"""Put volumes into the page, where the reader moves through them with sliders."""
 
 import base64
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
-from matplotlib.figure import Figure
 
-from pli_experiments.arrays import Floats, Mask
+from pli_experiments.arrays import Mask
 from pli_experiments.model.grid import Grid
 from pli_experiments.report import style
+from pli_experiments.report.gallery import Layer, views_figure
 from pli_experiments.report.page import Section
 
 _BEYOND = 50  # widths of a scale, up to which a reader can widen it
 _MOST_VOXELS = 500_000  # of one volume in the page; a larger one is thinned
-
-
-class Layer(NamedTuple):
-    """An image with its colour scale. NaN has no estimate, and a low `opacity` fades to grey."""
-
-    title: str
-    image: Floats
-    limits: style.Limits
-    colours: str
-    opacity: Floats | None = None
 
 
 def add_volumes(
@@ -52,24 +42,6 @@ def add_volumes(
         partial(views_figure, grid, layers, outlined),
         True,
     )
-
-
-def views_figure(grid: Grid, layers: Sequence[Layer], outlined: Mask | None = None) -> Figure:
-    """Draw the three middle slices of each layer."""
-    x, y, z = grid.half_size_mm
-    row_in = 0.6 + min(4.9 * max(y, z) / (2 * x + y), 2.4)
-    figure, axes = style.panels(len(layers), 3, len(layers) * row_in, width_ratios=[x, x, y])
-    for row, (title, image, limits, colours, opacity) in zip(axes, layers, strict=True):
-        titles = style.literal(title), "", ""
-        drawn = [
-            style.show(ax, image, grid, own, limits, colours, across, None, opacity)
-            for ax, across, own in zip(row, (2, 1, 0), titles, strict=True)
-        ]
-        for ax, across in zip(row, (2, 1, 0), strict=True):
-            if outlined is not None:
-                style.outline(ax, outlined, grid, across)
-        style.colour_bar(figure, drawn, "", aspect=12, shrink=0.9)
-    return figure
 
 
 def _for_the_page(

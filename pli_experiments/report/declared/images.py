@@ -1,4 +1,4 @@
-"""Draw the images of one replicate side by side, with the truth that they stand for."""
+"""Choose the panels of an image figure: one replicate, and the truth that they stand for."""
 
 from dataclasses import replace
 from typing import Any
