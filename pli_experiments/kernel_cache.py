@@ -91,9 +91,12 @@ def _write(file: Path, content: bytes) -> None:
 
 @cache
 def _say_once_that_it_is_full(folder: Path) -> None:
-    # A Python warning would be stored with the result that is being computed.
-    logging.getLogger(__name__).warning(
-        "There is no room in %s, so every command compiles its code again and starts slowly. "
-        "Free some space there, or set NUMBA_CACHE_DIR to a folder on another disk.",
-        folder,
+    # Imported late, or an edit to the catalogue would have every kernel compiled again.
+    from pli_experiments.diagnostics.configuring import DISK_FULL
+
+    message = (
+        f"There is no room in {folder}, so every command compiles its code again and starts "
+        "slowly. Free some space there, or set NUMBA_CACHE_DIR to a folder on another disk"
     )
+    # A Python warning would be stored with the result that is being computed.
+    logging.getLogger(__name__).warning(DISK_FULL.text(message))

@@ -51,8 +51,10 @@ def warns_without_an_entry(source):
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.ImportFrom) and node.module == "warnings":
             return True
-        is_call = isinstance(node, ast.Call)
-        if is_call and ast.unparse(node.func).startswith(("warnings.warn", "Diagnostic", "Coded")):
+        called = ast.unparse(node.func) if isinstance(node, ast.Call) else ""
+        if called in ("warnings.warn", "warnings.warn_explicit", "Diagnostic", "Coded"):
+            return True
+        if called.endswith(".warning") and ".text(" not in ast.unparse(node):  # to a logger
             return True
     return False
 
@@ -91,6 +93,7 @@ def test_no_module_warns_without_an_entry():
     [
         "warnings.warn('x', stacklevel=2)",
         "from warnings import warn",
+        "logging.getLogger(__name__).warning('x')",
         "warn_of([Coded('x')])",
         "Diagnostic('x', 'y', 'z').warn('x')",
     ],

@@ -1,4 +1,4 @@
-"""Warnings about the command line and the YAML files."""
+"""Warnings about the command line, the YAML files and the folders that a command uses."""
 
 from pli_experiments.diagnostics import Diagnostic
 
@@ -58,5 +58,16 @@ NO_LOCKS = Diagnostic(
     remedy=(
         "Run only one command at a time in that folder, or choose an `output_dir` on another file "
         "system."
+    ),
+)
+DISK_FULL = Diagnostic(
+    "disk-full",
+    meaning=(
+        "The disk that holds the compiled code is full. The results are right, but every command "
+        "compiles its code again and starts slowly."
+    ),
+    remedy=(
+        "Free some space there, or set the environment variable `NUMBA_CACHE_DIR` to a folder on "
+        "another disk."
     ),
 )

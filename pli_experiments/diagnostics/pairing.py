@@ -101,8 +101,8 @@ SEVERAL_CLOCKS = Diagnostic(
         "random prompt gammas."
     ),
     remedy=(
-        "If the message says that the runs are put one after another, they are handled correctly. "
-        "Give `independent_files=true` if the message advises it."
+        "Give `independent_files=true` if the message advises it. Otherwise the runs are already "
+        "kept apart, and nothing needs to be done."
     ),
 )
 CLOCKS_NOT_SEPARABLE = Diagnostic(

@@ -26,10 +26,7 @@ UNEQUAL_CRTS = Diagnostic(
         "The PETSIRD file has types of module with different timing resolutions. The model has one "
         "CRT for all, which may bias the lifetimes."
     ),
-    remedy=(
-        "Check the fit to the histogram of τ in the report. If it is poor, keep only the events of "
-        "one type of module."
-    ),
+    remedy="Check in the report how well the model fits the histogram of τ.",
 )
 UNREAD_CRYSTAL_COLUMN = Diagnostic(
     "unread-crystal-column",

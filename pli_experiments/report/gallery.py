@@ -194,7 +194,7 @@ def _views(
             titled = layer if across == 2 else layer._replace(title="")
             drawn.append(_show(ax, titled, grid, across, through_mm))
             for label in outlined:
-                style.outline(ax, labels == label, grid, across, through_mm)
+                style.outline(ax, np.asarray(labels == label), grid, across, through_mm)
         style.colour_bar(figure, drawn, "", aspect=12, shrink=0.9)
 
 
