@@ -205,3 +205,10 @@ def test_the_paper_writes_every_file_and_column_that_it_wrote(pli):
     assert not set(NAMES["summaries"]["paper"]) - set(open_results("out").summary)
     for name, columns in NAMES["paper_columns"].items():
         assert not set(columns) - set(pd.read_csv(f"out/{name}"))
+
+
+def test_its_run_is_compared_with_one_of_the_first_release(pli, no_figures):
+    shutil.copytree(STORED / "run", "third")
+    shutil.copytree(STORED.parent / "v1/run", "first")
+    pli("report", "third", "first", "output_dir=both")
+    assert set(metrics("both")["run"]) == {"third", "first"}

@@ -84,7 +84,8 @@ def _at_limit(subject: Subject, rows: pd.DataFrame) -> str:
 
 def _targets(subject: Subject, rows: pd.DataFrame, name: str) -> list[str]:
     run = subject.run
-    nodes = [run.config(job)["metric"].get(name, {}) for job in rows["job"].unique()]
+    # The configs of the first release have no metrics, and such a run may be compared with others.
+    nodes = [run.config(job).get("metric", {}).get(name, {}) for job in rows["job"].unique()]
     stated = [node for node in nodes if node.get("_target_") == _TIME_TO_ERROR]
     if not stated:
         return []
