@@ -17,6 +17,7 @@ from threadpoolctl import ThreadpoolController
 from pli_experiments import progress
 from pli_experiments.config.schema import Node
 from pli_experiments.config.targets import allow_imports, build
+from pli_experiments.diagnostics import warn_of
 from pli_experiments.errors import ProgramError
 from pli_experiments.evaluation.checks.doubts import all_doubts
 from pli_experiments.evaluation.curves import SECONDS
@@ -77,7 +78,7 @@ class Recipe:
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """A task is all that is wanted of one replicate.
+    """All that is wanted of one replicate.
 
     `events` is a digest of the replicate, and `recipes` are by the key of their result. If the
     replicate is a scan without its lesions, `truths` has the phantom with them for each curve.
@@ -154,7 +155,7 @@ class Workplace:
 
 
 class Reconstructor:
-    """This makes one result at a time, and keeps the events and the problem for the next."""
+    """A maker of one result at a time, which keeps the events and the problem for the next."""
 
     def __init__(self) -> None:
         self._events = ""
@@ -213,8 +214,8 @@ def _result(task: Task, key: str, whole: AnyScan, problem_for: Callable[..., Pro
         else:
             arrays, facts = _reconstructed(task, key, problem)
         is_checked = recipe.checks and recipe.method is not None
-        for doubt in all_doubts(problem, whole, arrays, facts) if is_checked else problem.doubts:
-            warnings.warn(doubt, stacklevel=2)
+        doubts = all_doubts(problem, whole, arrays, facts) if is_checked else problem.doubts
+        warn_of(doubts)  # type: ignore[arg-type]
     facts["warnings"] = sorted({str(warning.message) for warning in caught})
     facts["seconds"] = round(time.perf_counter() - started, 3)
     # A method with random numbers of its own gives other images when it is computed again.

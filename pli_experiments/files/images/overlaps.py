@@ -1,6 +1,5 @@
 """Join masks into one image of labels. Where masks overlap, the smallest keeps the voxel."""
 
-import warnings
 from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,11 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from pli_experiments.arrays import Mask
+from pli_experiments.diagnostics.reading_images import REGIONS_OVERLAP
 from pli_experiments.files.images.values import listed
 
 
 class Painter:
-    """This paints masks one at a time. A mask's entry in `sizes` is set before it is painted."""
+    """An image of labels, painted one mask at a time. Set a mask's entry in `sizes` first."""
 
     def __init__(self, path: Path, names: Mapping[int, str]) -> None:
         self._path, self._names = path, names
@@ -35,10 +35,9 @@ class Painter:
         """Say which masks have lost voxels to which."""
         pairs = [f"{self._names[a]} from {self._names[b]}" for a, b in sorted(self._overlaps)]
         if pairs:
-            warnings.warn(
+            REGIONS_OVERLAP.warn(
                 f"{self._path}: some regions overlap, and the smaller one takes the shared voxels "
-                f"from the larger: {listed(pairs)}",
-                stacklevel=2,
+                f"from the larger: {listed(pairs)}"
             )
 
 
