@@ -20,7 +20,7 @@ _PHANTOM = Path(__file__).parent / "conf" / "phantom" / "chest.yaml"
 
 @dataclass(frozen=True)
 class Chunk:
-    """This is one stretch of an isotope's scan. Each begins where the one before it ends."""
+    """One stretch of an isotope's scan. Each begins where the one before it ends."""
 
     folder: Path
     isotope: str

@@ -31,7 +31,7 @@ _OURS_PER_GATES = 2  # decays, so that GATE's noise dominates a comparison
 
 @dataclass(frozen=True)
 class Side:
-    """This is one simulator's scan. `counts` has the "singles", and the triples of each kind."""
+    """One simulator's scan. `counts` has the "singles", and the triples of each kind."""
 
     decays: float
     counts: Counter[str]
@@ -45,7 +45,7 @@ class Side:
 
 @dataclass(frozen=True)
 class Comparison:
-    """This holds all that is measured for one isotope.
+    """All that is measured for one isotope.
 
     `lifetimes` has a row for each region, and `tiles` one for each tile. `ranges_mm` has the
     positron's mean range in GATE and in our simulator. `mistaken` has the fractions of the singles

@@ -24,7 +24,7 @@ _FEWEST = 20  # triples of both scans in a bin, for χ² to hold
 
 
 class Row(NamedTuple):
-    """This is a line of the table of targets."""
+    """A line of the table of targets."""
 
     isotope: str
     quantity: str

@@ -1,6 +1,6 @@
 """Name the largest input that is accepted.
 
-Each lies above real use; docs/data/README.md lists them.
+Each lies above real use; docs/reference/data/formats.md lists them.
 """
 
 EVENTS = 1_000_000_000  # that are lines

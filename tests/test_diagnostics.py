@@ -24,17 +24,6 @@ ENTRIES = [
     for name, entry in vars(importlib.import_module(module.name)).items()
     if isinstance(entry, Diagnostic)
 ]
-# The modules that still warn with a bare text, each with the entries that only it will raise.
-NOT_YET_CONVERTED = {
-    "api/results.py": {"MISSING_RESULT"},
-    "api/simulation.py": {"RAW_DELAY_ONLY"},
-    "config/hydra_settings.py": {"IGNORED_HYDRA_KEY"},
-    "config/papers.py": {"FAULTY_PAPER"},
-    "evaluation/selection.py": {"BEST_IS_LAST", "BEST_IS_FIRST", "NO_PEAK"},
-    "reconstruction/methods/guided.py": set(),
-    "reconstruction/methods/joint.py": set(),
-    "store/locks.py": {"NO_LOCKS"},
-}
 
 
 @cache
@@ -80,12 +69,11 @@ def test_each_entry_is_named_by_its_code_and_has_whole_sentences():
 
 def test_each_entry_is_raised():
     raised = set(re.findall(r"\b([A-Z_]+)\.(?:warn|text)\(", "\n".join(sources().values())))
-    assert {name for name, _ in ENTRIES} - raised == set().union(*NOT_YET_CONVERTED.values())
+    assert {name for name, _ in ENTRIES} == raised
 
 
 def test_no_module_warns_without_an_entry():
-    bare = {path for path, source in sources().items() if warns_without_an_entry(source)}
-    assert bare == set(NOT_YET_CONVERTED)
+    assert [path for path, source in sources().items() if warns_without_an_entry(source)] == []
 
 
 @pytest.mark.parametrize(

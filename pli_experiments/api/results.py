@@ -14,6 +14,8 @@ import pandas as pd
 from pli_experiments.api.arguments import Folder, invocation_of
 from pli_experiments.arrays import Floats
 from pli_experiments.config.invocation import Invocation
+from pli_experiments.diagnostics import Coded, warn_of
+from pli_experiments.diagnostics.studying import MISSING_RESULT
 from pli_experiments.errors import InputError, suggestion
 from pli_experiments.files.tables import read_csv
 from pli_experiments.model.grid import Grid
@@ -139,8 +141,7 @@ class Results(ABC):
 
     def repeat_warnings(self) -> None:
         """Issue the `warnings` as Python warnings."""
-        for message in self.warnings:
-            warnings.warn(message, stacklevel=3)
+        warn_of(map(Coded, self.warnings), stacklevel=3)  # they were stored with their codes
 
     @property
     @abstractmethod
@@ -189,7 +190,10 @@ class StudyResults(Results):
     def warnings(self) -> list[str]:
         """Return the warnings about the results and the settings, and why any result is missing."""
         rows = self._run.reconstructions
-        missing = [f"a result is missing: {why}" for why in rows["missing"].dropna().unique()]
+        missing = [
+            MISSING_RESULT.text(f"a result is missing: {why}")
+            for why in rows["missing"].dropna().unique()
+        ]
         return [*missing, *rows["warnings"].explode().dropna().unique(), *self._run.notes]
 
     @property

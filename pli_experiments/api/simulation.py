@@ -1,6 +1,5 @@
 """Offer `pli simulate`, which makes one scan, as a function."""
 
-import warnings
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -26,6 +25,8 @@ from pli_experiments.config.idle_keys import (
 from pli_experiments.config.invocation import Invocation
 from pli_experiments.config.phantoms import build_phantom, expected_events
 from pli_experiments.config.schema import SimulateConfig
+from pli_experiments.diagnostics import warn_of
+from pli_experiments.diagnostics.simulating import RAW_DELAY_ONLY
 from pli_experiments.errors import InputError
 from pli_experiments.files.crystals import detectors_of
 from pli_experiments.files.event_formats.frames import to_frame
@@ -123,7 +124,7 @@ class SimulatedScan:
         path = Path(path).expanduser()
         is_raw = path.suffix.lower() in RAW_ONLY_SUFFIXES
         if is_raw and self.config.acquisition.travel_time != "measured":
-            warnings.warn("this format holds the raw delay, so τ will be as measured", stacklevel=2)
+            RAW_DELAY_ONLY.warn("this format holds the raw delay, so τ will be as measured")
         folders.made(path.parent, "output")
         with writing_file(path):
             _check_output(path, self.config, overwrite)
@@ -190,8 +191,7 @@ def simulation_configs(invocation: Invocation) -> list[SimulateConfig]:
         machine.require_memory(
             needed, DOSE_KEYS if config.acquisition.duration_s else "acquisition.events"
         )
-        for note in scan_notes(job.composed, config, phantom) + notes:
-            warnings.warn(note, stacklevel=2)
+        warn_of(scan_notes(job.composed, config, phantom) + notes)
     return configs
 
 

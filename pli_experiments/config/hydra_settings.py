@@ -2,13 +2,14 @@
 sweeper.
 """
 
-import warnings
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
+
+from pli_experiments.diagnostics.configuring import IGNORED_HYDRA_KEY
 
 # Why a key of Hydra's has no effect, if it is set.
 _WITHOUT_EFFECT = {
@@ -20,7 +21,7 @@ _WITHOUT_EFFECT = {
 
 @dataclass(frozen=True)
 class HydraSettings:
-    """These are Hydra's own settings, which lie under `hydra` in the composed `config`."""
+    """Hydra's own settings, which lie under `hydra` in the composed `config`."""
 
     config: DictConfig = field(default_factory=lambda: OmegaConf.create({"hydra": {}}))
 
@@ -67,7 +68,7 @@ class HydraSettings:
         for key, reason in reasons.items():
             group, _, name = key.rpartition(".")
             if (raw[group] if group else raw).get(name) not in (None, False, {}, "???"):
-                warnings.warn(f"hydra.{key} has no effect: {reason}", stacklevel=2)
+                IGNORED_HYDRA_KEY.warn(f"hydra.{key} has no effect: {reason}")
 
     def follow_references(self) -> None:
         """Read the keys that are used after composing, while references are still counted."""

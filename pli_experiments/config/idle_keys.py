@@ -76,7 +76,7 @@ def _limits_of_the_scan(composed: Composed, config: Simulation) -> Iterator[Code
         yield GAMMA_CASCADE.text(
             "this isotope emits several gammas in one decay, and the simulator takes all but the "
             "prompt gamma to come alone, so their true triples and false pairs are missing; see "
-            "docs/dose.md"
+            "docs/reference/scanners.md"
         )
     if isinstance(config, StudyConfig) and config.windowed_mean:
         yield WINDOWED_MEAN_BIAS.text(

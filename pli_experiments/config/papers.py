@@ -1,6 +1,5 @@
 """Find the paper of an experiment, and how a run departs from that paper's scans."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import fields, replace
@@ -17,6 +16,7 @@ from pli_experiments.config.packaged import CONF, groups
 from pli_experiments.config.published import Paper, Published
 from pli_experiments.config.schema import Simulation
 from pli_experiments.config.sweep import expand
+from pli_experiments.diagnostics.configuring import FAULTY_PAPER
 from pli_experiments.errors import InputError, suggestion
 from pli_experiments.validation.conversion import checked, plain
 
@@ -47,7 +47,7 @@ def paper_of(experiment: str, configs: Composer | None = None) -> str | None:
     """Name the paper that lists this experiment. The package's own come first."""
     root, packaged = configs.root if configs else CONF, groups()["paper"]
     for fault in configs.faults("paper") if configs else ():
-        warnings.warn(f"a paper is left out: {fault}", stacklevel=2)
+        FAULTY_PAPER.warn(f"a paper is left out: {fault}")
     for name in sorted(groups(root)["paper"], key=lambda name: name not in packaged):
         if experiment in (_content(root, name).get("experiments") or ()):
             return name

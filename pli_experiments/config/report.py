@@ -62,6 +62,11 @@ class Traits(NamedTuple):
     is_filled: bool = False  # its marks are areas side by side, so its settings are categories
 
     @property
+    def draws_lines(self) -> bool:
+        """Say whether it joins its means with lines."""
+        return self.marks == "mean" and self.may_join
+
+    @property
     def may_join(self) -> bool:
         """Say whether both of its axes may be metrics."""
         return "along" in self.keys

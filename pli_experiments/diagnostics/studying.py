@@ -121,3 +121,16 @@ MISSING_RESULT = Diagnostic(
         "failed method is in `results/*.error`."
     ),
 )
+SLURM_SILENT = Diagnostic(
+    "slurm-silent",
+    meaning="Slurm's controller does not answer. The jobs in its queue are not affected.",
+    remedy=(
+        "Wait, since the command keeps asking. If it has ended, run it again to wait for the jobs, "
+        "or cancel them with `scancel`."
+    ),
+)
+SLURM_REFUSED = Diagnostic(
+    "slurm-refused",
+    meaning="Slurm has refused some further jobs, although it took the earlier ones.",
+    remedy="They are offered again. If that goes on, mend the cause that the message gives.",
+)

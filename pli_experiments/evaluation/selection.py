@@ -1,6 +1,5 @@
 """Define rules that choose one of a method's iterates."""
 
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -9,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from pli_experiments.arrays import Floats, Mask
+from pli_experiments.diagnostics.studying import BEST_IS_FIRST, BEST_IS_LAST, NO_PEAK
 from pli_experiments.evaluation.iterations import iterates_of
 from pli_experiments.evaluation.metrics import salr
 from pli_experiments.reconstruction.cross_validation import hold_out_fifth
@@ -130,16 +130,15 @@ class _Search:
                 break
         if best == len(trace) > 1:
             message = f"the best iteration is the last one, {best}; a later one may be better"
-            warnings.warn(message, stacklevel=2)
+            BEST_IS_LAST.warn(message)
         if best == 1 < len(trace):
             message = "the best iteration is the first, so the image mostly shows the start value"
-            warnings.warn(message, stacklevel=2)
+            BEST_IS_FIRST.warn(message)
         if is_at_guard(trace, best, self.first_iteration):
-            warnings.warn(
+            NO_PEAK.warn(
                 "the stopping rule's score has no peak after its minimum iteration. The minimum is "
                 f"used instead (selection.first_iteration={best}), and the image may be far from "
-                "the best; compare with selection=fixed",
-                stacklevel=2,
+                "the best; compare with selection=fixed"
             )
         return Choice(chosen, best, np.array(trace))
 

@@ -9,8 +9,8 @@ from pli_experiments.validation.fields import Added, Interval, NonNegative, Posi
 
 _LONGEST_NS = 2000
 NEAREST_WARNING = (
-    "taking only the nearest prompt gamma thins out long delays and heaps the randoms around "
-    "τ = 0, which no fit allows for, so lifetimes and intensities are biased"
+    "taking only the nearest prompt gamma thins out long delays and heaps the random prompt "
+    "gammas around τ = 0, which no fit allows for, so lifetimes and intensities are biased"
 )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from pli_experiments import clock
 from pli_experiments.arrays import Floats, Integers, Mask
+from pli_experiments.diagnostics import Coded
 from pli_experiments.model.delays.bins import bins_of, graded_edges_ns
 from pli_experiments.model.delays.lifetime import DelayDensity
 from pli_experiments.model.delays.ticks import Ticks, even_edges
@@ -88,7 +89,7 @@ class Problem:
     threads: int = 1
     background: Background | None = None
     guides: Mapping[str, Floats] = field(default_factory=dict)
-    doubts: tuple[str, ...] = ()
+    doubts: tuple[Coded, ...] = ()
     _likelihoods: dict[tuple[bool, bool], RateLikelihood] = field(default_factory=dict, init=False)
     # For a method to keep what another rule of selection would have it compute again.
     memory: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)

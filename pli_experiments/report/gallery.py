@@ -22,7 +22,7 @@ SCALES = {  # the title and the colours of each image
     "rate_per_ns": ("Rate (1/ns)", "viridis"),
     "activity": ("Activity (relative)", "gray"),
     "ops_intensity": ("o-Ps intensity", "cividis"),
-    "randoms_share": ("Share of randoms in the window", "magma"),
+    "randoms_share": ("Random prompt gammas (fraction)", "magma"),
     "lifetime_sd_ns": ("Bootstrap SD of the lifetime (ns)", "magma"),
     "attenuation_per_mm": ("Attenuation (1/mm)", "gray"),
 }

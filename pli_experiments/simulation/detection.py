@@ -123,16 +123,27 @@ def simulate(
 ) -> AnyEvents | Lines:
     """Simulate one scan. The same seed and replicate always give the same events.
 
-    Singles are paired, and come back as lines.
+    Parameters
+    ----------
+    phantom : Phantom
+        The activity, in any unit, and the o-Ps rate in 1/ns. It must fit into the scanner.
+    scanner : Scanner or Crystals
+        A ring, or the crystals of any other scanner.
+    acquisition : Acquisition
+        The number of events or else the dose, the populations and the random prompt gammas.
+    seed : int
+        The seed of the study.
+    replicate : int
+        The number of this scan among the independent scans of one seed.
+    threads : int
+        The number of threads, which changes only the speed.
+    tally : collections.Counter or None
+        If given, the number of triples of each origin is added to it.
 
-    Args:
-        phantom: The activity, in any unit, and the o-Ps rate in 1/ns; inside the ring.
-        scanner: A ring, or the crystals of any other scanner.
-        acquisition: The number of events or else the dose, the populations and the randoms.
-        seed: Of the study.
-        replicate: Numbers the independent scans of one seed.
-        threads: Changes the speed alone.
-        tally: Is given the number of triples of each of the `ORIGINS`.
+    Returns
+    -------
+    RingEvents or CrystalEvents or Lines
+        The triples, with their delays in ns. Singles are paired, and come back as lines.
     """
     (phantom := phantom.fine).check_inside(scanner)
     stream = np.random.SeedSequence(seed, spawn_key=(replicate,))

@@ -181,7 +181,7 @@ def joined_along(display: FigureConfig | TableConfig, rows: Rows) -> tuple[str, 
         return None
     if display.y not in rows.measures:
         return None
-    if display.x == "iteration" and "iteration" in rows.settings and display.kind == "line":
+    if display.x == "iteration" and "iteration" in rows.settings and display.traits.draws_lines:
         return ("iteration",)
     if display.x not in rows.measures or str(display.x).startswith("true_"):
         return None
@@ -195,7 +195,7 @@ def joined_along(display: FigureConfig | TableConfig, rows: Rows) -> tuple[str, 
     counts = {c: rows.frame[c].nunique() for c in rows.unassigned([*placed, *rows.of_design])}
     numbers = [c for c in sorted(counts, key=lambda c: -counts[c]) if _is_swept_number(rows, c)]
     if not numbers:
-        return () if display.kind == "line" else None
+        return () if display.traits.draws_lines else None
     if not is_of_method(numbers[0]):
         return (numbers[0],)
     by_method: dict[str, str] = {}

@@ -9,12 +9,12 @@ import os
 import platform
 import shutil
 import time
-import warnings
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 
+from pli_experiments.diagnostics.configuring import NO_LOCKS
 from pli_experiments.errors import InputError
 from pli_experiments.files.atomic import DRAFT
 
@@ -79,10 +79,9 @@ def _acquired(lock: Path, refusal: str) -> tuple[int, bool]:
             holder = os.pread(descriptor, 200, 0).decode(errors="replace")
             time.sleep(_PAUSE_S)
         except OSError:
-            warnings.warn(
+            NO_LOCKS.warn(
                 f"the file system of {lock.parent} has no locks, so make sure yourself that no "
-                "other command writes there at the same time",
-                stacklevel=2,
+                "other command writes there at the same time"
             )
             return descriptor, False
         else:

@@ -214,8 +214,7 @@ def _result(task: Task, key: str, whole: AnyScan, problem_for: Callable[..., Pro
         else:
             arrays, facts = _reconstructed(task, key, problem)
         is_checked = recipe.checks and recipe.method is not None
-        doubts = all_doubts(problem, whole, arrays, facts) if is_checked else problem.doubts
-        warn_of(doubts)  # type: ignore[arg-type]
+        warn_of(all_doubts(problem, whole, arrays, facts) if is_checked else problem.doubts)
     facts["warnings"] = sorted({str(warning.message) for warning in caught})
     facts["seconds"] = round(time.perf_counter() - started, 3)
     # A method with random numbers of its own gives other images when it is computed again.

@@ -21,7 +21,8 @@ def simulated():
 def test_the_import_loads_no_library():
     code = "import sys; a = {*sys.modules}; import pli_experiments; print(*{*sys.modules} - a)"
     loaded = run_process(sys.executable, "-c", code).stdout.split()
-    assert [m for m in loaded if m.split(".")[0] not in sys.stdlib_module_names] == [api.__name__]
+    others = {name for name in loaded if name.split(".")[0] not in sys.stdlib_module_names}
+    assert others == {api.__name__, f"{api.__name__}.moved"}
     assert all(getattr(api, name).__doc__ for name in api.__all__)
 
 

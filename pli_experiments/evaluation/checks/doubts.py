@@ -34,7 +34,7 @@ def doubts_before(problem: Problem, whole: AnyScan | None = None) -> Iterator[Co
         )
         return
     yield from geometry_doubts(whole or problem.scan, may_be_longer=problem.background is not None)
-    yield from problem.doubts  # type: ignore[misc]
+    yield from problem.doubts
     yield from delay_doubts(problem)
 
 

@@ -1,12 +1,12 @@
 """Maximise a penalised likelihood that lets the lifetime jump where the activity does."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from pli_experiments.arrays import Floats
+from pli_experiments.diagnostics.configuring import IDLE_KEY
 from pli_experiments.reconstruction.methods.helpers.sharp_activity import sharp_activity
 from pli_experiments.reconstruction.methods.penalized import Penalized
 from pli_experiments.reconstruction.problem import Iterate, Problem
@@ -54,8 +54,7 @@ class Guided(Penalized):
             sharp, strength = sharp_activity(problem, self.edge, self.folds, self.activity_strength)
             problem, tuned = problem.with_activity(sharp), {"activity_strength": strength}
         elif self.activity_strength:
-            message = "activity_strength has no effect, because the activity is known"
-            warnings.warn(message, stacklevel=2)
+            IDLE_KEY.warn("activity_strength has no effect, because the activity is known")
         for iterate in super().iterates(problem):
             yield replace(iterate, tuned={**iterate.tuned, **tuned})
 

@@ -1,6 +1,5 @@
 """Estimate the o-Ps lifetime, the o-Ps intensity and the randoms of every pixel together."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import field, replace
 from typing import ClassVar
@@ -9,6 +8,7 @@ import numpy as np
 
 from pli_experiments import progress
 from pli_experiments.arrays import Floats
+from pli_experiments.diagnostics.reconstructing import NOT_CONVERGED
 from pli_experiments.reconstruction.joint.image_fit import ImageFit
 from pli_experiments.reconstruction.joint.strengths import Folds
 from pli_experiments.reconstruction.penalties.choice import PenaltyChoice
@@ -87,7 +87,9 @@ class Joint:
         """Take the fit to all events to its end, and return it with all that was `tuned`."""
         progress.note("fitting the images to all events")
         if not fit.converge(strengths, self.tolerance):
-            warnings.warn("the joint fit had not converged; raise its strengths", stacklevel=2)
+            NOT_CONVERGED.warn(
+                "the joint fit had not converged; raise its regularisation strengths"
+            )
         names = (_STRENGTHS[column] for column in fit.imaged)
         iterate = tissue.iterate(
             fit.parameters, dict(zip(names, strengths.tolist(), strict=True)) | tuned

@@ -38,6 +38,20 @@ class RingScan(TofScan):
         """Sort the events that the scanner recorded, for an image on the grid.
 
         Neither the order of the events nor that of an event's two detectors matters.
+
+        Parameters
+        ----------
+        events : RingEvents
+            Each event's two detectors, its TOF bin, and its delay in ns.
+        scanner : Scanner
+            The ring that recorded them.
+        grid : Grid
+            The 2D grid of the images.
+
+        Returns
+        -------
+        RingScan
+            What a `Problem` takes as its ``scan``.
         """
         if not len(events):
             raise InputError("there are no events to reconstruct")

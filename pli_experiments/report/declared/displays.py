@@ -106,7 +106,7 @@ def _stop_notes(config: FigureConfig, data: Arrangement, metric: str, plot: obje
     stops = stops_in(data.frame, but=[metric])
     if isinstance(plot, HeatMap):
         return [stop.sign_note for stop in stops]
-    if isinstance(plot, Paths) or config.kind == "line":
+    if isinstance(plot, Paths) or config.traits.draws_lines:
         return [f"{stop.shape} marks {stop.meaning}." for stop in stops]
     is_limited = stops_in(data.frame, but=[metric, "at_guard"])
     return ["Some of these reconstructions reached the time limit."] * bool(is_limited)

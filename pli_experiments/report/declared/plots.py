@@ -91,7 +91,7 @@ class Plot:
     def _has_setting(self) -> pd.Series:
         """A line shows a method that lacks the setting of its axis as a level."""
         has_it = self.data.frame[self.data.roles["along"][0]].notna()
-        return has_it | (self.config.kind != "line" or not has_it.any())
+        return has_it | (not self.config.traits.draws_lines or not has_it.any())
 
     @cached_property
     def _has_categories(self) -> bool:
@@ -204,7 +204,7 @@ class Plot:
             return Patch(color=look["color"])
         if not self._has_setting[self._hues.cat.codes == index].any():
             return Line2D([], [], color=look["color"], linestyle="--")
-        has_line = self.config.kind == "line" and not self._has_categories
+        has_line = self.config.traits.draws_lines and not self._has_categories
         return Line2D([], [], linestyle="-" if has_line else "", **look)
 
     def _dress_metric(self, ax: Axes, is_first: bool) -> None:
@@ -236,7 +236,7 @@ class Plot:
             axis.set_ticks(range(len(names)), labels, **look)
             ax.set_xlim(ends)
             return added_in
-        if self.config.kind == "line":
+        if self.config.traits.draws_lines:
             values = np.unique(self._places.dropna())
             _value_ticks(ax, name, dict(zip(values, names, strict=True)), panel_in)
         return 0.0

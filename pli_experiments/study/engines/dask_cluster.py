@@ -18,7 +18,7 @@ _POLL_S = 0.2
 
 
 class DaskEngine:
-    """This engine runs tasks on a Dask cluster, where each takes one of a worker's threads."""
+    """Run tasks on a Dask cluster, where each takes one of a worker's threads."""
 
     def __init__(self, address: str) -> None:
         distributed = optional("distributed", "dask")

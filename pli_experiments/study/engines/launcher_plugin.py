@@ -14,7 +14,7 @@ from pli_experiments.study.tracker import Tracker
 
 
 class PluginEngine:
-    """This engine hands tasks to a launcher plug-in.
+    """Hand tasks to a launcher plug-in.
 
     The jobs are already composed and checked, so Hydra only gets the numbers of the tasks.
     """

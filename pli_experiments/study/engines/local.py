@@ -18,7 +18,7 @@ def local_workers(cores: int, needed_bytes: float) -> int:
 
 
 class LocalEngine:
-    """This engine has one process per task. Cores that this leaves idle become threads.
+    """Give each task a process. Cores that this leaves idle become threads.
 
     With one core the work stays in this process, where a debugger can follow it, unless it is
     `always_apart`.

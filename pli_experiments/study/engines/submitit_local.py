@@ -24,7 +24,7 @@ _POLL_S = 0.25
 
 
 class SubmititEngine:
-    """This engine starts jobs on this machine, which share its `cores`."""
+    """Start jobs on this machine, which share its `cores`."""
 
     def __init__(self, parameters: Mapping[str, Any], cores: int) -> None:
         self._parameters, self._cores = dict(parameters), cores

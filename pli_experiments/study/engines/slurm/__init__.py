@@ -1,1 +1,1 @@
-"""This package runs tasks on a Slurm cluster, with the settings of Hydra's submitit launcher."""
+"""Run tasks on a Slurm cluster, with the settings of Hydra's submitit launcher."""

@@ -60,7 +60,7 @@ class Row(NamedTuple):
 
 
 class Slurm:
-    """These are the commands of one `cluster`. They wait less long once the run `is_stopping`."""
+    """The commands of one `cluster`. They wait less long once the run `is_stopping`."""
 
     def __init__(self, cluster: str | None, is_stopping: Callable[[], bool]) -> None:
         if not shutil.which("sbatch"):

@@ -13,7 +13,7 @@ from pli_experiments.study.tasks import Workplace
 
 
 class EarlierJobs:
-    """This says which jobs of the queue belong to a run. It locks other folders through `held`."""
+    """The jobs of the queue that belong to a run. Other folders are locked through `held`."""
 
     def __init__(self, workplace: Workplace, held: ExitStack) -> None:
         self._workplace, self._launcher = workplace, workplace.launcher_folder.resolve()

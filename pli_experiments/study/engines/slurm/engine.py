@@ -1,10 +1,10 @@
 """Run each task as a job on a Slurm cluster."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from typing import Any
 
+from pli_experiments.diagnostics.configuring import IGNORED_HYDRA_KEY
 from pli_experiments.errors import InputError
 from pli_experiments.study.engines.signals import postponed
 from pli_experiments.study.engines.slurm.commands import Slurm
@@ -17,17 +17,16 @@ _DEFAULT_SIGNAL_DELAY_S = 120
 
 
 class SlurmEngine:
-    """This engine submits the tasks in arrays, and follows them until they have ended."""
+    """Submit the tasks in arrays, and follow them until they have ended."""
 
     def __init__(self, parameters: Mapping[str, Any]) -> None:
         self._parameters = dict(parameters)
         if parameters["array_parallelism"] < 1:
             raise InputError("hydra.launcher.array_parallelism: should be at least 1")
         if parameters["signal_delay_s"] not in (0, _DEFAULT_SIGNAL_DELAY_S):
-            warnings.warn(
+            IGNORED_HYDRA_KEY.warn(
                 "hydra.launcher.signal_delay_s has no effect: each result is stored as soon as it "
                 "is finished, so a job needs no warning and runs until its time limit",
-                stacklevel=2,
             )
         self._cluster = cluster_of(options_of(parameters))
 

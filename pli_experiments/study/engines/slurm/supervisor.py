@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from pli_experiments.console import complain, discard_closed_output, shown_path
+from pli_experiments.diagnostics.studying import SLURM_REFUSED, SLURM_SILENT
 from pli_experiments.errors import InputError
 from pli_experiments.store.results import RESULTS, Store
 from pli_experiments.study.engines.slurm import arrays, reasons
@@ -45,7 +46,7 @@ class _Job:
 
 
 class Supervisor:
-    """This sees the tasks of one run through the queue. `close` cancels what is left of them."""
+    """See the tasks of one run through the queue. `close` cancels what is left of them."""
 
     def __init__(
         self,
@@ -110,8 +111,11 @@ class Supervisor:
                 if names or self._unconfirmed:
                     numbers = " ".join(sorted(self._as_arrays(names))) or "NUMBER"
                     self._say(
-                        "warning: Slurm does not answer, so jobs may still be in its queue. The "
-                        f"same command waits for them, and `scancel {numbers}` cancels them"
+                        "warning: "
+                        + SLURM_SILENT.text(
+                            "Slurm does not answer, so jobs may still be in its queue. The "
+                            f"same command waits for them, and `scancel {numbers}` cancels them"
+                        )
                     )
                 return
             for name, job in self._jobs.items():
@@ -160,7 +164,8 @@ class Supervisor:
         elif not self._jobs and time.monotonic() - since_s > _LONGEST_SILENCE_S:
             raise RuntimeError(f"Slurm has not answered for ten minutes: {error}")
         else:
-            self._say(f"warning: Slurm does not answer ({error}); it will be asked again", "silent")
+            text = SLURM_SILENT.text(f"Slurm does not answer ({error}); it will be asked again")
+            self._say(f"warning: {text}", "silent")
             self._tracker.describe("Waiting for Slurm to answer", is_idle=False)
 
     def _count_results(self) -> None:
@@ -191,7 +196,7 @@ class Supervisor:
             self._unconfirmed.pop().remove()
             if not self._jobs:
                 raise
-            self._say(f"warning: {refusal}. They will be offered again")
+            self._say("warning: " + SLURM_REFUSED.text(f"{refusal}. They will be offered again"))
             return False
         except QueueFullError as limit:
             self._size = max(len(tasks) // 2, 1)
