@@ -81,10 +81,16 @@ def test_links_lead_somewhere(path):
 
 
 def test_make_figures_redraws_every_picture():
-    script = (ROOT / "docs/figures/redraw.py").read_text("utf-8")
-    redrawn = re.findall(r'^    \("(\w+)", ', script, re.MULTILINE)
+    script = runpy.run_path(str(ROOT / "docs/figures/redraw.py"))
+    redrawn = {f"{name}.png" for name, *_ in script["FIGURES"]}
+    redrawn |= {f"gallery/{name}/{figure}" for _, name, figure in script["GALLERY"]}
     text = "".join(file.read_text("utf-8") for file in PAGES)
-    assert set(re.findall(r"!\[[^]]*\]\([^)]*?(\w+)\.\w+\)", text)) == set(redrawn)
+    assert set(re.findall(r"!\[[^]]*\]\([^)]*?figures/([^)]+)\)", text)) == redrawn
+
+
+def test_the_gallery_has_every_experiment():
+    shown = re.findall(r"^pli run experiment=(\w+)", page("gallery.md"), re.MULTILINE)
+    assert sorted(shown) == sorted(file.stem for file in ROOT.glob("conf/experiment/*.yaml"))
 
 
 @pytest.mark.slow
