@@ -1,4 +1,4 @@
-# As paper, with the delay corrected from the measured position.
+# Like the option `paper`, with the delay corrected from the measured position.
 defaults: [paper, _self_]
 
 travel_time: measured

@@ -1,4 +1,4 @@
-# As measured, with three populations, and random prompt gammas counted at negative delays.
+# Like the option `measured`, with three populations, and random prompt gammas counted at negative delays.
 defaults: [measured, _self_]
 
 populations:

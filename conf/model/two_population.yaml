@@ -1,4 +1,4 @@
-# As paper, with 30% o-Ps and 70% direct annihilation.
+# Like the option `paper`, with 30% o-Ps and 70% direct annihilation.
 defaults: [paper, _self_]
 
 populations:

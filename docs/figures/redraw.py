@@ -53,7 +53,6 @@ FIGURES = [
 ]
 
 
-
 def pli(command: str, folder: str) -> None:
     words = [sys.executable, "-m", "pli_experiments", *shlex.split(command, comments=True)]
     subprocess.run(words, cwd=folder, check=True)

@@ -369,7 +369,7 @@ class Simulation(ImageKeys):
     phantom : PhantomConfig
         The true activity and lifetime.
     grid : GridChoice
-        The grid of the images. What you leave open is the phantom's own.
+        The grid of the images. A key that you do not give is taken from the phantom.
     scanner : Scanner
         The detectors and their timing.
     acquisition : Acquisition

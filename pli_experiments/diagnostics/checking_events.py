@@ -175,7 +175,7 @@ DELAYS_CUT = Diagnostic(
     "delays-cut",
     meaning=(
         "The events end inside the model's lifetime window, as if they were cut before they were "
-        "saved. The fit takes the missing events for a property of the decay."
+        "saved. The fit does not know that events are missing, so it is biased."
     ),
     remedy=(
         "Narrow `model.window_ns` to the range that the file holds, or have it found with "

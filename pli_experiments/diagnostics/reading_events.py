@@ -63,7 +63,7 @@ ABSURD_DELAYS = Diagnostic(
         "mark an invalid delay with such a number."
     ),
     remedy=(
-        "Check how your file marks an invalid delay. If it is by these values, nothing needs to be "
+        "Check how your file marks an invalid delay. If it uses these values, nothing needs to be "
         "done."
     ),
 )

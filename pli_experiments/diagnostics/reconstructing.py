@@ -54,7 +54,7 @@ HISTOGRAM_MISFIT = Diagnostic(
         "the delays is wrong."
     ),
     remedy=(
-        "Have the stated parts of the model found, as the message says. If all of them were found "
+        "Set the keys that the message names to `auto`. If all of them were `auto` "
         "already, check the pairing and the detectors' timing."
     ),
 )

@@ -51,7 +51,10 @@ BEST_IS_FIRST = Diagnostic(
         "The stopping rule chose the first iteration, whose image is still close to the start "
         "value."
     ),
-    remedy="Look at the image before you trust its metrics. Compare with `selection=fixed`.",
+    remedy=(
+        "If the image is almost flat, its metrics say little about the method. Give more events, "
+        "or stop later, as with `selection=fixed selection.iteration=10`."
+    ),
 )
 NO_PEAK = Diagnostic(
     "no-peak",
@@ -68,7 +71,7 @@ TIME_LIMIT = Diagnostic(
     "time-limit",
     meaning=(
         "The method reached `time_limit_s`. Its result is the best iterate up to then, or its "
-        "first image if that came later."
+        "first image if it had made none by then."
     ),
     remedy="Raise `time_limit_s`, unless you want to compare the methods at equal time.",
 )

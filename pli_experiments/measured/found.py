@@ -35,8 +35,8 @@ def _of_populations(_: Problem, refined: FitModel) -> str:
 
 
 def _of_randoms(_: Problem, refined: FitModel) -> str:
-    level = f"Randoms were found, {refined.randoms_per_ns:.2g} per true event and ns."
-    return level if refined.has_randoms else "No randoms were found."
+    level = f"Random prompt gammas were found, {refined.randoms_per_ns:.2g} per true event and ns."
+    return level if refined.has_randoms else "No random prompt gammas were found."
 
 
 def _of_offset(problem: Problem, refined: FitModel) -> str:

@@ -107,9 +107,9 @@ class Problem:
         Returns
         -------
         pandas.DataFrame
-            One row per event. A ring has ``detector1``, ``detector2`` and ``tof_bin``; any other
-            scanner ``x1_mm`` to ``z2_mm`` and ``tof_ps``; points ``x_mm``, ``y_mm`` and, in a
-            volume, ``z_mm``. All have ``tau_ns``, the delay less the timing offset, and ``row``,
+            One row per event. A ring has ``detector1``, ``detector2`` and ``tof_bin``. Any other
+            scanner has ``x1_mm`` to ``z2_mm``, and ``tof_ps``. Points have ``x_mm``, ``y_mm`` and
+            perhaps ``z_mm``. All have ``tau_ns``, the delay less the timing offset, and ``row``,
             the event's row of the system matrix.
         """
         import pandas as pd  # slow to import, and no packaged method needs it
@@ -404,7 +404,7 @@ class Iterate:
         The method that did the work, if this one handed it on. `tuned` then holds the settings of
         that method.
     seconds : float or None, in s
-        The method's own time so far. Only a method that works on while its iterates are scored
+        The method's own time so far. Only a method that keeps running while its iterates are scored
         needs to state it.
     """
 

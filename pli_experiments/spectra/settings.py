@@ -31,9 +31,9 @@ class SpectrumSettings:
     components : int
         The number of exponential components of the sample, from 1 to 8.
     lifetimes_ns : tuple of (float or None) or None, in ns
-        Fixes lifetimes, with one entry for each component. None leaves a lifetime free.
+        Lifetimes that are held fixed, one for each component. None leaves a lifetime free.
     intensities : tuple of (float or None) or None
-        Fixes intensities, with one entry for each component. They are fractions of the sample's
+        Intensities that are held fixed, one for each component. They are fractions of the sample's
         counts, and sum to 1 with the free ones.
     fwhm_ns : tuple of (float or None) or None, in ns
         Fixes the FWHM of each Gaussian of the timing resolution.

@@ -38,8 +38,8 @@ class JointGuided(Joint):
         Whether to allow the jumps. With None, held-out events decide. False gives the image of
         ``joint``.
     threshold : float, in standard errors
-        The least difference between two segments that gives a jump. It is raised if only a few of
-        many segments differ.
+        The least difference between two segments that gives a jump. The method raises it by
+        itself if only a few of many segments differ.
     """
 
     guidance: bool | None = None

@@ -53,7 +53,7 @@ class SimpleMoment(FromEmImages):
         (G3 − (a + b)·G2 + ab·G1) / (G2 − (a + b)·G1 + ab).
 
     The random prompt gammas are taken from an image of the early delays. Late delays add much
-    noise, so they are cut off. The same formula on a spectrum with the same cut corrects for that.
+    noise, so they are cut off. The result is corrected for that cut.
 
     Parameters
     ----------

@@ -69,7 +69,7 @@ class RelativeDifferencePenalty(Penalty):
     """The relative difference prior of Nuyts et al. (2002), which gives smooth images.
 
     The potential is (a − b)² / (a + b + γ·|a − b|). For the lifetime, a and b are the two voxels'
-    lifetimes over the image's geometric mean.
+    lifetimes, divided by the image's geometric mean.
 
     Parameters
     ----------

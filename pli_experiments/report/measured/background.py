@@ -20,8 +20,8 @@ def background_section(folder: Path, command: str) -> Section:
     tables = [read_csv(folder / f"background_{name}.csv") for name in ("profile", "delays")]
     if tables[1]["counts"].any():  # without events in the air, there is nothing to compare with
         caption = (
-            "The events' TOF points along x through the body, and their delays in the air beside "
-            "it. Outside the body the estimate should meet the events."
+            "Where the events lie along x, and the delays of those in the air beside the "
+            "body. Outside the body the estimate should meet the events."
         )
         section.figure("background", caption, partial(_figure, *tables))
     return section

@@ -16,17 +16,17 @@ def add_kept_contrast(section: Section, rows: list[dict[str, Any]]) -> list[str]
     kept = pd.DataFrame(rows).pivot(index="diameter_mm", columns="uptake", values="kept")
     names = {n: "In even activity" if n == 1 else f"At {n} times the activity" for n in kept}
     sizes = [
-        f"from {own.index[own >= _VISIBLE][0]} mm"
+        f"from a diameter of {own.index[own >= _VISIBLE][0]} mm on"
         if (own >= _VISIBLE).any()
-        else f"at no size up to {own.index[-1]} mm"
+        else f"only if it is larger than {own.index[-1]} mm"
         for _, own in kept.items()
     ]
     finding = (
-        f"A lesion whose lifetime is a quarter shorter keeps half its contrast in this image "
-        f"{sizes[0]} in even activity, and {sizes[-1]} if it is hot. A flat image does not rule "
-        "out a smaller one; give it a region to measure it."
+        "This image can hide a small lesion. One with a 25% shorter lifetime keeps half of its "
+        f"contrast {sizes[0]}. If it is also hot, it does so {sizes[-1]}. To measure a smaller "
+        "lesion, give it a region."
     )
-    table = kept.map(lambda share: f"{round(share, 1):.0%}").rename(columns=names)
+    table = kept.map(lambda share: f"{5 * int(20 * share)}%").rename(columns=names)
     caption = "The contrast that such a lesion would keep at these counts and strengths, roughly."
     section.text(finding)
     section.table(

@@ -49,19 +49,22 @@ def reconstruction_report(folder: Path) -> Report:
         if manifest.get("is_iterative", manifest["iteration"] > 1)
         else {}
     )
-    settings = "".join(
-        f", {name} {value:.3g}" for name, value in (chosen | manifest["tuned"]).items()
-    )
-    method = f"The method is {manifest['method']}{settings}."
+    tuned = chosen | manifest["tuned"]
+    is_guided = tuned.pop("guidance", None)
+    settings = ", ".join(f"{name}={value:.3g}" for name, value in tuned.items())
+    method = f"The method is {manifest['method']}" + (f", with {settings}." if tuned else ".")
+    if is_guided is not None:
+        method += f" The edges of other images were {'' if is_guided else 'not '}used."
     caption = f"{method} White is outside the object."
     side_mm = manifest.get("tile_mm")
     if side_mm:
-        layers[:1] = with_tiles(layers[0], stored, read_overlays(folder)["local_error"])
-        caption += f" {fading_note(side_mm)}"
+        local_error = read_overlays(folder)["local_error"]
+        layers[:1] = with_tiles(layers[0], stored, local_error)
+        caption += f" {fading_note(side_mm, local_error)}"
     if grid.is_volume:
         add_volumes(section, "images", caption, grid, layers, under=_under(folder, layers))
         if side_mm:
-            caption = "The middle slices of the lifetime image and of its tiles alone."
+            caption = "A shorter figure, with only the lifetime image and the tiles."
             section.figure("tiles", caption, partial(views_figure, grid, layers[:3]), folded=True)
     else:
         caption += " An arrow marks pixels beyond a scale."

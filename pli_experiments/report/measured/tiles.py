@@ -17,7 +17,7 @@ from pli_experiments.report.page import Section
 _KNOWN, _UNKNOWN = 0.07, 0.15  # relative errors, between which a colour fades
 _FAINTEST = 0.12
 _RISK = 0.05  # of naming any tile as different in a uniform object
-_NAMED = 3
+_NAMED = 4
 
 
 def with_tiles(lifetime: Layer, images: Mapping[str, Floats], local_error: Floats) -> list[Layer]:
@@ -42,11 +42,14 @@ def with_tiles(lifetime: Layer, images: Mapping[str, Floats], local_error: Float
     ]
 
 
-def fading_note(side_mm: float) -> str:
-    """Say what the grey of a faded image means."""
+def fading_note(side_mm: float, local_error: Floats) -> str:
+    """Say what the tiles are, and what the grey of a faded image means."""
+    grey = np.mean(local_error[np.isfinite(local_error)] > _UNKNOWN)
     return (
-        f"Grey means that the lifetime is not known there. The colour starts to fade where a tile "
-        f"of {side_mm:g} mm has a standard error of {_KNOWN:.0%}, and is gone at {_UNKNOWN:.0%}."
+        f"Each tile of {side_mm:g} mm has an unsmoothed mean lifetime and a standard error. "
+        "Grey means that the lifetime is not known there. The colour starts to fade where "
+        f"such an error is {_KNOWN:.0%} of the lifetime, and is gone at {_UNKNOWN:.0%}. It is gone "
+        f"in {grey:.0%} of this object."
     )
 
 
@@ -60,8 +63,9 @@ def add_tiles(section: Section, tiles: pd.DataFrame, side_mm: float) -> list[str
     section.points(findings)
     caption = (
         "Each tile's mean lifetime with its 95% interval, fitted without a penalty. The cross is "
-        "the mean of the lifetime image in that tile. One interval in twenty misses the truth by "
-        "chance. tiles.csv has these numbers, and the place of each tile."
+        "the mean of the lifetime image in that tile. If the two disagree, trust the tile, because "
+        "the image is drawn toward its mean. The dashed line is the mean of all tiles. One "
+        "interval in twenty misses the truth by chance. tiles.csv has the place of each tile."
     )
     section.figure("tile_intervals", caption, partial(_intervals_figure, tiles))
     return findings
@@ -73,8 +77,8 @@ def _precision(tiles: pd.DataFrame, side_mm: float) -> str:
         mean = f"{tiles['lifetime_ns'].iloc[0]:.3f} ± {errors_ns.iloc[0]:.2g} ns"
         return f"One tile of {side_mm:g} mm holds the whole object. Its mean lifetime is {mean}."
     text = (
-        f"The object was divided into {len(tiles)} tiles of {side_mm:g} mm. A tile's mean lifetime "
-        f"has a standard error of {errors_ns.median():.2g} ns in the median."
+        f"The object was divided into {len(tiles)} tiles of {side_mm:g} mm. A typical tile's mean "
+        f"lifetime has a standard error of ± {errors_ns.median():.2g} ns."
     )
     unknown = int((errors_ns > _UNKNOWN * tiles["lifetime_ns"]).sum())
     if unknown:
@@ -82,12 +86,17 @@ def _precision(tiles: pd.DataFrame, side_mm: float) -> str:
     return text
 
 
+def _mean_ns(tiles: pd.DataFrame) -> float:
+    weights = (tiles["lifetime_ns"] / tiles["standard_error_ns"]) ** 2
+    return float(np.exp(np.average(np.log(tiles["lifetime_ns"]), weights=weights)))
+
+
 def _differences(tiles: pd.DataFrame) -> list[str]:
     """Compare each tile with the weighted mean of all, at Bonferroni's level."""
     if len(tiles) == 1:
         return []
     logs, errors = np.log(tiles["lifetime_ns"]), tiles["standard_error_ns"] / tiles["lifetime_ns"]
-    mean = np.average(logs, weights=errors**-2)
+    mean = np.log(_mean_ns(tiles))
     apart = (logs - mean).abs() / errors
     clear = apart[apart > -ndtri(_RISK / 2 / len(tiles))].sort_values(ascending=False)
     whole = f"the object's mean of {np.exp(mean):.2f} ns"
@@ -111,6 +120,7 @@ def _intervals_figure(tiles: pd.DataFrame) -> Figure:
     reach_ns = [lifetime_ns - tiles["low_ns"], tiles["high_ns"] - lifetime_ns]
     ax.errorbar(numbers, lifetime_ns, reach_ns, fmt=".", color="0.3", elinewidth=0.6, label="Tile")
     ax.plot(numbers, tiles["image_lifetime_ns"], "x", color=style.ACCENT, mew=0.7, label="Image")
+    ax.axhline(_mean_ns(tiles), color="0.5", linestyle="--", linewidth=0.6)
     ax.set(xlabel="Number of the tile", ylabel="Mean lifetime (ns)")
     ax.set_ylim(top=min(ax.get_ylim()[1], 1.5 * max(lifetime_ns.max(), lifetime_ns.median() * 1.5)))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
