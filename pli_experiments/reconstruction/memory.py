@@ -11,6 +11,7 @@ _EVENT_BYTES = 110
 _ENTRY_BYTES = 44  # in the matrix, and in the likelihoods of all events and of two folds
 LINE_BYTES = 70  # while events are sorted; about 45 stay
 _PIXEL_BYTES = 1200
+_SAMPLED_BYTES, _SAMPLED_EVENTS = 800, 12  # for each voxel, if it has so many events
 
 
 def image_bytes(grid: Grid) -> float:
@@ -23,7 +24,8 @@ def needed_bytes(
 ) -> float:
     """Estimate the memory on the high side. Without `rows`, activity is taken to fill the grid."""
     if isinstance(scanner, Crystals):
-        return image_bytes(grid) + events * LINE_BYTES
+        sampled = _SAMPLED_BYTES * min(grid.size, events / _SAMPLED_EVENTS)
+        return image_bytes(grid) + events * LINE_BYTES + sampled
     side_mm = min(2 * max(grid.half_size_mm), scanner.diameter_mm)
     reach_mm = 2 * TOF_REACH_SIGMAS * scanner.tof_sigma_mm + scanner.bin_mm
     pairs = scanner.detectors**2 / math.pi * math.asin(side_mm / scanner.diameter_mm)
