@@ -174,3 +174,14 @@ def test_a_texture_gets_no_edges_and_an_organ_in_it_keeps_its_own(seed):
     labels, is_organ = along_true_edges(pieces, guides, support), phantom.regions["organ"][support]
     assert pieces.max() > labels.max() == 1
     assert np.mean((labels == np.median(labels[is_organ])) != is_organ) < 0.02
+
+
+def test_a_cold_ball_keeps_its_ragged_edge_but_not_with_an_arm_that_has_none():
+    offsets = np.indices((22, 24, 24)).T - 11.3
+    ball = (np.linalg.norm(offsets, axis=-1) < 5).T
+    counts = np.random.default_rng(0).poisson(60 * np.where(ball, 0.55, 1)).astype(float)
+    guides, support = [Guide(counts, 0.18)], np.ones(ball.shape, bool)
+    assert along_true_edges(segments_of(guides, support), guides, support).max() == 1
+    with_arm = ball.copy()
+    with_arm[10:13, 10:13, 15:] = True
+    assert along_true_edges(with_arm.ravel().astype(int), guides, support).max() == 0

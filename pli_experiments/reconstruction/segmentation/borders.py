@@ -19,7 +19,8 @@ _STANDS_OUT = 3.5  # SDs of the texture's changes
 _LEAST = 0.8  # of a guide's step; a blurred edge shows only a part of it over so few voxels
 _SMOOTHING = 1.5  # voxels, which leave the texture and remove most of the noise
 _POOLED, _LEAST_SIGMA = 300, 0.7  # events under a Gaussian, and its least useful SD in voxels
-_GAP, _MOST_GAPS = 0.25, 0.08  # of the bar, below which there is no edge, and of a border's length
+_GAP = 0.6  # of the least height of an edge; where a border is flatter, it has a gap
+_MOST_GAPS = 0.08  # of a border's length
 _QUANTILE = 0.3  # of the changes; the larger ones may lie at true edges
 
 
@@ -33,7 +34,8 @@ def along_true_edges(labels: Integers, guides: Sequence[Guide], support: Mask) -
         max(_LEAST * g.step, _STANDS_OUT * _texture_sd(s))
         for g, s in zip(guides, smooth, strict=True)
     ]
-    sums = _across_the_borders(image, *(np.stack(each, axis=-1) / bars for each in (logs, smooth)))
+    steepest = np.max([_steepness(s) / bar for s, bar in zip(smooth, bars, strict=True)], axis=0)
+    sums = _across_the_borders(image, np.stack(logs, axis=-1) / bars, steepest < _GAP)
     merged = np.arange(len(sums))
     while (touching := np.argwhere(np.triu(sums[..., -1]))).size:
         own = sums[*touching.T]
@@ -71,6 +73,13 @@ def _smoothed(values: Floats, support: Mask) -> Floats:
     return np.where(support, total / weight.clip(min=1e-9), np.nan)
 
 
+def _steepness(smooth: Floats) -> Floats:
+    """Return the change over `_ACROSS` voxels, in the direction in which it is largest."""
+    axes = [axis for axis, side in enumerate(smooth.shape) if side > 1]
+    squares = sum(np.nan_to_num(np.gradient(smooth, axis=axis)) ** 2 for axis in axes)
+    return _ACROSS * np.sqrt(squares + np.zeros(smooth.shape))
+
+
 def _texture_sd(smooth: Floats) -> float:
     """Return the SD by which a guide changes over `_ACROSS` voxels, away from its edges."""
     along = (np.moveaxis(smooth, axis, 0) for axis in range(smooth.ndim))
@@ -81,18 +90,17 @@ def _texture_sd(smooth: Floats) -> float:
     return float(np.quantile(changes, _QUANTILE) / ndtri(0.5 + _QUANTILE / 2))
 
 
-def _across_the_borders(labels: Integers, sharp: Floats, smooth: Floats) -> Floats:
+def _across_the_borders(labels: Integers, guides: Floats, is_flat: Mask) -> Floats:
     """Return `[a, b, sum]` over the border from a to b, for guides in units of their bars.
 
     The sums are each guide's changes, then the pairs of voxels without an edge, and all pairs.
     """
-    sums = np.zeros((labels.max() + 1, labels.max() + 1, sharp.shape[-1] + 2))
+    sums = np.zeros((labels.max() + 1, labels.max() + 1, guides.shape[-1] + 2))
     margin = [(1, 1)] * labels.ndim
     labels = np.pad(labels, margin, constant_values=-1)
     flat = labels.ravel()
-    sharp, smooth = (
-        np.pad(each, [*margin, (0, 0)]).reshape(flat.size, -1) for each in (sharp, smooth)
-    )
+    guides = np.pad(guides, [*margin, (0, 0)]).reshape(flat.size, -1)
+    is_flat = np.pad(is_flat, margin).ravel()
     inside = np.flatnonzero(flat >= 0)
     strides = np.array(labels.strides) // labels.itemsize
     for step in np.r_[strides, -strides]:
@@ -101,7 +109,7 @@ def _across_the_borders(labels: Integers, sharp: Floats, smooth: Floats) -> Floa
         far = near + step
         before = np.where(flat[near - step] >= 0, near - step, near)
         after = np.where(flat[far + step] >= 0, far + step, far)
-        is_gap = np.abs(smooth[after] - smooth[before]).max(axis=1) < _GAP
-        values = np.c_[sharp[after] - sharp[before], is_gap, np.ones(len(near))]
+        is_gap = is_flat[near] & is_flat[far]
+        values = np.c_[guides[after] - guides[before], is_gap, np.ones(len(near))]
         np.add.at(sums, (flat[near], flat[far]), values)
     return sums
