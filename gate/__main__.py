@@ -6,7 +6,7 @@ from pathlib import Path
 from gate import chunks
 from gate.install import installed_python
 
-DECAYS = 2e7  # which take about an hour on two cores
+DECAYS = 2e7  # which two cores simulate and compare within an hour
 
 
 def main() -> None:
