@@ -19,7 +19,8 @@ def rows() -> Iterator[Row]:
     with TemporaryDirectory() as folder, both_versions() as checkouts:
         for name, duration_s in {"short": 8, "scan": 56}.items():
             keys = f"acquisition.duration_s={duration_s} truth=true output={name}.npz"
-            measure(folder, f"simulate experiment=torso {keys}")
+            # Both versions read the files of the older one.
+            measure(folder, f"simulate experiment=torso {keys}", checkout=checkouts["then"])
         for checkout in checkouts.values():  # compiles
             measure(folder, _RECONSTRUCT.format("short"), checkout=checkout)
         rounds = [

@@ -59,6 +59,8 @@ def test_a_dataframe_and_arrays_give_what_their_files_give(pli, simulated):
     assert memory.grid == simulated.phantom.grid
     assert [ax.get_title() for ax in memory.plot().axes] == [
         "o-Ps lifetime (ns)",
+        "Lifetime of the tiles (ns)",
+        "Error of the tiles (ns)",
         "Activity (relative)",
     ]
     assert simulated.plot().axes

@@ -33,7 +33,8 @@ def jobs(*words, folders=()):
     ],
 )
 def test_every_option_composes_into_work(choice):
-    volumes = ("nema", "brain", "inserts", "line", "samples", "scatter", "torso", "nema_body")
+    volumes = ("nema", "brain", "inserts", "line", "samples", "scatter", "nema_body")
+    volumes += ("torso", "torso_textured")
     volumes += ("lesions", "random_organs", "random_mismatched", "tubes")
     scanners = ("quadra", "pennpet", "neuroexplorer")
     is_3d = choice.startswith("isotope") or choice.partition("=")[2] in volumes + scanners
