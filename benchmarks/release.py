@@ -1,16 +1,17 @@
 """`pli paper` beside the last release, which comes from git. The two take turns."""
 
 import io
+import math
 import subprocess
 import tarfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
 from benchmarks.common import Row
-from benchmarks.processes import measure
+from benchmarks.processes import Cost, measure
 
 RELEASE = "126d162"
 _ROOT = Path(__file__).resolve().parents[1]
@@ -40,8 +41,17 @@ def rows() -> Iterator[Row]:
                 ]
                 for number in range(_ROUNDS)
             ]
-            for name, costs in zip(("now", RELEASE), zip(*rounds, strict=True), strict=True):
-                seconds, peak_mb = map(median, zip(*costs, strict=True))
-                yield Row(f"pli paper, {what}: {name}", f"{seconds:.1f} s", peak_mb=peak_mb)
-            ratio = median(now.units / then.units for now, then in rounds)
-            yield Row("  the ratio", f"{ratio:.2f}", f"{target}", ratio <= target)
+            yield from compared(f"pli paper, {what}", rounds, target)
+
+
+def compared(
+    what: str, rounds: Sequence[Sequence[Cost]], target: float, most_mb: float = math.inf
+) -> Iterator[Row]:
+    """Yield the rows for some rounds, each of which timed this version and then the release."""
+    for name, costs in zip(("now", RELEASE), zip(*rounds, strict=True), strict=True):
+        seconds, peak_mb = map(median, zip(*costs, strict=True))
+        yield Row(f"{what}: {name}", f"{seconds:.1f} s", peak_mb=peak_mb)
+    ratio = median(now.units / then.units for now, then in rounds)
+    is_met = ratio <= target and all(now.peak_mb < most_mb for now, _ in rounds)
+    limit = f", under {most_mb:,.0f} MB" if math.isfinite(most_mb) else ""
+    yield Row(f"  the ratio{limit}", f"{ratio:.2f}", f"{target}", is_met)

@@ -1,12 +1,11 @@
 """A corrected torso with its regions and tiles, beside the last release, which has no tiles."""
 
 from collections.abc import Iterator
-from statistics import median
 from tempfile import TemporaryDirectory
 
 from benchmarks.common import Row
 from benchmarks.processes import measure
-from benchmarks.release import RELEASE, both_versions
+from benchmarks.release import both_versions, compared
 
 _ROUNDS = 2
 _RECONSTRUCT = (
@@ -27,9 +26,4 @@ def rows() -> Iterator[Row]:
             [measure(folder, _RECONSTRUCT.format("scan"), checkout=c) for c in checkouts.values()]
             for _ in range(_ROUNDS)
         ]
-    for name, costs in zip(("now", RELEASE), zip(*rounds, strict=True), strict=True):
-        seconds, peak_mb = map(median, zip(*costs, strict=True))
-        yield Row(f"A torso of 1.6e7 triples: {name}", f"{seconds:.1f} s", peak_mb=peak_mb)
-    ratio = median(now.units / then.units for now, then in rounds)
-    is_met = ratio <= 0.5 and all(now.peak_mb < 3000 for now, _ in rounds)
-    yield Row("  the ratio, under 3 GB", f"{ratio:.2f}", "0.5", is_met)
+    yield from compared("A torso of 1.6e7 triples", rounds, 0.5, most_mb=3000)

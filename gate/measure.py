@@ -16,6 +16,7 @@ from benchmarks.textured import true_means_ns
 from gate import copies, truth
 from gate.chunks import ACTIVITY_MBQ, DECAYS
 from pli_experiments.model.materials import WATER_PER_MM
+from pli_experiments.model.scanner import LIGHT_MM_PER_NS
 
 CONF = Path(__file__).parent / "conf"
 CRT = "scanner.crt_ps=220"  # as in scan.py
@@ -50,7 +51,8 @@ class Comparison:
     `lifetimes` has a row for each region, and `tiles` one for each tile. `ranges_mm` has the
     positron's mean range in GATE and in our simulator. `mistaken` has the fractions of the singles
     and of the triples of one decay that get another time without the branch GammaEnergy.
-    `is_modelled` marks GATE's triples that hold only the kinds of photon that our simulator has.
+    `is_modelled` marks GATE's triples that hold only the kinds of photon that our simulator has,
+    and `has_escaped` those with a positron that left the body.
     `lacking` counts GATE's false pairs that a scan by dose cannot have, by their cause.
     `warnings` are those of the reconstructions.
     """
@@ -63,6 +65,7 @@ class Comparison:
     ranges_mm: dict[str, tuple[float, float]]
     mistaken: tuple[float, float]
     is_modelled: np.ndarray
+    has_escaped: np.ndarray
     lacking: dict[str, int]
     warnings: Sequence[str] = ()
 
@@ -81,11 +84,14 @@ def compared(isotope: str, chunks: Sequence[Path], folder: Path) -> Comparison:
         gate = Side(decays, Counter(kinds) + Counter(singles=len(scan)), _tau_ns(paired.output))
         whole = [each[kinds.isin(["trues", "scattered"])] for each in singles]
         is_modelled = np.all([each["is_at_rest"] | each["is_gamma"] for each in singles], axis=0)
+        body = scan.config.phantom.shapes[0]
+        has_escaped = truth.has_escaped_positron(body.radius_mm, body.length_mm, *singles)
         lacking = _lacking(kinds, is_modelled, singles, scan.config.isotope.prompt_energy_kev)
         mistaken = _mistaken(chunks[0], isotope, whole, scratch)
 
         print(f"{isotope}: our own simulation", flush=True)
-        ours = _ours(isotope, _OURS_PER_GATES * decays, scratch, folder)
+        range_mm = scan.config.isotope.positron_range_mm
+        ours = _ours(isotope, range_mm, _OURS_PER_GATES * decays, scratch, folder)
 
         print(f"{isotope}: the regions' lifetimes", flush=True)
         lifetimes, said = _lifetimes(
@@ -103,6 +109,7 @@ def compared(isotope: str, chunks: Sequence[Path], folder: Path) -> Comparison:
         _ranges_mm(chunks[0], scan),
         mistaken,
         is_modelled,
+        has_escaped,
         lacking,
         list(dict.fromkeys([*said, *plain.warnings])),
     )
@@ -129,12 +136,14 @@ def _tau_ns(triples: Path) -> np.ndarray:
         return file["tau_ns"]
 
 
-def _ours(isotope: str, decays: float, scratch: Path, folder: Path) -> Side:
+def _ours(isotope: str, range_mm: float, decays: float, scratch: Path, folder: Path) -> Side:
     """The triples are counted in the usual scan by dose, and the rest in a stream of singles."""
     words = (
         *AS_IN_GATE,
         f"isotope={isotope}",
         f"acquisition.duration_s={decays / ACTIVITY_MBQ / 1e6}",
+        # GATE's delays include the positron's flight in water, which a calibration would remove.
+        f"acquisition.offset_ns={range_mm / LIGHT_MM_PER_NS}",
     )
     by_dose = pli.simulate(*words, "acquisition.randoms_range_ns=[-20,30]", config_dir=CONF)
     output = scratch / "ours.npz"

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,6 +30,11 @@ def validation_report(comparisons: Sequence[Comparison], command: str) -> Report
     table = pd.DataFrame(cells, columns=_HEADINGS)
     missed = [f"Missed for {r.isotope}: {r.quantity}: {r.measured}." for r in rows if not r.is_met]
     findings = [f"{len(rows) - len(missed)} of {len(rows)} targets are met.", *missed]
+    findings += [
+        f"Without the triples that our simulator cannot have, the histograms of {each.name} give "
+        f"{in_words(_test_of_the_modelled(each))}."
+        for each in comparisons
+    ]
 
     targets = Section("Targets", command)
     targets.points(findings)
@@ -58,8 +64,9 @@ def validation_report(comparisons: Sequence[Comparison], command: str) -> Report
     others = Section("Other differences")
     caption = (
         "These have no target. Our simulator has no photons from annihilation in flight or from "
-        "bremsstrahlung, and its positrons take no time to stop. In a scan by dose, no gamma "
-        "gives two singles of one triple, and a positron has at most one gamma. The last two rows "
+        "bremsstrahlung. Its positrons stop at the body's surface, where GATE's fly on through "
+        "the air and annihilate some ns later. In a scan by dose, no gamma gives two singles "
+        "of one triple, and a positron has at most one gamma. The last two rows "
         "say how often pli simulate mistakes a photon if the file lacks the branch GammaEnergy."
     )
     others.table("others", caption, _others(comparisons), folded=False)
@@ -72,6 +79,11 @@ def _amount(comparison: Comparison) -> str:
         f"For {comparison.name}, GATE simulated {comparison.gate.decays:,.0f} decays, and our "
         f"simulator {comparison.ours.decays:,.0f}."
     )
+
+
+def _test_of_the_modelled(each: Comparison) -> Any:
+    modelled = replace(each.gate, tau_ns=each.gate.tau_ns[each.is_modelled & ~each.has_escaped])
+    return shape_test(modelled.tau_counts, each.ours.tau_counts)
 
 
 def _others(comparisons: Sequence[Comparison]) -> pd.DataFrame:
@@ -91,8 +103,8 @@ def _other_cells(each: Comparison) -> Iterator[tuple[str, str]]:
         "GATE's triples with a photon of a kind that we lack",
         f"{1 - each.is_modelled.mean():.1%}",
     )
-    modelled = replace(gate, tau_ns=gate.tau_ns[each.is_modelled])
-    yield "Histogram of τ without those", in_words(shape_test(modelled.tau_counts, ours.tau_counts))
+    yield "GATE's triples with a positron that left the body", f"{each.has_escaped.mean():.1%}"
+    yield "Histogram of τ without those two kinds", in_words(_test_of_the_modelled(each))
     early = [np.count_nonzero(side.tau_ns < -_EARLY_NS) for side in (gate, ours)]
     peak = [np.count_nonzero(np.abs(side.tau_ns) < _PEAK_NS) for side in (gate, ours)]
     excess, noise = (

@@ -38,6 +38,8 @@ def singles_of(path: Path) -> pd.DataFrame:
         "is_at_rest": is_at_rest,
         "is_gamma": ~is_at_rest & (range_mm < _SAME_PLACE_MM),
         "range_mm": range_mm,
+        "born_radius_mm": np.hypot(*born_mm[:2]),
+        "born_z_mm": born_mm[2],
     }
     return pd.DataFrame(columns | dict(zip(("x_mm", "y_mm", "z_mm"), decay_mm, strict=True)))
 
@@ -68,6 +70,16 @@ def kinds_of(first: pd.DataFrame, second: pd.DataFrame, prompt: pd.DataFrame) ->
         "scattered": first["is_scattered"] | second["is_scattered"] | prompt["is_scattered"],
     }
     return pd.Series(np.select(list(rules.values()), list(rules), "trues"))
+
+
+def has_escaped_positron(radius_mm: float, length_mm: float, *singles: pd.DataFrame) -> np.ndarray:
+    """Mark the triples with a photon from a positron that left a cylindrical body of this size."""
+    escaped = [
+        each["is_at_rest"]
+        & ((each["born_radius_mm"] > radius_mm) | (abs(each["born_z_mm"]) > length_mm / 2))
+        for each in singles
+    ]
+    return np.any(escaped, axis=0)
 
 
 def shares_a_gamma(*singles: pd.DataFrame) -> np.ndarray:

@@ -97,6 +97,18 @@ NOT_CONVERGED = Diagnostic(
         "tiles, make them larger."
     ),
 )
+OFFSET_VARIES = Diagnostic(
+    "offset-varies",
+    meaning=(
+        "The timing offset differs between parts of the body. The usual cause is a lung, in which "
+        "a positron takes longer to stop. Each tile and each region then gets an offset of its "
+        "own, but the image has one offset for the whole body."
+    ),
+    remedy=(
+        "Take the lifetime of a lung from a region or from the tiles, and not from the image. If "
+        "the object has no lung, check the timing calibration of the crystals."
+    ),
+)
 REGION_OUTSIDE_OBJECT = Diagnostic(
     "region-outside-object",
     meaning=(

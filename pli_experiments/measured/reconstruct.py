@@ -17,6 +17,7 @@ from pli_experiments.diagnostics import warn_of
 from pli_experiments.diagnostics.configuring import IDLE_KEY
 from pli_experiments.errors import InputError
 from pli_experiments.evaluation.checks.doubts import doubts_after, doubts_before
+from pli_experiments.evaluation.checks.images import offset_doubts
 from pli_experiments.evaluation.checks.predicted_histogram import predicted_histogram
 from pli_experiments.evaluation.outcome import run_method
 from pli_experiments.evaluation.selection import BestSalr, is_iterative
@@ -63,11 +64,12 @@ def reconstruct_file(
         check_side(problem, wanted.tile_mm)
     arrays, facts = run_method(problem, method, inputs.rule, regions, inputs.bootstrap)
     images, local_error = _write_results(folder, problem, arrays, facts), None
+    latest_ns = 0.0
     if wanted.tiles and (shown := np.isfinite(images["lifetime_ns"])).any():
         tiles = fit_tiles(problem, shown, wanted.tile_mm)
         write_tile_table(folder, tiles, images, problem.scan.grid)
         images, local_error = images | tile_images(tiles), tiles.local_error
-        facts["tile_mm"] = tiles.side_mm
+        facts["tile_mm"], latest_ns = tiles.side_mm, tiles.latest_ns
     write_images(folder, images, problem.scan.grid)
     of_the_user = list(regions.values()), loaded.attenuation_per_mm
     write_overlays(folder, arrays["activity"], *of_the_user, local_error)
@@ -76,7 +78,9 @@ def reconstruct_file(
             partial(loaded.points.better_axes, loaded.scan.grid, regions) if loaded.points else None
         )
         activity = arrays["activity"] * problem.projector.prompt_share
-        write_regions(folder, problem, regions, activity, hint)
+        if fit := write_regions(folder, problem, regions, activity, hint):
+            latest_ns = max(latest_ns, fit.latest_ns)
+    warn_of(offset_doubts(latest_ns))
     chosen = {"method": name, "is_iterative": is_iterative(method)}
     return _for_the_manifest(inputs, loaded, problem, facts | chosen)
 

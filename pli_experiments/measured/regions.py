@@ -36,8 +36,8 @@ def write_regions(
     regions: Mapping[str, Mask],
     activity: Floats,
     advice: Callable[[], str] | None = None,
-) -> None:
-    """Fit the regions, write their tables into the folder, and warn of doubts.
+) -> RegionalFit | None:
+    """Fit the regions, write their tables into the folder, warn of doubts, and return the fit.
 
     A region without any event gets no row. `advice` says what to do if events miss regions.
     """
@@ -52,7 +52,7 @@ def write_regions(
         seen = np.bincount(pixels[pixels >= 0], minlength=support.size).reshape(support.shape) > 0
         regions = {n: r for n, r in regions.items() if n not in missed or seen[r].any()}
     if not regions:
-        return
+        return None
     fit, names = fit_regions(problem, list(regions.values())), list(regions)
     found = estimates(fit, len(names))
     randoms = fit.tissue.spectra.randoms_share(fit.parameters)[: len(names)].round(12)
@@ -70,6 +70,7 @@ def write_regions(
     write_csv(folder / "region_histograms.csv", pd.concat(histograms))
     for number, name in enumerate(names):
         warn_of(_doubts(fit, found, number, name, left_to_be_found(problem.model)))
+    return fit
 
 
 def _doubts(

@@ -34,6 +34,12 @@ def activity_support(activity: Floats, fraction: float) -> Mask:
     return support | (activity > activity[support].mean())  # the filter also removes thin parts
 
 
+def smoothed_within(values: Floats, mask: Mask, sigmas: Floats | float) -> Floats:
+    """Smooth an image by a Gaussian of these SDs in pixels, with no part for those outside."""
+    total, weight = (gaussian_filter(np.where(mask, each, 0), sigmas) for each in (values, 1.0))
+    return np.where(mask, total / weight.clip(min=1e-9), np.nan)
+
+
 def without_specks(support: Mask, decays: Floats) -> Mask:
     """Drop the islands of too few decays for a lifetime, which no penalty ties to the rest."""
     islands, _ = label(support)

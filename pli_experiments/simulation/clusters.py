@@ -134,10 +134,11 @@ class Pattern:
     def _detect(self, branch: Branch, trials: int, rng: np.random.Generator) -> Clusters:
         source, places = self._source, np.array(branch.places)
         voxels = source.voxels(trials, rng)
-        hits, paths_mm = detect_decays(source.world, source.wall, voxels, branch.photons, rng)
-        time_ns, is_gamma = paths_mm[:, places] / LIGHT_MM_PER_NS, branch.is_gamma
+        found = detect_decays(source.world, source.wall, voxels, branch.photons, rng)
+        hits, is_gamma = found.hits, branch.is_gamma
+        time_ns = found.paths_mm[:, places] / LIGHT_MM_PER_NS
         if is_gamma.any() and not is_gamma.all():  # elsewhere the time of the decay drops out
-            lifetime_ns = source.lifetimes_ns(hits[:, 3], hits[:, 4], rng)
-            time_ns += (lifetime_ns + source.acquisition.offset_ns)[:, None] * ~is_gamma
+            delay_ns = source.delays_ns(hits[:, 3], hits[:, 4], found.late_ns, rng)
+            time_ns += (delay_ns + source.acquisition.offset_ns)[:, None] * ~is_gamma
         marks = SCATTERED * (hits[:, 5:] >> places & 1) + IS_GAMMA * is_gamma
         return Clusters(hits[:, places], time_ns, marks.astype(np.int32))

@@ -16,7 +16,7 @@ from pli_experiments.model.isotope import ELECTRON_KEV
 from pli_experiments.model.scanner import LIGHT_MM_PER_NS
 from pli_experiments.simulation.source import Source
 from pli_experiments.simulation.timing import corrected_delays_ns, raw_delays_ns
-from pli_experiments.simulation.transport import Photon, Photons, detect_decays
+from pli_experiments.simulation.transport import Detected, Photon, Photons, detect_decays
 from pli_experiments.threads import in_threads
 
 _BATCH = 100_000  # events, each batch with a stream of random numbers of its own
@@ -106,32 +106,30 @@ def _travel_and_offsets_ns(
 
 def _detected(
     source: Source, photons: Photons, count: int, activity: Floats, rng: np.random.Generator
-) -> tuple[Integers, Floats]:
+) -> Detected:
     """Return this many results of `detect_decays`, in a random order."""
     active, z_mm = np.flatnonzero(activity), source.crystals.centres_mm[:, 2]
     shares, longest_mm = (
         activity.ravel()[active] / activity.sum(),
         source.crystals.declared.longest_axial_mm,
     )
-    parts: list[tuple[Integers, Floats]] = []
+    parts: list[Detected] = []
     drawn, found, decays = 0, 0, 1000 + 4 * count
     while found < count or not parts:
         voxels = np.repeat(active, rng.multinomial(decays, shares))
-        hits, paths_mm = detect_decays(source.world, source.wall, voxels, photons, rng)
+        part = detect_decays(source.world, source.wall, voxels, photons, rng)
         if math.isfinite(longest_mm):
-            is_near = np.abs(z_mm[hits[:, 0]] - z_mm[hits[:, 1]]) <= longest_mm
-            hits, paths_mm = hits[is_near], paths_mm[is_near]
-        parts.append((hits, paths_mm))
-        drawn, found = drawn + decays, found + len(hits)
+            apart_mm = np.abs(z_mm[part.hits[:, 0]] - z_mm[part.hits[:, 1]])
+            part = part.selected(apart_mm <= longest_mm)
+        parts.append(part)
+        drawn, found = drawn + decays, found + len(part)
         if drawn > 1e6 and found < _LEAST_YIELD * drawn:
             raise InputError(
                 f"phantom: the scanner detects only {found} of {drawn:,} decays; check that "
                 "the phantom lies inside it, and the unit of its attenuation"
             )
         decays = min(math.ceil(1.02 * (count - found) * drawn / (found + 1)) + 1000, _MOST_DECAYS)
-    order = rng.permutation(found)[:count]
-    hits, paths_mm = (np.concatenate(each)[order] for each in zip(*parts, strict=True))
-    return hits, paths_mm
+    return Detected.concatenate(parts).selected(rng.permutation(found)[:count])
 
 
 def _events(
@@ -140,12 +138,13 @@ def _events(
     acquisition, crystals = source.acquisition, source.crystals
     is_random = rng.random(count) < acquisition.randoms_fraction
     trues = count - int(is_random.sum())
-    hits, paths_mm = _detected(source, photons, trues, source.phantom.activity, rng)
+    found = _detected(source, photons, trues, source.phantom.activity, rng)
     if is_random.any():
-        hits, paths_mm = _with_randoms(source, photons, hits, paths_mm, is_random, rng)
-    detector, lifetime_ns = hits.T[:3], source.lifetimes_ns(hits[:, 3], hits[:, 4], rng)
+        found = _with_randoms(source, photons, found, is_random, rng)
+    hits, detector = found.hits, found.hits.T[:3]
+    lifetime_ns = source.delays_ns(hits[:, 3], hits[:, 4], found.late_ns, rng)
 
-    flight_ns = paths_mm.T / LIGHT_MM_PER_NS
+    flight_ns = found.paths_mm.T / LIGHT_MM_PER_NS
     times_ns = flight_ns + source.time_blurs_ns((3, count), rng) + source.true_offsets_ns[detector]
     tof_ns = _in_bins(crystals, times_ns[0] - times_ns[1])
     delay_ns = raw_delays_ns(acquisition, lifetime_ns, times_ns, is_random, rng)
@@ -164,21 +163,16 @@ def _events(
 def _with_randoms(
     source: Source,
     photons: Photons,
-    hits: Integers,
-    paths_mm: Floats,
+    trues: Detected,
     is_random: Mask,
     rng: np.random.Generator,
-) -> tuple[Integers, Floats]:
+) -> Detected:
     """A pair needs no prompt gamma of its own to be a random, so their share varies."""
     level, count = source.phantom.randoms_level, int(is_random.sum())
     activity = source.phantom.activity * (1 if level is None else level)
-    pairs, pair_paths_mm = _detected(
-        source, (photons[0], photons[1], Photon()), count, activity, rng
-    )
-    others, other_paths_mm = (
-        (hits, paths_mm) if len(hits) else _detected(source, photons, count, activity, rng)
-    )
+    pairs = _detected(source, (photons[0], photons[1], Photon()), count, activity, rng)
+    others = trues if len(trues) else _detected(source, photons, count, activity, rng)
     chosen = rng.integers(len(others), size=count)
-    pairs[:, 2], pair_paths_mm[:, 2] = others[chosen, 2], other_paths_mm[chosen, 2]
+    pairs.hits[:, 2], pairs.paths_mm[:, 2] = others.hits[chosen, 2], others.paths_mm[chosen, 2]
     order = np.argsort(np.argsort(is_random, kind="stable"))
-    return np.concatenate([hits, pairs])[order], np.concatenate([paths_mm, pair_paths_mm])[order]
+    return Detected.concatenate([trues, pairs]).selected(order)

@@ -150,9 +150,8 @@ def _decays_for_the_events(source: Source, stream: np.random.SeedSequence) -> fl
     acquisition, photons = source.acquisition, photons_of_a_triple(source)
     rng, drawn, found = np.random.default_rng(stream), 0, 0
     while found < 2000 and drawn < 25 * _DECAYS:
-        hits, _ = detect_decays(
-            source.world, source.wall, _voxels(source, _DECAYS, rng), photons, rng
-        )
+        voxels = _voxels(source, _DECAYS, rng)
+        hits = detect_decays(source.world, source.wall, voxels, photons, rng).hits
         apart_mm = np.ptp(source.crystals.centres_mm[hits[:, :2], 2], axis=1)
         found += int((apart_mm <= source.crystals.declared.longest_axial_mm).sum())
         drawn += _DECAYS
@@ -219,14 +218,16 @@ def _detect(
     rng: np.random.Generator,
 ) -> DetectedSingles:
     voxels = _voxels(source, count, rng)
-    crystals, measured, ends = detect_photons(source.world, source.wall, voxels, photons, rng)
+    crystals, measured, ends, late_ns = detect_photons(
+        source.world, source.wall, voxels, photons, rng
+    )
     is_gamma = np.tile([photons[0].is_gamma, photons[1].is_gamma, True], 2)
     if (counted := source.crystals.declared.readout_efficiency) < 1:
         may_count = (crystals >= 0) | (np.arange(6) < 3)  # second singles are too rare to draw all
         crystals[may_count] = np.where(
             rng.random(may_count.sum()) < counted, crystals[may_count], -1
         )
-    annihilated_ns = source.lifetimes_ns(voxels, ends, rng) + source.acquisition.offset_ns
+    annihilated_ns = source.delays_ns(voxels, ends, late_ns, rng) + source.acquisition.offset_ns
     # The decays are in the order of their voxels, so their times are dealt out at random.
     order, decay_ps = rng.permutation(count), np.sort(rng.integers(start_ps, end_ps, count))
     decay, single = np.nonzero(crystals[order] >= 0)

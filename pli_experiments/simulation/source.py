@@ -171,10 +171,15 @@ class Source:
         """Draw the voxels of this many decays, in a random order."""
         return _draw(*self._activity_table, count, rng)
 
-    def lifetimes_ns(self, origin: Integers, end: Integers, rng: np.random.Generator) -> Floats:
-        """Draw them. A positron that leaves the activity lives as it would where it started."""
+    def delays_ns(
+        self, origin: Integers, end: Integers, late_ns: Floats, rng: np.random.Generator
+    ) -> Floats:
+        """Draw the times from some decays to their annihilations, given how late each stopped.
+
+        A positron that leaves the activity lives as it would where it started.
+        """
         voxel = np.where((end >= 0) & self._support[end], end, origin)
-        return draw_lifetimes_ns(self.phantom, self.acquisition, voxel, rng)
+        return late_ns + draw_lifetimes_ns(self.phantom, self.acquisition, voxel, rng)
 
     def time_blurs_ns(self, shape: int | tuple[int, int], rng: np.random.Generator) -> Floats:
         """Draw the errors with which the crystals time some photons."""

@@ -5,6 +5,7 @@ scattering is modelled, which is all but a thousandth of what happens in tissue 
 """
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,10 @@ import numpy as np
 from pli_experiments.arrays import Floats, Integers
 from pli_experiments.compiled import bare_kernel, inlined_kernel, kernel
 from pli_experiments.model.crystal_map import CrystalMap, crystal_hit
+from pli_experiments.model.events import Columns
 from pli_experiments.model.isotope import ELECTRON_KEV
 from pli_experiments.model.materials import klein_nishina
+from pli_experiments.model.scanner import LIGHT_MM_PER_NS
 from pli_experiments.simulation.crystal_response import ENERGY_STEP, LOWEST_COS, LOWEST_POWER
 from pli_experiments.simulation.scattering import Vector, compton, isotropic
 
@@ -89,8 +92,12 @@ def _voxel(world: World, x: float, y: float, z: float) -> int:
 @inlined_kernel
 def _decay(
     world: World, is_planar: bool, voxel: int, rng: np.random.Generator
-) -> tuple[Vector, Vector]:
-    """Draw where in the voxel a decay happens, and where its positron annihilates."""
+) -> tuple[Vector, Vector, float]:
+    """Draw where in the voxel a decay happens, where its positron stops, and how late it stops.
+
+    A positron flies at nearly the speed of light. Its time in water belongs to the scanner's timing
+    offset, so it is late only by the path that it flies further than in water.
+    """
     columns, rows, first, steps = world.counts[0], world.counts[1], world.first_mm, world.steps_mm
     x = first[0] + steps[0] * (voxel % columns + rng.random() - 0.5)
     y = first[1] + steps[1] * (voxel // columns % rows + rng.random() - 0.5)
@@ -98,11 +105,13 @@ def _decay(
         voxel // (columns * rows) + (0.0 if is_planar else rng.random() - 0.5)
     )
     if not world.range_mm:
-        return (x, y, z), (x, y, z)
-    (u, v, w), reach_mm = isotropic(is_planar, rng), world.range_mm * rng.standard_exponential()
+        return (x, y, z), (x, y, z), 0.0
+    (u, v, w), in_water_mm = isotropic(is_planar, rng), world.range_mm * rng.standard_exponential()
+    reach_mm = in_water_mm
     if len(world.density):
-        reach_mm = _reach_mm(world, (x, y, z), (u, v, w), reach_mm)
-    return (x, y, z), (x + reach_mm * u, y + reach_mm * v, z + reach_mm * w)
+        reach_mm = _reach_mm(world, (x, y, z), (u, v, w), in_water_mm)
+    end = x + reach_mm * u, y + reach_mm * v, z + reach_mm * w
+    return (x, y, z), end, (reach_mm - in_water_mm) / LIGHT_MM_PER_NS
 
 
 @inlined_kernel
@@ -260,17 +269,28 @@ def _moved(
     return moved if moved >= 0 else crystal
 
 
+@dataclass(frozen=True, eq=False)
+class Detected(Columns):
+    """Decays whose photons all count.
+
+    A row of `hits` has the three photons' crystals, the voxels of the decay and of the
+    annihilation, and a bit for each photon that scattered. `paths_mm` is `[decay, photon]`.
+    `late_ns` says how much later than in water the positron stopped.
+    """
+
+    hits: Integers
+    paths_mm: Floats
+    late_ns: Floats
+
+
 def detect_decays(
     world: World, wall: CrystalMap, voxels: Integers, photons: Photons, rng: np.random.Generator
-) -> tuple[Integers, Floats]:
-    """Make one decay in each of these voxels, and return those whose photons all count.
-
-    A row of the first result has the three photons' crystals, the voxels of the decay and of the
-    annihilation, and a bit for each photon that scattered. One of the second has the paths in mm.
-    """
-    found, paths_mm = np.empty((len(voxels), 6), np.int32), np.empty((len(voxels), 3))
-    count = _detect_decays(world, wall, voxels, photons, rng, found, paths_mm)
-    return found[:count].copy(), paths_mm[:count].copy()
+) -> Detected:
+    """Make one decay in each of these voxels, and return those whose photons all count."""
+    size = len(voxels)
+    columns = np.empty((size, 6), np.int32), np.empty((size, 3)), np.empty(size)
+    count = _detect_decays(world, wall, voxels, photons, rng, *columns)
+    return Detected(*(each[:count].copy() for each in columns))
 
 
 @bare_kernel
@@ -282,10 +302,11 @@ def _detect_decays(
     rng: np.random.Generator,
     found: Integers,
     paths_mm: Floats,
+    late_ns: Floats,
 ) -> int:
     (first, second, gamma), count = photons, 0
     for voxel in voxels:
-        start, end = _decay(world, wall.is_planar, voxel, rng)
+        start, end, late_ns[count] = _decay(world, wall.is_planar, voxel, rng)
         one = two = three = (0, 0.0, 0.0, False, -1, 0.0)
         end = start if first.is_gamma else end
         if first.energy_kev:
@@ -314,18 +335,18 @@ def _detect_decays(
 @kernel
 def detect_photons(
     world: World, wall: CrystalMap, voxels: Integers, photons: Photons, rng: np.random.Generator
-) -> tuple[Integers, Floats, Integers]:
+) -> tuple[Integers, Floats, Integers, Floats]:
     """Make one decay in each of these voxels, whose photons count each by itself.
 
     The first result has the crystals as `[decay, single]`, with −1 for a single that is lost. The
     three photons' larger singles come first, and then their second ones. The second result has
     each single's path in mm, its energy in keV, and 1 if it scattered. The third has the voxel of
-    each annihilation.
+    each annihilation, and the fourth how much later than in water its positron stopped.
     """
     crystals, ends = np.full((len(voxels), 6), -1, np.int32), np.empty(len(voxels), np.int32)
-    measured = np.empty((len(voxels), 6, 3))
+    measured, late_ns = np.empty((len(voxels), 6, 3)), np.empty(len(voxels))
     for n, voxel in enumerate(voxels):
-        start, end = _decay(world, wall.is_planar, voxel, rng)
+        start, end, late_ns[n] = _decay(world, wall.is_planar, voxel, rng)
         (u, v, w), ends[n] = isotropic(wall.is_planar, rng), _voxel(world, end[0], end[1], end[2])
         rays = ((end, (u, v, w)), (end, (-u, -v, -w)), (start, isotropic(wall.is_planar, rng)))
         for m, (origin, along) in enumerate(rays):
@@ -338,4 +359,4 @@ def detect_photons(
                 crystals[n, m], crystals[n, 3 + m] = crystal, second
                 measured[n, m] = path_mm, energy_kev, 1.0 * scattered
                 measured[n, 3 + m] = path_mm, second_kev, 1.0 * scattered
-    return crystals, measured, ends
+    return crystals, measured, ends, late_ns

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from functools import partial
@@ -43,6 +44,15 @@ class Store:
         except Exception:  # damage surfaces as almost any type, from zipfile, NumPy and json
             return None
         return Result(arrays, facts) if whole else None
+
+    def present(self, keys: Collection[str]) -> list[str]:
+        """Return those of these keys that have a whole result."""
+        try:
+            # Listing the folder also makes a network file system look for new files.
+            listed = {path.stem for path in self.folder.iterdir() if path.suffix == ".npz"}
+        except FileNotFoundError:
+            return []
+        return [key for key in listed.intersection(keys) if self.get(key)]
 
     def put(self, key: str, result: Result) -> None:
         """Store a result under its key."""

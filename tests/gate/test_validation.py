@@ -40,6 +40,7 @@ def comparison(false_pairs=1100, shift=0):
         {"lung": (6.0, 9.0)},
         (0.1, 0.01),
         gates_ns < 20,
+        gates_ns > 25,
         {"of a kind": 100},
     )
 
@@ -74,6 +75,12 @@ def test_each_kind_of_triple_is_named():
     kinds = truth.kinds_of(first, singles([1, 1, 1, 1, 1, 2, 2]), singles([1, 1, 2, 2, 1, 2, 3]))
     wanted = "trues scattered random_prompts false_pairs in_flight random_pairs random_singles"
     assert kinds.tolist() == wanted.split()
+
+
+def test_a_positron_escapes_through_the_side_or_an_end_of_the_body():
+    places = {"born_radius_mm": [99, 101, 0, 300], "born_z_mm": [49, 0, -51, 0]}
+    singles = pd.DataFrame(places | {"is_at_rest": [True, True, True, False]})
+    assert truth.has_escaped_positron(100, 100, singles).tolist() == [False, True, True, False]
 
 
 def test_only_missing_chunks_are_simulated_and_a_failed_one_leaves_no_file(tmp_path):

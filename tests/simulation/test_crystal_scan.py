@@ -36,7 +36,7 @@ def detected(phantom, scanner=TIGHT, needs_prompt=False, **physics):
     pair, _, prompt = photons_of_a_triple(source)
     photons = pair, pair, prompt if needs_prompt else Photon()
     voxels = np.repeat(np.flatnonzero(phantom.activity), DECAYS)
-    return detect_decays(source.world, source.wall, voxels, photons, np.random.default_rng(0))[0]
+    return detect_decays(source.world, source.wall, voxels, photons, np.random.default_rng(0)).hits
 
 
 def share(*arguments, **settings):

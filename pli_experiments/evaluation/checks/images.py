@@ -7,7 +7,12 @@ from scipy.special import chdtrc, expit
 
 from pli_experiments.arrays import Floats
 from pli_experiments.diagnostics import Coded
-from pli_experiments.diagnostics.reconstructing import LITTLE_OPS, NOT_UNIFORM, PIXELS_AT_BOUND
+from pli_experiments.diagnostics.reconstructing import (
+    LITTLE_OPS,
+    NOT_UNIFORM,
+    OFFSET_VARIES,
+    PIXELS_AT_BOUND,
+)
 from pli_experiments.evaluation.checks.remedies import left_to_be_found
 from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.reconstruction.regions.regional_fit import RegionalFit, fit_regions
@@ -19,6 +24,7 @@ from pli_experiments.reconstruction.tissue.problem import TissueProblem
 LEAST_INTENSITY = 0.03  # below it there is too little o-Ps to speak of its lifetime
 _IMPROBABLE = 1e-4  # a p-value so low that hundreds of correct scans raise no alarm
 _HARMLESS_INTENSITY, _HARMLESS_RANDOMS = 0.05, 0.1  # RMS of logit and log; tissues differ by more
+_HARMLESS_OFFSET_NS = 0.01  # which moves the lifetime in an image by 2 to 3%
 _AT_A_BOUND = 1e-3  # an optimiser ends this near to a bound, not on it
 
 
@@ -43,6 +49,16 @@ def image_doubts(problem: Problem, images: Mapping[str, Floats]) -> Iterator[Cod
             )
     elif not (problem.model.is_only_ops or "randoms_share" in images):
         yield from _of_uniformity(fit_regions(problem, []))
+
+
+def offset_doubts(latest_ns: float) -> Iterator[Coded]:
+    """Yield a doubt about the image if a region or a tile has such a late timing offset."""
+    if latest_ns > _HARMLESS_OFFSET_NS:
+        yield OFFSET_VARIES.text(
+            f"the delays come up to {1e3 * latest_ns:.0f} ps later in a part of the body, as they "
+            "do in a lung. The image does not allow for that, and its lifetime there can be off "
+            "by 5% or more; use the lifetimes of the tiles or the regions, which do"
+        )
 
 
 def _cause_of_bounds(problem: Problem, images: Mapping[str, Floats]) -> str:

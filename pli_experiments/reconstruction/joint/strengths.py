@@ -43,8 +43,8 @@ class Folds:
 
     Each half is what the other's fit holds out. A penalty that is far too weak converges slowest,
     and such trials take half of the time. Unless it `is_patient`, the search gives them up as soon
-    as their held-out score shows it, which moves the chosen strengths by about a tenth. It then
-    also lets samples stand for many events, and with those it searches all strengths at once.
+    as their held-out score shows it, which moves the chosen strengths by about a tenth. If it
+    `may_sample`, samples stand for many events, and with those it searches all strengths at once.
     """
 
     def __init__(
@@ -53,9 +53,10 @@ class Folds:
         tolerance: float,
         is_patient: bool = True,
         penalty: Penalty | None = None,
+        may_sample: bool = False,
     ) -> None:
         self._tissue, self._tolerance, self._is_patient = tissue, tolerance, is_patient
-        self._penalty = penalty
+        self._penalty, self._may_sample = penalty, may_sample
         self._threads = max(tissue.problem.threads // 2, 1)
         self._best: list[tuple[Floats, Floats]] = []  # each fit's images and shared values
         self._best_scores, self._may_double = [-math.inf, -math.inf], False
@@ -77,7 +78,7 @@ class Folds:
 
     def _events(self, part: np.ndarray, threads: int) -> BinnedEvents:
         events = self._tissue.events(part, threads)
-        return events if self._is_patient else SampledEvents.of(events, self._tissue.support.sum())
+        return SampledEvents.of(events, self._tissue.support.sum()) if self._may_sample else events
 
     @cached_property
     def _fits(self) -> list[ImageFit]:

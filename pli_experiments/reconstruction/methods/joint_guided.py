@@ -49,10 +49,12 @@ class JointGuided(Joint):
         """Yield the converged fit."""
         tissue = TissueProblem(problem.with_rays(self.rays), self.support_fraction)
         events, may_guide = tissue.events(), self.guidance is not False
-        if may_guide:
+        # A stated strength may be weak, and the image would then show the noise of a sample.
+        are_chosen = (self.strength, self.intensity_strength, self.randoms_strength) == (None,) * 3
+        if may_sample := may_guide and are_chosen:
             events = SampledEvents.of(events, tissue.support.sum())
         fit = ImageFit(tissue, events, problem.threads, self.penalty)
-        folds = Folds(tissue, 10 * self.tolerance, not may_guide, self.penalty)
+        folds = Folds(tissue, 10 * self.tolerance, not may_guide, self.penalty, may_sample)
         strengths, is_guided, bar = self.stated(fit), bool(self.guidance), None
         if may_guide or np.isnan(strengths).any():
             strengths = folds.choose_strengths(strengths, fit)

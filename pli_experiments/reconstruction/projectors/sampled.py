@@ -5,30 +5,20 @@ events, at an image called the anchor, finds by how much the sample's gradient i
 and bin. Corrected by that, the sample is exact at the anchor. Elsewhere it errs by its own noise
 times the change of the image, which is a few per cent. This is the variance reduction of Johnson
 and Zhang (2013), with one fixed sample.
-"""
 
-from typing import NamedTuple
+The correction has to be a sum. A factor would keep each gradient positive, but it would also halve
+the curvature, and whatever has no penalty would move twice as far as it should.
+"""
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from pli_experiments.arrays import Floats
-from pli_experiments.compiled import kernel
-from pli_experiments.reconstruction.forward_model import TINY, BinnedEvents
+from pli_experiments.reconstruction.forward_model import BinnedEvents
 from pli_experiments.reconstruction.projectors.binned_lines import BinnedLines
 
 _FEWEST, _PER_VOXEL = 100_000, 2  # events of a sample; with fewer, the voxels take most of the time
-_FLOOR = 0.2  # of a voxel's usual gradient, below which the correction is a sum and no factor
 _THINNING = 3, 32  # at least, for a sample to be worth its passes, and at most, for its noise
-
-
-class _Anchor(NamedTuple):
-    """The sample's gradient r becomes r + excess·(r + floor). `missing` counts events."""
-
-    excess: Floats
-    floor: Floats
-    missing: Floats
-    constant: float
 
 
 class SampledEvents:
@@ -37,7 +27,9 @@ class SampledEvents:
     def __init__(self, every: BinnedLines, thinning: float) -> None:
         self.every, self.sample, self.thinning = every, every.thinned(thinning), thinning
         self.order = every.order
-        self._anchor: _Anchor | None = None
+        # What the sample lacked at the anchor, of the gradient and of the value.
+        self._missing: Floats | None = None
+        self._constant = 0.0
 
     @staticmethod
     def of(events: BinnedEvents, voxels: int) -> BinnedEvents:
@@ -54,36 +46,26 @@ class SampledEvents:
         emitted = np.asarray(emitted, np.float32, self.order)
         (value, ratios), (own, own_ratios) = self.every.terms(emitted), self.sample.terms(emitted)
         ratios -= own_ratios
-        missing = emitted * ratios
-        usual = np.einsum("jk,jk->j", emitted, ratios + own_ratios) / emitted.sum(axis=1)
-        floor = _FLOOR * usual[:, None] + np.float32(TINY)
-        constant = value - own - _weighted_logs(missing, emitted)
-        self._anchor = _Anchor(ratios / (own_ratios + floor), floor, missing, constant)
+        self._missing = ratios
+        self._constant = value - own - self._linear_part(emitted)
 
     def ratios(self, emitted: Floats) -> Floats:
-        # A factor keeps the gradient positive. A sum would let a weakly penalised fit run away.
         ratios = self.sample.ratios(emitted)
-        if anchor := self._anchor:
-            _correct(ratios.T, anchor.excess.T, anchor.floor[:, 0])
+        if self._missing is not None:
+            ratios += self._missing
         return ratios
 
     def log_likelihood(self, emitted: Floats) -> float:
-        anchor = self._anchor
-        added = anchor.constant + _weighted_logs(anchor.missing, emitted) if anchor else 0.0
+        added = self._constant + self._linear_part(emitted)
         return added + self.sample.log_likelihood(emitted)
 
     def information(self, merge: csr_array, emitted: Floats) -> tuple[Floats, Floats]:
         gradient, curvature = self.sample.information(merge, emitted)
-        return (merge.T @ self.ratios(merge @ emitted) if self._anchor else gradient), curvature
+        if self._missing is not None:
+            gradient = gradient + merge.T @ self._missing
+        return gradient, curvature
 
-
-def _weighted_logs(missing: Floats, emitted: Floats) -> float:
-    """The bins that a short window leaves unused emit nothing, and miss nothing."""
-    return float(np.sum(missing * np.log(np.maximum(emitted, np.float32(TINY))), dtype=float))
-
-
-@kernel
-def _correct(ratios: Floats, excess: Floats, floor: Floats) -> None:
-    for k in range(len(ratios)):
-        for j in range(len(floor)):
-            ratios[k, j] += excess[k, j] * (ratios[k, j] + floor[j])
+    def _linear_part(self, emitted: Floats) -> float:
+        if self._missing is None:
+            return 0.0
+        return float(np.sum(self._missing * emitted, dtype=float))

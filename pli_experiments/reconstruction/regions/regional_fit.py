@@ -1,9 +1,10 @@
 """Fit one spectrum for each region that the user gives, with the covariance of its parameters.
 
 Every region, and every group of the pixels around the regions, has its own lifetime, o-Ps
-intensity, share of p-Ps and randoms. The calibration is shared. The activity image only says how
-activity is spread within a cell, and each cell's total is fitted too. So neither the image's blur
-nor its noise passes events from one group to another unnoticed.
+intensity, share of p-Ps and randoms. The calibration is shared, unless the events of a volume show
+that the timing offset differs between the groups. The activity image only says how activity is
+spread within a cell, and each cell's total is fitted too. So neither the image's blur nor its noise
+passes events from one group to another unnoticed.
 """
 
 from collections.abc import Iterator, Sequence
@@ -23,6 +24,7 @@ from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.reconstruction.projectors.binned_lines import BinnedLines
 from pli_experiments.reconstruction.projectors.sampled import SampledEvents
 from pli_experiments.reconstruction.regions.groups import cells_of, groups_around
+from pli_experiments.reconstruction.regions.offsets import spread_of_offsets_ns
 from pli_experiments.reconstruction.settings import OsEm
 from pli_experiments.reconstruction.tissue.parameters import (
     CALIBRATION,
@@ -59,6 +61,12 @@ class RegionalFit:
     expected: Floats
     counts: Floats
     errors: Floats
+
+    @property
+    def latest_ns(self) -> float:
+        """Return by how much the largest timing offset of a group exceeds the median one."""
+        offsets_ns = self.parameters[:, Parameter.OFFSET]
+        return float(offsets_ns.max() - np.median(offsets_ns))
 
 
 class Layout(NamedTuple):
@@ -102,7 +110,9 @@ def _around(problem: Problem, regions: Sequence[Mask]) -> Layout:
 class _Groups:
     """The posterior as a function of one vector.
 
-    That holds each group's own parameters, then the calibration, then each cell's log activity.
+    That holds each group's own parameters, then the calibration, then each group's timing offset
+    beyond the calibration's, then each cell's log activity. The groups' offsets stay at 0 unless
+    `free_the_offsets` finds that they differ.
     """
 
     def __init__(self, layout: Layout) -> None:
@@ -116,32 +126,60 @@ class _Groups:
         # The curvature costs ten times what the gradient does, and changes little between steps.
         self.curvature: Floats | None = None
         self.may_reuse = False
-        self.information: Floats = np.empty((0, 0))  # of the latest `scores`
+        # The latest gradient and information, by all entries.
+        self._latest: tuple[Floats, Floats] = np.empty(0), np.empty((0, 0))
         self.detected = tissue.sensitivity @ self._merge
 
         means, sds = tissue.calibration_prior
-        self.is_free = self._vector(tissue.free[REGIONAL], sds > 0, True)
-        self.mean = self._vector(tissue.start[REGIONAL], means, 0)
-        self.precision = np.where(self.is_free, self._vector(own_sds, sds, _ACTIVITY_SD), 1) ** -2.0
-        self.start = self._vector(tissue.start[REGIONAL], np.zeros(_SHARED), 0)
-        low, high = tissue.bounds
-        self.bounds = (
-            self._vector(low[REGIONAL], low[CALIBRATION], _ACTIVITY_RANGE[0]),
-            self._vector(high[REGIONAL], high[CALIBRATION], _ACTIVITY_RANGE[1]),
+        self.is_free = self._vector(tissue.free[REGIONAL], sds > 0, False, True)
+        self.mean = self._vector(tissue.start[REGIONAL], means, 0, 0)
+        sds = self._vector(own_sds, sds, 0, _ACTIVITY_SD)
+        self.precision = np.where(self.is_free, sds, np.inf) ** -2.0
+        self.start = self._vector(tissue.start[REGIONAL], np.zeros(_SHARED), 0, 0)
+        low, high = (
+            self._vector(row[REGIONAL], row[CALIBRATION], row[Parameter.OFFSET], activity)
+            for row, activity in zip(tissue.bounds, _ACTIVITY_RANGE, strict=True)
         )
-        # Where in the vector each cell finds its row of parameters, and then its activity.
+        self.bounds = low, high
+        # Where in the vector each cell finds its row of parameters, its offset and its activity.
         own = _OWN * self.owner[:, None] + np.arange(_OWN)
         shared = np.tile(_OWN * count + np.arange(_SHARED), (len(own), 1))
-        self.places = np.c_[own, shared, _OWN * count + _SHARED + np.arange(len(own))]
+        self._offsets = _OWN * count + _SHARED + np.arange(count)
+        activities = self._offsets[-1] + 1 + np.arange(len(own))
+        self.places = np.c_[own, shared, self._offsets[self.owner], activities]
 
-    def _vector(self, own: np.ndarray, calibration: np.ndarray, activity: float) -> np.ndarray:
+    def _vector(
+        self, own: np.ndarray, calibration: np.ndarray, offset: float, activity: float
+    ) -> np.ndarray:
         each = np.broadcast_to(own, (self.count, _OWN)).ravel()
-        return np.r_[each, calibration, np.full(len(self.owner), activity)]
+        offsets, activities = np.full(self.count, offset), np.full(len(self.owner), activity)
+        return np.r_[each, calibration, offsets, activities]
+
+    @property
+    def information(self) -> Floats:
+        """Return that of the latest `scores`."""
+        return self._latest[1][np.ix_(self.is_free, self.is_free)]
 
     def table(self, vector: Floats) -> Floats:
         """Return a row of parameters for each group."""
         own, calibration = np.split(vector[: _OWN * self.count + _SHARED], [-_SHARED])
-        return np.c_[own.reshape(-1, _OWN), np.tile(calibration, (self.count, 1))]
+        table = np.c_[own.reshape(-1, _OWN), np.tile(calibration, (self.count, 1))]
+        table[:, Parameter.OFFSET] += vector[self._offsets]
+        return table
+
+    def free_the_offsets(self) -> bool:
+        """Give each group an offset of its own if the latest `scores` call for it, and say so."""
+        (gradient, information), is_offset = self._latest, np.zeros_like(self.is_free)
+        is_offset[self._offsets] = True
+        tried = self.is_free | is_offset
+        # A shift of all groups is no difference between them, even if the offset is stated.
+        tried[self.places[0, Parameter.OFFSET]] = True
+        spread_ns = spread_of_offsets_ns(
+            gradient[tried], information[np.ix_(tried, tried)], is_offset[tried]
+        )
+        if spread_ns:
+            self.is_free[is_offset], self.precision[is_offset] = True, spread_ns**-2
+        return spread_ns > 0
 
     def scales(self, vector: Floats) -> Floats:
         return np.exp(vector[self.places[:, -1:]])
@@ -170,7 +208,7 @@ class _Groups:
         for k, (in_bin, slopes) in enumerate(zip(curvature, self._slopes(vector), strict=True)):
             gradient += by_spectrum[:, k] @ slopes
             information += slopes.T @ (slopes.T @ in_bin).T
-        self.information = information[np.ix_(self.is_free, self.is_free)]
+        self._latest = gradient, information
         return gradient[self.is_free], self.information
 
     def covariance(self, vector: Floats, information: Floats) -> Floats:
@@ -211,9 +249,9 @@ class _Groups:
     def _slopes(self, vector: Floats) -> list[csr_array]:
         """Return for each bin the derivatives of what the cells emit, as `[cell, entry]`."""
         jacobian = self.tissue.spectra.jacobians(self.table(vector))[self.owner]
-        jacobian = np.concatenate(
-            [self.scales(vector)[:, None] * jacobian, self._emitted(vector)[:, None]], axis=1
-        )
+        jacobian *= self.scales(vector)[:, None]
+        by_offset, by_activity = jacobian[:, [Parameter.OFFSET]], self._emitted(vector)[:, None]
+        jacobian = np.concatenate([jacobian, by_offset, by_activity], axis=1)
         rows = np.arange(len(jacobian) + 1) * self.places.shape[1]
         return [
             csr_array((jacobian[..., k].ravel(), self.places.ravel(), rows)) for k in range(BINS)
@@ -246,31 +284,42 @@ def fit_regions(problem: Problem, regions: Sequence[Mask]) -> RegionalFit:
 def fit_groups(layout: Layout, noun: str) -> RegionalFit:
     """Fit the groups of any layout. Messages call them by the `noun`."""
     groups, problem = _Groups(layout), layout.tissue.problem
+    events = groups.events
     if problem.scan.events > _SAMPLED_EVENTS:
-        groups.events = SampledEvents.of(groups.events, len(layout.groups))
-    is_large = problem.background is not None or problem.scan.events > _MANY_EVENTS
-    vector, sampled = groups.start, groups.events
-    if not isinstance(sampled, SampledEvents):
-        vector, has_settled = _maximum(groups, vector, is_large, noun)
-    else:
-        for _ in range(_MOST_ANCHORS):
-            sampled.anchor(groups.by_voxel(anchor := vector))
-            vector, has_settled = _maximum(groups, anchor, is_large, noun)
-            moved = groups.by_cell(vector) / groups.by_cell(anchor) - 1
-            if sampled.thinning * np.average(moved**2, weights=groups.by_cell(anchor)) < _NEAR:
-                break
-        events = np.bincount(groups.owner, groups.detected)[: layout.wanted]
-        if (events < _FEWEST_SAMPLED * sampled.thinning).any():
-            groups.events = sampled.every
+        events = SampledEvents.of(events, len(layout.groups))
+    vector, has_settled = _fitted(groups, events, groups.start, layout.wanted, noun)
+    if problem.scan.grid.is_volume and groups.free_the_offsets():
+        vector, has_settled = _fitted(groups, events, vector, layout.wanted, noun)
     if not has_settled:
         message = f"the fit of the {noun} had not converged; they may be too small for the events"
         NOT_CONVERGED.warn(message)
-    if is_large or isinstance(sampled, SampledEvents):
+    covariance = groups.covariance(vector, groups.information)
+    return RegionalFit(groups.tissue, groups.table(vector), covariance, *groups.histograms(vector))
+
+
+def _fitted(
+    groups: _Groups, events: BinnedEvents, vector: Floats, wanted: int, noun: str
+) -> tuple[Floats, bool]:
+    """Go on to the best vector, take the scores there, and say whether the steps came to rest."""
+    problem, groups.events = groups.tissue.problem, events
+    is_large = problem.background is not None or problem.scan.events > _MANY_EVENTS
+    if not isinstance(events, SampledEvents):
+        vector, has_settled = _maximum(groups, vector, is_large, noun)
+    else:
+        for _ in range(_MOST_ANCHORS):
+            events.anchor(groups.by_voxel(anchor := vector))
+            vector, has_settled = _maximum(groups, anchor, is_large, noun)
+            moved = groups.by_cell(vector) / groups.by_cell(anchor) - 1
+            if events.thinning * np.average(moved**2, weights=groups.by_cell(anchor)) < _NEAR:
+                break
+        counts = np.bincount(groups.owner, groups.detected)[:wanted]
+        if (counts < _FEWEST_SAMPLED * events.thinning).any():
+            groups.events = events.every
+    if is_large or isinstance(events, SampledEvents):
         groups.may_reuse = False
         groups.scores(vector)
         groups.may_reuse = True
-    covariance = groups.covariance(vector, groups.information)
-    return RegionalFit(groups.tissue, groups.table(vector), covariance, *groups.histograms(vector))
+    return vector, has_settled
 
 
 def _maximum(groups: _Groups, start: Floats, is_large: bool, noun: str) -> tuple[Floats, bool]:

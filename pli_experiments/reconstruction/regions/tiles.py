@@ -13,6 +13,7 @@ from pli_experiments.model.grid import Grid
 from pli_experiments.reconstruction.penalties.kept_contrast import own_share
 from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.reconstruction.regions.regional_fit import Layout, fit_groups, sharper
+from pli_experiments.reconstruction.support import smoothed_within
 from pli_experiments.reconstruction.tissue.parameters import REGION_SD, REGIONAL, Parameter
 from pli_experiments.reconstruction.tissue.problem import TissueProblem
 
@@ -30,7 +31,8 @@ class Tiles(NamedTuple):
 
     `numbers` is an image that counts the tiles from 0, and is −1 outside the object. `lifetime_ns`
     and `error_ns` have a value for each tile. `local_error` is an image of the relative error that
-    a tile would have if all its voxels had as many events as this one.
+    a tile would have if all its voxels had as many events as this one. `latest_ns` is that of the
+    `RegionalFit`.
     """
 
     side_mm: float
@@ -38,6 +40,7 @@ class Tiles(NamedTuple):
     lifetime_ns: Floats
     error_ns: Floats
     local_error: Floats
+    latest_ns: float
 
 
 def fit_tiles(problem: Problem, shown: Mask, side_mm: float | None = None) -> Tiles:
@@ -62,7 +65,7 @@ def fit_tiles(problem: Problem, shown: Mask, side_mm: float | None = None) -> Ti
     local = _local_error(
         events, others, numbers, errors, np.outer(blurs_mm, np.reciprocal(grid.spacing_mm))
     )
-    return Tiles(side_mm, numbers, lifetime_ns, lifetime_ns * errors, local)
+    return Tiles(side_mm, numbers, lifetime_ns, lifetime_ns * errors, local, fit.latest_ns)
 
 
 def tiles_over(shown: Mask, grid: Grid, side_mm: float) -> Integers:
@@ -124,12 +127,8 @@ def _local_error(
     each axis, of the smoothing against noise and of the TOF's blur.
     """
     shown = numbers >= 0
-    own, near = (
-        ndimage.gaussian_filter(events * shown, width)
-        / ndimage.gaussian_filter(shown.astype(float), width).clip(min=1e-9)
-        for width in widths
-    )
-    information = np.where(shown, own**2 / (near + others + 1e-30), np.nan) + 1e-30
+    own, near = (smoothed_within(events, shown, width) for width in widths)
+    information = own**2 / (near + others + 1e-30) + 1e-30
     by_tile = np.bincount(numbers[shown], information[shown])
     scale = np.median(errors**2 * by_tile) / np.median(np.bincount(numbers[shown]))
     return np.sqrt(scale / information)

@@ -12,6 +12,7 @@ from scipy.special import ndtri
 
 from pli_experiments.arrays import Floats, Integers, Mask
 from pli_experiments.reconstruction.segmentation.segments import Guide
+from pli_experiments.reconstruction.support import smoothed_within
 
 _ACROSS = 3  # voxels, over which the change at a border is taken
 _FLOOR = 0.05  # of a guide's mean, so that an empty voxel has a logarithm
@@ -29,7 +30,7 @@ def along_true_edges(labels: Integers, guides: Sequence[Guide], support: Mask) -
     image = np.full(support.shape, -1)
     image[support] = labels
     logs = [np.log(each.image + _FLOOR * each.image[support].mean() + 1e-30) for each in guides]
-    smooth = [_smoothed(each, support) for each in logs]
+    smooth = [smoothed_within(each, support, _SMOOTHING) for each in logs]
     bars = [
         max(_LEAST * g.step, _STANDS_OUT * _texture_sd(s))
         for g, s in zip(guides, smooth, strict=True)
@@ -64,13 +65,6 @@ def without_speckle(labels: Integers, support: Mask, events_per_voxel: float) ->
         for label in range(labels.max() + 1)
     ]
     return np.unique(np.argmax(votes, axis=0), return_inverse=True)[1]
-
-
-def _smoothed(values: Floats, support: Mask) -> Floats:
-    total, weight = (
-        ndimage.gaussian_filter(np.where(support, each, 0), _SMOOTHING) for each in (values, 1.0)
-    )
-    return np.where(support, total / weight.clip(min=1e-9), np.nan)
 
 
 def _steepness(smooth: Floats) -> Floats:

@@ -7,6 +7,7 @@ of randoms per true event and ns. The terms are exact masses of the blurred expo
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -52,15 +53,7 @@ class Spectra:
 
     def shares(self, parameters: Floats) -> Floats:
         """Return p as `[pixel, bin]`, from a table of parameters."""
-        shares = np.empty((len(parameters), BINS))
-        fill_shares(
-            parameters,
-            self.tables(parameters),
-            np.ones(len(parameters)),
-            shares,
-            np.empty((1, BINS)),
-        )
-        return shares
+        return self._by_offset(_shares, parameters)
 
     def randoms_share(self, parameters: Floats) -> Floats:
         """Return the share of randoms among each pixel's events inside the window."""
@@ -72,11 +65,11 @@ class Spectra:
 
     def totals(self, parameters: Floats) -> Floats:
         """Return each pixel's Σ u, the events inside the window per true decay."""
-        return _totals(parameters, self.tables(parameters))
+        return self._by_offset(_totals, parameters)
 
     def jacobians(self, parameters: Floats) -> Floats:
         """Return ∂p/∂parameters as `[pixel, parameter, bin]`."""
-        return _jacobians(parameters, self.tables(parameters))
+        return self._by_offset(_jacobians, parameters)
 
     def scores(self, parameters: Floats, counts: Floats) -> tuple[Floats, Floats]:
         """Return the gradient of Σ counts·log p and its Fisher information, for `[pixel, bin]`
@@ -84,8 +77,15 @@ class Spectra:
         """
         return _scores(parameters, self.tables(parameters), np.ascontiguousarray(counts, float))
 
+    def _by_offset(self, compute: Callable[[Floats, Tables], Floats], parameters: Floats) -> Floats:
+        """The groups of a regional fit may differ in their offsets, and then need tables each."""
+        has_one_offset = np.ptp(parameters[:, Parameter.OFFSET]) == 0
+        if has_one_offset:
+            return compute(parameters, self.tables(parameters))
+        return np.concatenate([compute(row, self.tables(row)) for row in parameters[:, None]])
+
     def tables(self, parameters: Floats) -> Tables:
-        """Return the masses that the kernels need at these parameters."""
+        """Return the masses that the kernels need at parameters that share their calibration."""
         first = math.floor(parameters[:, Parameter.LIFETIME].min() / _NODE_STEP)
         last = math.floor(parameters[:, Parameter.LIFETIME].max() / _NODE_STEP) + 1
         offset_ns, log_widening, log_stretch = parameters[0, CALIBRATION]
@@ -173,6 +173,12 @@ def fill_shares(
         spectrum(parameters[j], tables, rows)
         for k in range(BINS):
             result[j, k] = scales[j] * rows[0, k]
+
+
+def _shares(parameters: Floats, tables: Tables) -> Floats:
+    shares = np.empty((len(parameters), BINS))
+    fill_shares(parameters, tables, np.ones(len(parameters)), shares, np.empty((1, BINS)))
+    return shares
 
 
 @kernel

@@ -1,6 +1,5 @@
 """Submit the tasks of one run, follow their jobs in the queue, and deal with how each one ends."""
 
-import os
 import re
 import time
 from collections import Counter
@@ -169,11 +168,7 @@ class Supervisor:
             self._tracker.describe("Waiting for Slurm to answer", is_idle=False)
 
     def _count_results(self) -> None:
-        # Listing the folder also makes a network file system look for new files.
-        with suppress(FileNotFoundError):
-            names = os.listdir(self._workplace.results.folder)  # noqa: PTH208
-            new = self._open.intersection(name.removesuffix(".npz") for name in names)
-            self._close_keys([key for key in new if self._workplace.results.get(key)])
+        self._close_keys(self._workplace.results.present(self._open))
 
     def _close_keys(self, keys: Collection[str]) -> None:
         if ended := self._open.intersection(keys):
