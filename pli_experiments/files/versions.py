@@ -12,7 +12,7 @@ from pli_experiments.errors import InputError
 
 VERSIONS = {
     "config": 1,
-    "events": 4,
+    "events": 5,
     "images": 1,
     "manifest": 4,
     "phantom": 2,

@@ -323,3 +323,13 @@ def test_real_singles_get_the_lifetimes_of_their_regions():
     plain = times_ns(delayed(saved(singles.drop(columns="GammaEnergy")), **chest))
     is_right = np.isclose(plain - before_ns, added_ns[0], rtol=0, atol=1e-4)
     assert is_right[in_triples(singles)].mean() > 0.98
+
+
+@pytest.mark.parametrize("missing", ["", "NaN"])
+def test_a_text_copy_with_singles_that_no_photon_made_reads_like_gates_file(missing):
+    singles = pd.DataFrame(branches_of(SAMPLE, [*NEEDED, "GammaEnergy"]))
+    assert singles["GammaEnergy"].isna().any()
+    singles.to_csv("in.csv", index=False, na_rep=missing)
+    keys = {"phantom": "chest", "config_dir": ROOT / "gate/conf"}
+    text, root = (delayed(path, "isotope=sc44", **keys).events for path in ("in.csv", SAMPLE))
+    pd.testing.assert_series_equal(text["time_ps"], root["time_ps"])

@@ -171,6 +171,17 @@ def test_a_sample_is_exact_at_its_anchor_and_near_it_far_better_than_alone(many_
     np.testing.assert_allclose(ours.sum(axis=0), theirs.sum(axis=0), rtol=0.03)
 
 
+def test_a_sample_that_misses_most_voxels_keeps_the_curvature_of_all_events(many_lines):
+    """With too little of it, a fit that starts at the anchor overshoots."""
+    every, grid = many_lines
+    sampled, anchor = SampledEvents(every, 300), np.ones((grid.size, BINS), np.float32, "F")
+    sampled.anchor(anchor)
+    exact, found = (
+        np.sum(each.ratios(1.1 * anchor) - each.ratios(anchor.copy())) for each in (every, sampled)
+    )
+    assert found == pytest.approx(exact, rel=0.02)
+
+
 @given(st.lists(st.floats(0.6, 6.4), min_size=3, max_size=3))
 def test_the_search_of_all_strengths_at_once_finds_the_peak_of_each_parabola(peaks):
     last = np.zeros(3)

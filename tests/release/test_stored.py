@@ -128,3 +128,8 @@ def test_triples_of_version_4_carry_their_windows_and_their_random_pairs(pli):
     assert RandomPairs(**header["random_pairs"]).triples == len(
         np.load(ROOT / "tests/stored/v4/triples.npz")["tau_ns"]
     )
+
+
+def test_events_of_version_5_carry_the_cascades_of_their_isotope():
+    header = read_header(Request(ROOT / "tests/stored/v5/events.npz", Scanner()))
+    assert header["isotope"]["lone_gammas"][1]["with_kev"] == [602.7]

@@ -205,13 +205,15 @@ def _parse(
         low_memory=False,
     ).iloc[1:]
     columns, are_points = {}, any(COLUMNS[name][0] == POINT[0] for name in places)
+    # A point may have an invalid delay, and a single that no photon made has no emitted energy.
+    may_be_missing = ("emitted", "tau", "delay") if are_points else ("emitted",)
     for name, place in places.items():
         columns[name] = frame[place].to_numpy()
         if columns[name].dtype.kind not in "iuf":
             cells = [str(cell) for cell in columns[name]]
             own_mark = mark or decimal_mark([cells])
             values = [parse_number(cell, own_mark) for cell in cells]
-            if are_points and COLUMNS[name][0] in ("tau", "delay"):  # which may be invalid
+            if COLUMNS[name][0] in may_be_missing:
                 pairs = zip(cells, values, strict=True)
                 values = [np.nan if _INVALID.fullmatch(cell) else value for cell, value in pairs]
             if None in values:
