@@ -37,7 +37,7 @@ docs: .venv/.docs
 	@echo "Open site/index.html"
 
 # Writes docs/reference from the code, and the tutorial's notebook from its page.
-reference: .venv/.docs
+reference: .venv/.dev
 	$(BIN)/python docs/tools/reference.py
 	$(BIN)/python docs/tools/warnings_page.py
 

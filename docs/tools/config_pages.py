@@ -81,7 +81,7 @@ def pages() -> dict[str, str]:
 def default_options(command: str) -> dict[str, Any]:
     """Return the option that a command takes of each group, unless it is given another."""
     config = COMMANDS[command].config
-    entries = _content(config)["defaults"] if config else []
+    entries = content_of(config)["defaults"] if config else []
     chosen = {k: v for entry in entries if isinstance(entry, dict) for k, v in entry.items()}
     return {group: chosen.get(group) for group in groups_of(command, []) if group in GROUP_PAGES}
 
@@ -93,13 +93,14 @@ def _overview() -> str:
         ("[Models and methods](config/methods.md)", "The reconstruction, with its penalties"),
         ("[Metrics, figures and tables](config/reports.md)", "What a study measures and shows"),
         ("[Experiments and papers](config/papers.md)", "Whole studies, and published results"),
+        ("[Launchers and the search](config/engines.md)", "Where a study runs, and Optuna's keys"),
     ]
     options = [
         (f"[`{group}`](config/{name}#{group})", listed(groups()[group]))
         for group, name in GROUP_PAGES.items()
     ]
     options += [
-        (f"`{group}`", listed(names))
+        (f"[`{group}`](config/engines.md)", listed(names))
         for group, names in groups_of("run", []).items()
         if group.startswith("hydra/")
     ]
@@ -109,8 +110,6 @@ def _overview() -> str:
         table(("Page", "What its keys decide"), parts),
         "## Groups",
         table(("Group", "Options"), options),
-        "The launchers and the sweeper are Hydra's plug-ins. To list the keys of one, choose it\n"
-        "and add `--cfg hydra`.",
     )
 
 
@@ -130,14 +129,14 @@ def _commands() -> Iterator[str]:
         rows = [
             (
                 f"[`{group}`]({GROUP_PAGES[group]}#{group})",
-                _shown(option),
+                shown(option),
                 _in_yaml_words(meanings[group]),
             )
             for group, option in options.items()
         ]
         if rows:
             yield table(("Group", "Default", "Meaning"), rows)
-        stated = _content(config) if config else {}
+        stated = content_of(config) if config else {}
         # In the order of the command's file, which has the most important keys first.
         order = list(dict.fromkeys([*stated, *meanings]))
         keys = sorted(keys_of(kind), key=lambda key: order.index(key.name))
@@ -249,14 +248,14 @@ def _group(group: str, kind: type, option: str | None = None) -> Iterator[str]:
     yield _options(group)
     if option:
         yield f"The defaults are those of `{group}={option}`."
-    yield _keys(kind, f"{group}.", _content(f"{group}/{option}") if option else {})
+    yield _keys(kind, f"{group}.", content_of(f"{group}/{option}") if option else {})
 
 
 def _classes(group: str) -> Iterator[str]:
     """A group whose options each name a class."""
     first_with: dict[type, str] = {}
     for option in groups()[group]:
-        node, prefix = _content(f"{group}/{option}"), f"{group}."
+        node, prefix = content_of(f"{group}/{option}"), f"{group}."
         if option in node:
             node, prefix = node[option], f"{group}.{option}."
         kind = resolve_name(node["_target_"])
@@ -300,7 +299,7 @@ def _rows(keys: list[Key], prefix: str, stated: Mapping[str, Any]) -> Iterator[t
         if key.inner in _SECTIONS:
             meaning += f" See [the keys]({_SECTIONS[key.inner]})."
         is_heading = key.inner and (is_dataclass(default) or (default and type(default) is dict))
-        yield f"`{prefix}{key.name}`", "" if is_heading else _shown(default), key.unit, meaning
+        yield f"`{prefix}{key.name}`", "" if is_heading else shown(default), key.unit, meaning
         if key.inner and key.inner not in _SECTIONS:
             within = default if isinstance(default, dict) else {}
             yield from _rows(keys_of(key.inner), prefix + key.prefix, within)
@@ -310,7 +309,8 @@ def _in_yaml_words(meaning: str) -> str:
     return re.sub(r"\b(None|True|False)\b", lambda word: _YAML_WORDS[word[0]], escaped(meaning))
 
 
-def _shown(default: Any) -> str:
+def shown(default: Any) -> str:
+    """Return a default as a cell of a table."""
     return "required" if default == NEEDED else f"`{_as_yaml(default)}`"
 
 
@@ -326,5 +326,6 @@ def _as_yaml(value: Any) -> str:
     return f"{value:.12g}" if isinstance(value, float) else str(value) or '""'
 
 
-def _content(name: str) -> dict[str, Any]:
+def content_of(name: str) -> dict[str, Any]:
+    """Read a packaged YAML file."""
     return yaml.safe_load((CONF / f"{name}.yaml").read_text("utf-8"))

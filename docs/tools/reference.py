@@ -4,11 +4,12 @@ from pathlib import Path
 
 import commands_page
 import config_pages
+import engines_page
 import python_page
 import tutorial_notebook
 
 DOCS = Path(__file__).parents[1]
-GENERATORS = (commands_page, config_pages, python_page, tutorial_notebook)
+GENERATORS = (commands_page, config_pages, engines_page, python_page, tutorial_notebook)
 
 if __name__ == "__main__":
     for generator in GENERATORS:

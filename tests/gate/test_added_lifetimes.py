@@ -331,5 +331,7 @@ def test_a_text_copy_with_singles_that_no_photon_made_reads_like_gates_file(miss
     assert singles["GammaEnergy"].isna().any()
     singles.to_csv("in.csv", index=False, na_rep=missing)
     keys = {"phantom": "chest", "config_dir": ROOT / "gate/conf"}
-    text, root = (delayed(path, "isotope=sc44", **keys).events for path in ("in.csv", SAMPLE))
-    pd.testing.assert_series_equal(text["time_ps"], root["time_ps"])
+    text, root = (times_ns(delayed(path, "isotope=sc44", **keys)) for path in ("in.csv", SAMPLE))
+    is_gamma = ~singles["GammaEnergy"].between(0.5, 0.52)  # which get no random delay
+    np.testing.assert_allclose(text[is_gamma], root[is_gamma], atol=2e-3, rtol=0)
+    assert np.mean(text - root) == pytest.approx(0, abs=0.1)

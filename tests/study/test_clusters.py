@@ -206,3 +206,10 @@ def test_a_jobs_own_cgroup_limits_the_memory(tmp_path, monkeypatch, own, limit_f
     write(tmp_path / "memory.max", "max\n")
     write(tmp_path / limit_file, "123456789\n")
     assert machine.memory_bytes() == 123456789
+
+
+def test_a_key_of_joblib_without_an_effect_is_named_and_no_other(pli):
+    words = ["hydra/launcher=joblib", "hydra.launcher.n_jobs=1", "hydra.launcher.timeout=5"]
+    said = pli(*SWEEP, *words, "--dry-run").err
+    assert said.count("[ignored-hydra-key]") == 1
+    assert "hydra.launcher.timeout has no effect" in said

@@ -1,11 +1,13 @@
 """Say what an engine does, and which one a config asks for."""
 
 from collections.abc import Sequence
+from dataclasses import fields, is_dataclass
 from typing import Any, Protocol
 
-from omegaconf import OmegaConf
+from omegaconf import DictConfig, OmegaConf
 
 from pli_experiments import machine
+from pli_experiments.diagnostics.configuring import IGNORED_HYDRA_KEY
 from pli_experiments.study.engines.dask_cluster import DaskEngine
 from pli_experiments.study.engines.launcher_plugin import PluginEngine
 from pli_experiments.study.engines.local import LocalEngine
@@ -42,6 +44,7 @@ def engine_for(job: Job) -> Engine:
         return DaskEngine(address) if address else LocalEngine(cores)
     kind = launcher._target_.rpartition(".")[2]
     if kind == "JoblibLauncher":
+        _warn_of_joblibs_keys(launcher)
         # The same pool of processes as Hydra's, but one that outlives the death of a worker.
         return LocalEngine(launcher.n_jobs if launcher.n_jobs > 0 else cores, always_apart=True)
     if kind not in ("LocalLauncher", "SlurmLauncher"):
@@ -59,3 +62,13 @@ def engine_for(job: Job) -> Engine:
     from pli_experiments.study.engines.submitit_local import SubmititEngine  # needs an extra
 
     return SubmititEngine(parameters, cores)
+
+
+def _warn_of_joblibs_keys(launcher: DictConfig) -> None:
+    schema = OmegaConf.get_type(launcher)
+    defaults = {each.name: each.default for each in fields(schema)} if is_dataclass(schema) else {}
+    for key, value in launcher.items():
+        if key not in ("_target_", "n_jobs") and value != defaults.get(str(key)):
+            IGNORED_HYDRA_KEY.warn(
+                f"hydra.launcher.{key!s} has no effect: of this launcher, only n_jobs is used"
+            )
