@@ -19,3 +19,5 @@ cases:
   slow_scanner: [acquisition=measured, method=penalized, phantom=phantom2, scanner.crt_ps=800]
   tissue: [acquisition=tissue, phantom=tissue]
   stated_model: [acquisition=realistic, model=realistic, model.offset_ns=0.15, method=penalized]
+report:
+  labels: {ops_alone: o-Ps alone}

@@ -16,3 +16,12 @@ acquisition:
     energy_resolution: 0.1
 uncertainty:
   regions: true
+report:
+  figures:
+    errors:
+      caption: An interval covers the truth if the error is within about two standard errors of 0.
+      kind: scatter
+      data: intervals
+      x: standard_error_ns
+      y: error_ns
+      hue: region

@@ -17,3 +17,9 @@ cases:
   ignore_offset: [model.offset_ns=0]
   ignore_wider_sigma: [model.travel_time=exact]
   ignore_travel_time: [acquisition.travel_time=none, model.travel_time=exact]
+report:
+  labels:
+    ignore_randoms: Ignore random prompt gammas
+    ignore_short_lived: Ignore both short populations
+    ignore_p_ps: Ignore p-Ps
+    ignore_wider_sigma: Ignore the wider blur

@@ -12,3 +12,12 @@ replicates: 200
 uncertainty:
   regions: true
   margin_mm: 5
+report:
+  figures:
+    errors:
+      caption: An interval covers the truth if the error is within about two standard errors of 0.
+      kind: scatter
+      data: intervals
+      x: standard_error_ns
+      y: error_ns
+      hue: region
