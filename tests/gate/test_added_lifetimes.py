@@ -335,3 +335,17 @@ def test_a_text_copy_with_singles_that_no_photon_made_reads_like_gates_file(miss
     is_gamma = ~singles["GammaEnergy"].between(0.5, 0.52)  # which get no random delay
     np.testing.assert_allclose(text[is_gamma], root[is_gamma], atol=2e-3, rtol=0)
     assert np.mean(text - root) == pytest.approx(0, abs=0.1)
+
+
+@pytest.mark.parametrize("factor", [np.nan, 1000])
+def test_emitted_energies_that_are_all_missing_or_in_another_unit_are_refused(factor):
+    singles = made_up(50)
+    path = saved(singles.assign(GammaEnergy=factor * singles["TotalEnergyDeposit"]))
+    with pytest.raises(InputError, match="no single has an emitted energy of 511 keV"):
+        delayed(path)
+
+
+def test_gates_names_may_have_any_case():
+    singles = made_up(200)
+    lower = saved(singles.rename(columns=str.lower), "lower.root")
+    np.testing.assert_array_equal(times_ns(delayed(lower)), times_ns(delayed(saved(singles))))

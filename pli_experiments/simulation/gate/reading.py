@@ -40,7 +40,8 @@ class DecayRequest(Request):
             raise InputError(
                 f"{self.path}: pli simulate has added its lifetimes; pli pair takes it"
             )
-        gate = _GATE_10 if "GlobalTime" in names else _GATE_9 if "globalPosX" in names else {}
+        known = {name.lower() for name in names}
+        gate = _GATE_10 if "globaltime" in known else _GATE_9 if "globalposx" in known else {}
         header = Header(names, gate | dict(self.columns), units)
         own = Header(names, self.columns, units)
         for quantity in ("event", *DECAY, "emitted"):

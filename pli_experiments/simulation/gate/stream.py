@@ -64,10 +64,17 @@ class AddedLifetimes:
         reader = DecayReader(are_independent)
         runs = [[each] for each in files] if are_independent else [files]
         blocks = _in_turn(in_time_order(reader.read(run), scratch) for run in runs)
+        has_annihilations = False
         with Spool(scratch) as marked:
             for decays in whole_decays(blocks):
+                has_annihilations |= bool(decays.is_annihilation.any())
                 marked.append(self._marked(decays))
                 progress.note(f"finding the decays: {len(marked):,} of {reader.rows:,} singles")
+            if reader.knows_photons and not has_annihilations:
+                raise InputError(
+                    "input: no single has an emitted energy of 511 keV, so none would get a "
+                    "lifetime; check the values and the unit of that column, or remove it"
+                )
             self._judge_places()
             self.knows_photons = reader.knows_photons
             self.input_delay_ns = self.measured.decided_ns(self.input_delay_ns, reader.is_gate_10)
