@@ -34,7 +34,7 @@ _SUBMITIT = {
     "timeout_min": _SLURM["timeout_min"],
     "cpus_per_task": "The number of threads of one job. `null` means one.",
 }
-_JOBLIB = {"n_jobs": "The number of processes. With -1, the key `n_jobs` of `pli run` decides."}
+_JOBLIB = {"n_jobs": "The number of processes. With -1, it is as without a launcher."}
 _OPTUNA = {
     "n_trials": "The number of values to try.",
     "n_jobs": "The number of trials that are proposed together, and then run side by side.",
