@@ -11,8 +11,11 @@ from hypothesis import strategies as st
 from scipy.sparse import csr_array
 
 import pli_experiments
+from pli_experiments.evaluation.intervals import estimates
+from pli_experiments.model.crystals import Crystals
 from pli_experiments.model.events import Lines
 from pli_experiments.model.grid import Grid
+from pli_experiments.model.scanner import Scanner
 from pli_experiments.model.shapes import Shape, draw
 from pli_experiments.reconstruction.cross_validation import best_rungs_together
 from pli_experiments.reconstruction.forward_model import BINS
@@ -21,7 +24,9 @@ from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.reconstruction.projectors.binned_lines import BinnedLines
 from pli_experiments.reconstruction.projectors.sampled import SampledEvents
 from pli_experiments.reconstruction.projectors.tracing.lines import LineMatrix
+from pli_experiments.reconstruction.regions import regional_fit
 from pli_experiments.reconstruction.regions.tiles import fit_tiles, tiles_over
+from pli_experiments.reconstruction.scans.choice import scan_of
 from pli_experiments.reconstruction.scans.ring import RingScan
 from pli_experiments.report.measured.tiles import add_tiles
 from pli_experiments.report.page import Section
@@ -193,3 +198,19 @@ def test_the_search_of_all_strengths_at_once_finds_the_peak_of_each_parabola(pea
 
     found = best_rungs_together(gains, [True, False, True], 9)
     assert found == pytest.approx([peaks[0], 0, peaks[2]])
+
+
+@pytest.mark.slow
+def test_a_sample_gives_a_small_region_the_lifetime_that_all_events_give(monkeypatch):
+    crystals = Crystals.cylinder(Scanner(length_mm=600, crt_ps=200, crystal_mm=(8, 8)))
+    body = Shape("sphere", radius_mm=70, region="body", activity=1, lifetime_ns=2)
+    lesion = Shape("sphere", (20, 0, 0), 13, region="lesion", activity=4, lifetime_ns=3.2)
+    phantom = draw([body, lesion], Grid((20, 20, 20), 7.5))
+    events = simulate(phantom, crystals, replace(TISSUE, events=2.5e6), 0, threads=2)
+    scan = scan_of(events, crystals, phantom.grid)
+    problem, regions = Problem(scan, with_found_parts(AUTO, scan)), list(phantom.regions.values())
+    sampled = estimates(regional_fit.fit_regions(problem, regions), 2)
+    monkeypatch.setattr(regional_fit, "_SAMPLED_EVENTS", np.inf)
+    exact = estimates(regional_fit.fit_regions(problem, regions), 2)
+    moved = np.log(sampled["rate_per_ns"] / exact["rate_per_ns"]) / exact["log_error"]
+    assert 0 < np.abs(moved).max() < 0.2

@@ -42,7 +42,7 @@ _SHARPER = 3  # times the EM iterations that an image of the activity gets
 _MOST_STEPS = 40
 _MANY_EVENTS, _FRESH_STEPS = 5_000_000, (1, 8, 16, 24)  # at which a large scan gets a new curvature
 _SUBSET_EVENTS, _SAMPLED_EVENTS = 500_000, 2_000_000
-_MOST_ANCHORS, _NEAR = 4, 0.06  # the variance that a sample may add, as a fraction
+_MOST_ANCHORS, _NEAR = 4, 0.06  # the fraction that a sample may add to a group's variance
 _FEWEST_SAMPLED = 1000  # events of a group, which give its standard error to about 5%
 _CONVERGED, _UNSETTLED = 0.01, 1.0  # gains in log-likelihood, of steps of 0.1 and 1 standard error
 
@@ -184,9 +184,13 @@ class _Groups:
     def scales(self, vector: Floats) -> Floats:
         return np.exp(vector[self.places[:, -1:]])
 
-    def by_cell(self, vector: Floats) -> Floats:
-        """Return the events that each cell is expected to give in each bin."""
-        return self.detected[:, None] * self._emitted(vector) + 1e-30
+    def changes(self, before: Floats, after: Floats) -> Floats:
+        """Return for each group the mean square of the relative change in its expected events."""
+        old, new = (
+            self.detected[:, None] * self._emitted(each) + 1e-30 for each in (before, after)
+        )
+        squares = np.bincount(self.owner, ((new - old) ** 2 / old).sum(axis=1))
+        return squares / np.bincount(self.owner, old.sum(axis=1))
 
     def by_voxel(self, vector: Floats) -> Floats:
         """Return Q, which is what each voxel emits into each bin."""
@@ -309,8 +313,7 @@ def _fitted(
         for _ in range(_MOST_ANCHORS):
             events.anchor(groups.by_voxel(anchor := vector))
             vector, has_settled = _maximum(groups, anchor, is_large, noun)
-            moved = groups.by_cell(vector) / groups.by_cell(anchor) - 1
-            if events.thinning * np.average(moved**2, weights=groups.by_cell(anchor)) < _NEAR:
+            if events.thinning * groups.changes(anchor, vector)[: wanted or None].max() < _NEAR:
                 break
         counts = np.bincount(groups.owner, groups.detected)[:wanted]
         if (counts < _FEWEST_SAMPLED * events.thinning).any():
