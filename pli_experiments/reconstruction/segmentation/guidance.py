@@ -54,6 +54,7 @@ class Segments:
         self, tissue: TissueProblem, labels: Integers, fit: ImageFit, events: BinnedEvents
     ) -> None:
         self._labels, self._imaged, count = labels, fit.imaged, int(labels.max()) + 1
+        self._is_volume = tissue.problem.scan.grid.is_volume
         pairs = Neighbours.within(tissue.support, diagonal=False)
         ends = np.sort([labels[pairs.first], labels[pairs.second]], axis=0)
         self._touching = np.array(
@@ -107,10 +108,14 @@ class Segments:
             / np.bincount(group, weights)[group]
         )
         shift = steps.reshape(count, images).clip(-_LONGEST_SHIFT, _LONGEST_SHIFT)
-        # The randoms change smoothly, so they are only allowed for.
+        # The randoms change smoothly, so they get no edges of their own.
         has_edges = self._imaged != Parameter.RANDOMS
         by_segment = group.reshape(count, images), values.reshape(count, images), shift
-        return Regions(*((each * has_edges)[self._labels] for each in by_segment))
+        regions = Regions(*((each * has_edges)[self._labels] for each in by_segment))
+        if self._is_volume:
+            # Attenuation gives a deep organ more randoms, which would pass for a longer lifetime.
+            regions.labels[:, ~has_edges] = regions.labels[:, [Parameter.LIFETIME]]
+        return regions
 
     def _means(self, table: Floats) -> Floats:
         return self._merge.T @ table / self._merge.sum(axis=0)[:, None]
