@@ -8,7 +8,9 @@ from hypothesis import strategies as st
 from scipy.linalg import block_diag
 from scipy.stats import false_discovery_control, norm
 
+from pli_experiments.model.crystals import Crystals
 from pli_experiments.model.grid import Grid
+from pli_experiments.model.scanner import Scanner
 from pli_experiments.model.shapes import Shape, draw
 from pli_experiments.reconstruction.found_model import with_found_parts
 from pli_experiments.reconstruction.joint.image_fit import ImageFit
@@ -18,6 +20,7 @@ from pli_experiments.reconstruction.methods.joint_guided import JointGuided
 from pli_experiments.reconstruction.penalties import kept_contrast
 from pli_experiments.reconstruction.problem import Problem
 from pli_experiments.reconstruction.projectors.tracing.tof_blur import TofBlur
+from pli_experiments.reconstruction.scans.choice import scan_of
 from pli_experiments.reconstruction.scans.ring import RingScan
 from pli_experiments.reconstruction.segmentation.borders import along_true_edges
 from pli_experiments.reconstruction.segmentation.guidance import least_errors
@@ -185,3 +188,16 @@ def test_a_cold_ball_keeps_its_ragged_edge_but_not_with_an_arm_that_has_none():
     with_arm = ball.copy()
     with_arm[10:13, 10:13, 15:] = True
     assert along_true_edges(with_arm.ravel().astype(int), guides, support).max() == 0
+
+
+@pytest.mark.slow
+def test_an_organs_excess_of_randoms_does_not_pass_for_a_longer_lifetime():
+    crystals = Crystals.cylinder(Scanner(length_mm=600, crt_ps=200, crystal_mm=(8, 8)))
+    body = Shape("sphere", radius_mm=70, region="body", activity=1, lifetime_ns=2)
+    organ = Shape("sphere", (15, 0, 0), 30, region="organ", activity=4, lifetime_ns=2.8)
+    phantom = draw([body, replace(organ, randoms_level=1.5)], Grid((16, 16, 16), 9.0))
+    events = simulate(phantom, crystals, replace(TISSUE, events=6e5), 0, threads=2)
+    scan = scan_of(events, crystals, phantom.grid)
+    method = JointGuided(strength=10, intensity_strength=10, randoms_strength=30, guidance=True)
+    image = next(method.iterates(Problem(scan, with_found_parts(AUTO, scan))))
+    assert contrasts_ns(image, list(phantom.regions.values())) == pytest.approx([0.8], abs=0.25)
