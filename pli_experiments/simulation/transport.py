@@ -288,9 +288,9 @@ def detect_decays(
 ) -> Detected:
     """Make one decay in each of these voxels, and return those whose photons all count."""
     size = len(voxels)
-    columns = np.empty((size, 6), np.int32), np.empty((size, 3)), np.empty(size)
-    count = _detect_decays(world, wall, voxels, photons, rng, *columns)
-    return Detected(*(each[:count].copy() for each in columns))
+    hits, paths_mm, late_ns = np.empty((size, 6), np.int32), np.empty((size, 3)), np.empty(size)
+    count = _detect_decays(world, wall, voxels, photons, rng, hits, paths_mm, late_ns)
+    return Detected(hits[:count].copy(), paths_mm[:count].copy(), late_ns[:count].copy())
 
 
 @bare_kernel
