@@ -12,7 +12,8 @@ from pli_experiments.errors import InputError
 from pli_experiments.model.grid import Grid
 from pli_experiments.reconstruction.penalties.kept_contrast import own_share
 from pli_experiments.reconstruction.problem import Problem
-from pli_experiments.reconstruction.regions.regional_fit import Layout, fit_groups, sharper
+from pli_experiments.reconstruction.regions.posterior import Layout
+from pli_experiments.reconstruction.regions.regional_fit import fit_groups, sharper
 from pli_experiments.reconstruction.support import smoothed_within
 from pli_experiments.reconstruction.tissue.parameters import REGION_SD, REGIONAL, Parameter
 from pli_experiments.reconstruction.tissue.problem import TissueProblem
