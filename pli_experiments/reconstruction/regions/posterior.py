@@ -139,9 +139,10 @@ class Posterior:
 
     def scores(self, vector: Floats) -> tuple[Floats, Floats]:
         """Return the gradient of the log-posterior and its information, for the free entries."""
-        _, by_spectrum, curvature = self.by_bin(vector)
+        emitted, by_spectrum, curvature = self.by_bin(vector)
+        slopes_by_bin = self._slopes(vector, emitted)
         gradient, information = -self.precision * (vector - self.mean), np.diag(self.precision)
-        for k, (in_bin, slopes) in enumerate(zip(curvature, self._slopes(vector), strict=True)):
+        for k, (in_bin, slopes) in enumerate(zip(curvature, slopes_by_bin, strict=True)):
             gradient += by_spectrum[:, k] @ slopes
             information += slopes.T @ (slopes.T @ in_bin).T
         self._latest = gradient, information
@@ -160,7 +161,8 @@ class Posterior:
         tissue, problem = self.tissue, self.tissue.problem
         if not (problem.background and (errors := problem.background.errors())):
             return
-        emitted, slopes = self.by_voxel(vector), self._slopes(vector)
+        by_cell = self._emitted(vector)
+        emitted, slopes = self._merge @ by_cell, self._slopes(vector, by_cell)
         # The change is smooth, so a sample shows it.
         events = self.events.sample if isinstance(self.events, SampledEvents) else self.events
         before = events.ratios(emitted.copy())
@@ -182,11 +184,11 @@ class Posterior:
     def _emitted(self, vector: Floats) -> Floats:
         return self.scales(vector) * self.tissue.spectra.shares(self.table(vector))[self.owner]
 
-    def _slopes(self, vector: Floats) -> list[csr_array]:
+    def _slopes(self, vector: Floats, emitted: Floats) -> list[csr_array]:
         """Return for each bin the derivatives of what the cells emit, as `[cell, entry]`."""
         jacobian = self.tissue.spectra.jacobians(self.table(vector))[self.owner]
         jacobian *= self.scales(vector)[:, None]
-        by_offset, by_activity = jacobian[:, [Parameter.OFFSET]], self._emitted(vector)[:, None]
+        by_offset, by_activity = jacobian[:, [Parameter.OFFSET]], emitted[:, None]
         jacobian = np.concatenate([jacobian, by_offset, by_activity], axis=1)
         rows = np.arange(len(jacobian) + 1) * self.places.shape[1]
         return [
