@@ -49,10 +49,10 @@ class Store:
         """Return those of these keys that have a whole result."""
         try:
             # Listing the folder also makes a network file system look for new files.
-            listed = {path.stem for path in self.folder.iterdir() if path.suffix == ".npz"}
+            names = set(os.listdir(self.folder))  # noqa: PTH208  (it is polled, and paths are slow)
         except FileNotFoundError:
             return []
-        return [key for key in listed.intersection(keys) if self.get(key)]
+        return [key for key in keys if f"{key}.npz" in names and self.get(key)]
 
     def put(self, key: str, result: Result) -> None:
         """Store a result under its key."""
